@@ -1,0 +1,54 @@
+"""Coast-corrected 9 km brightness temperatures from SMAP, seconds after a granule lands.
+
+The names in `__all__` are the public API; everything in the subpackages is internal.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+from foreshore.errors import ForeshoreError, InputError, RefusedError, StreamWarning
+from foreshore.version import __version__
+
+if TYPE_CHECKING:
+    from foreshore.coast.samples import correct_coast
+    from foreshore.formats.product_reader import Product, open_product
+    from foreshore.formats.tile import Tile
+    from foreshore.pipeline.batch import process
+    from foreshore.stream.subscriber import Subscriber
+
+__all__ = [
+    "ForeshoreError",
+    "InputError",
+    "Product",
+    "RefusedError",
+    "StreamWarning",
+    "Subscriber",
+    "Tile",
+    "__version__",
+    "correct_coast",
+    "open_product",
+    "process",
+]
+
+# Loaded on first use, so that a subscriber never pays for Numba or HDF5.
+_HOMES = {
+    "Product": "formats.product_reader",
+    "Subscriber": "stream.subscriber",
+    "Tile": "formats.tile",
+    "correct_coast": "coast.samples",
+    "open_product": "formats.product_reader",
+    "process": "pipeline.batch",
+}
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'foreshore' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"foreshore.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Separating land from water."""

@@ -1,0 +1,82 @@
+"""EASE-Grid 2.0 on WGS84 (Brodzik et al. 2012; the projections follow Snyder 1987, chapters 10 and 24)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foreshore.arrays import Array, Floats
+from foreshore.earth.ellipsoid import E2, SEMI_MAJOR
+
+_RADIUS = SEMI_MAJOR * 1000  # the grids are defined in metres
+_E = math.sqrt(E2)
+_SCALE = math.cos(math.radians(30)) / math.sqrt(1 - E2 / 4)  # the cylinder is true to scale at 30°
+_Q_POLE = 1 + (1 - E2) * math.atanh(_E) / _E
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One grid. Rows count from the top and columns from the left, both from zero."""
+
+    name: str
+    epsg: int
+    pole: int  # +1 north, −1 south, 0 for the global cylinder
+    rows: int
+    columns: int
+    size: float  # m
+
+    def x(self, column: Array) -> Floats:
+        """Metres east of the origin, at the centre of a column."""
+        return (column + (0.5 - self.columns / 2)) * self.size
+
+    def y(self, row: Array) -> Floats:
+        return ((self.rows / 2 - 0.5) - row) * self.size
+
+    def centres(self, row: Array, column: Array) -> tuple[Floats, Floats]:
+        """Latitude and longitude of cell centres."""
+        x, y = self.x(column), self.y(row)
+        if not self.pole:
+            return _latitude(2 * y * _SCALE / _RADIUS), np.degrees(x / (_RADIUS * _SCALE))
+        lat = _latitude(_Q_POLE - (x**2 + y**2) / _RADIUS**2)
+        return self.pole * lat, np.degrees(np.arctan2(x, -self.pole * y))
+
+    def locate(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+        """Fractional row and column of places; the cell is their floor. Columns do not wrap."""
+        q, lam = _q(np.sin(np.radians(lat, dtype=np.float64))), np.radians(lon, dtype=np.float64)
+        if not self.pole:
+            x, y = _RADIUS * _SCALE * lam, _RADIUS * q / (2 * _SCALE)
+        else:
+            radius = _RADIUS * np.sqrt(np.maximum(_Q_POLE - self.pole * q, 0))
+            x, y = radius * np.sin(lam), -self.pole * radius * np.cos(lam)
+        return self.rows / 2 - y / self.size, self.columns / 2 + x / self.size
+
+    def refined(self, factor: float) -> "Grid":
+        """The nested grid with `factor` times as many cells each way."""
+        return replace(
+            self,
+            rows=round(self.rows * factor),
+            columns=round(self.columns * factor),
+            size=self.size / factor,
+        )
+
+
+GLOBAL = Grid("global", 6933, 0, 1624, 3856, 9008.055210146)
+NORTH = Grid("north", 6931, +1, 2000, 2000, 9000.0)
+SOUTH = Grid("south", 6932, -1, 2000, 2000, 9000.0)
+GRIDS = {grid.name: grid for grid in (GLOBAL, NORTH, SOUTH)}
+
+
+def _q(sine: Floats) -> Floats:
+    """Snyder's q (3-12): proportional to the area between the equator and a latitude."""
+    return (1 - E2) * (sine / (1 - E2 * sine**2) + np.arctanh(_E * sine) / _E)
+
+
+def _latitude(q: Floats) -> Floats:
+    """The inverse of q, by Snyder's series (3-18), which is good to 2 mm."""
+    beta = np.arcsin(np.clip(q / _Q_POLE, -1, 1))
+    return np.degrees(
+        beta
+        + (E2 / 3 + 31 * E2**2 / 180 + 517 * E2**3 / 5040) * np.sin(2 * beta)
+        + (23 * E2**2 / 360 + 251 * E2**3 / 3780) * np.sin(4 * beta)
+        + (761 * E2**3 / 45360) * np.sin(6 * beta)
+    )

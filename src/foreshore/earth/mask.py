@@ -1,0 +1,133 @@
+"""Land, sea and lake on the 1 km global EASE2 grid. Beyond ±85.04° the edge rows carry on to the poles."""
+
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.earth.ellipsoid import KM_PER_DEGREE
+from foreshore.earth.grids import GLOBAL
+from foreshore.earth.mask_file import BLOCK, LAKE, LAND, MIXED, PIXELS, SEA, SHIPPED, read_mask
+from foreshore.jit import inlined, kernel
+
+# Nested boxes (half-width in km, weight of a pixel) that stand in for the beam and its sidelobes.
+_BEAM_BOXES = ((10.0, 1.0), (25.0, 0.5), (45.0, 0.05), (170.0, 0.001))
+
+
+class Raster(NamedTuple):
+    """The pixels, stored once per distinct 9 km block: 50 MB instead of 500."""
+
+    block: Ints  # (rows, columns) of the 9 km grid: which entry of `pixels`
+    pixels: Ints  # (n, 9, 9); the first three are all land, all sea and all lake
+
+
+class Mask:
+    """Answers questions about the surface at and around places."""
+
+    def __init__(self, blocks: Array, pixels: Array) -> None:
+        mixed = blocks == MIXED
+        block = blocks.astype(np.int32)
+        block[mixed] = MIXED + np.arange(len(pixels))
+        uniform = np.repeat(np.uint8([LAND, SEA, LAKE]), BLOCK**2).reshape(-1, BLOCK, BLOCK)
+        self.raster = Raster(block, np.concatenate([uniform, pixels]))
+        self._sea, self._lake = (self._summed_area(kind) for kind in (SEA, LAKE))
+
+    def surface(self, lat: Floats, lon: Floats) -> Ints:
+        """LAND, SEA or LAKE at each place."""
+        row, column = _pixel(lat, lon)
+        block = self.raster.block[row // BLOCK, column // BLOCK]
+        classes: Ints = self.raster.pixels[block, row % BLOCK, column % BLOCK]
+        return classes
+
+    def lake_dominates(self, lat: Floats, lon: Floats) -> Bools:
+        """Whether a beam aimed at each place sees more lake than sea. Far from any water, it does."""
+        row, column = (index // BLOCK for index in _pixel(lat, lon))
+        balance = np.zeros(lat.shape)
+        for km, weight in _BEAM_BOXES:
+            sea, lake, _ = self._count(row, column, km)
+            balance += weight * (lake - sea)
+        return balance >= 0
+
+    def water_share(self, lat: Floats, lon: Floats, km: float) -> Floats:
+        """The share of water in a box that reaches at least `km` each way: exactly 0 or 1 if it is pure."""
+        row, column = (index // BLOCK for index in _pixel(lat, lon))
+        sea, lake, total = self._count(row, column, km, cover=True)
+        share: Floats = (sea + lake) / total
+        return share
+
+    def _count(self, row: Ints, column: Ints, km: float, cover: bool = False) -> Array:
+        counts = np.empty((3, len(row)), np.int64)
+        _count_boxes(self._sea, self._lake, _box_extents(km, cover), row, column, counts)
+        return counts
+
+    def _summed_area(self, kind: int) -> Ints:
+        per_entry = (self.raster.pixels == kind).sum(axis=(1, 2), dtype=np.uint8)
+        table = np.zeros((GLOBAL.rows + 1, GLOBAL.columns + 1), np.int32)
+        _accumulate(per_entry, self.raster.block, table)
+        return table
+
+
+def load_mask(path: Path | None = None) -> Mask:
+    """The mask in a user's file, or the shipped one."""
+    return Mask(*read_mask(path)) if path else _shipped()
+
+
+@inlined
+def surface_at(raster: Raster, row: int, column: int) -> int:
+    """The class of one 1 km pixel."""
+    surface: int = raster.pixels[raster.block[row // BLOCK, column // BLOCK], row % BLOCK, column % BLOCK]
+    return surface
+
+
+@functools.cache
+def _shipped() -> Mask:
+    return Mask(*read_mask(SHIPPED))
+
+
+def _pixel(lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
+    row, column = (np.floor(index).astype(np.int64) for index in PIXELS.locate(lat, lon))
+    return np.clip(row, 0, PIXELS.rows - 1), column % PIXELS.columns
+
+
+@functools.cache
+def _box_extents(km: float, cover: bool) -> Ints:
+    """For each 9 km row: the first row, the row after the last, and the half-width in columns of its box.
+
+    The box reaches `km` from the block's centre or, with `cover`, from anywhere in the block.
+    """
+    rows, zero, degrees = np.arange(GLOBAL.rows), np.zeros(GLOBAL.rows), km / KM_PER_DEGREE
+    north = np.minimum(GLOBAL.centres(rows - cover / 2, zero)[0] + degrees, 90)
+    south = np.maximum(GLOBAL.centres(rows + cover / 2, zero)[0] - degrees, -90)
+    first, last = (np.clip(np.floor(GLOBAL.locate(lat, zero)[0]), 0, rows[-1]) for lat in (north, south))
+    narrowest = np.cos(np.radians(np.maximum(abs(north), abs(south))))
+    half_width = np.floor(degrees / narrowest * GLOBAL.columns / 360 + (1 if cover else 0.5))
+    return np.stack([first, last + 1, np.minimum(half_width, GLOBAL.columns // 2 - 1)], 1).astype(np.int64)
+
+
+@kernel
+def _accumulate(per_entry: Ints, block: Ints, table: Ints) -> None:
+    for row in range(block.shape[0]):
+        running = 0
+        for column in range(block.shape[1]):
+            running += per_entry[block[row, column]]
+            table[row + 1, column + 1] = table[row, column + 1] + running
+
+
+@inlined
+def _left_of(table: Ints, top: int, bottom: int, column: int) -> int:
+    """The sum over rows [top, bottom) up to a column, which may lie a turn of the globe either way."""
+    turns, rest = divmod(column, table.shape[1] - 1)
+    total: int = turns * (table[bottom, -1] - table[top, -1]) + table[bottom, rest] - table[top, rest]
+    return total
+
+
+@kernel
+def _count_boxes(sea: Ints, lake: Ints, extents: Ints, row: Ints, column: Ints, counts: Ints) -> None:
+    for i in range(len(row)):
+        top, bottom, half_width = extents[row[i], 0], extents[row[i], 1], extents[row[i], 2]
+        west, east = column[i] - half_width, column[i] + half_width + 1
+        counts[0, i] = _left_of(sea, top, bottom, east) - _left_of(sea, top, bottom, west)
+        counts[1, i] = _left_of(lake, top, bottom, east) - _left_of(lake, top, bottom, west)
+        counts[2, i] = (bottom - top) * (east - west) * BLOCK**2

@@ -1,0 +1,48 @@
+"""SMAP's clock: SI seconds since 2000-01-01T11:58:55.816Z, which runs on through leap seconds."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from foreshore.arrays import Array, Floats
+
+_EPOCH = 946727935.816  # as Unix time
+# The Unix times at which the leap seconds since the epoch ended: 2006, 2009, 2012, 2015 and 2017.
+_LEAPS = np.array([1136073600, 1230768000, 1341100800, 1435708800, 1483228800])
+_LEAPS_J2000 = _LEAPS - _EPOCH + np.arange(len(_LEAPS))
+
+STAMP = "%Y%m%dT%H%M%S"  # as in file names
+
+
+def to_unix(seconds: float) -> float:
+    return float(_to_unix(np.asarray(seconds)))
+
+
+def from_unix(unix: float) -> float:
+    return unix - _EPOCH + int(np.searchsorted(_LEAPS, unix, side="right"))
+
+
+def to_iso(seconds: float) -> str:
+    """UTC to the millisecond, as NASA writes it: 2019-08-22T22:48:57.923Z."""
+    return str(to_iso_bytes(np.array([seconds]))[0].decode())
+
+
+def to_iso_bytes(seconds: Floats) -> Array:
+    """`to_iso` of each value, as 24 bytes; empty for NaN."""
+    known = np.isfinite(seconds)
+    milliseconds = np.rint(_to_unix(seconds[known]) * 1000).astype(np.int64)
+    text = np.zeros(seconds.shape, "S24")
+    text[known] = np.strings.add(milliseconds.astype("datetime64[ms]").astype("S23"), b"Z")
+    return text
+
+
+def to_stamp(seconds: float) -> str:
+    return datetime.fromtimestamp(round(to_unix(seconds)), UTC).strftime(STAMP)
+
+
+def from_stamp(stamp: str) -> float:
+    return from_unix(datetime.strptime(stamp, STAMP).replace(tzinfo=UTC).timestamp())
+
+
+def _to_unix(seconds: Floats) -> Floats:
+    return seconds + _EPOCH - np.searchsorted(_LEAPS_J2000, seconds, side="right")

@@ -1,0 +1,1 @@
+"""L-band emission of soil and water."""

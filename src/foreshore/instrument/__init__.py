@@ -1,0 +1,1 @@
+"""The antenna, and the path between it and the surface."""

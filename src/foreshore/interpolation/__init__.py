@@ -1,0 +1,1 @@
+"""Choosing footprints for a cell, and weighting them by Backus-Gilbert."""

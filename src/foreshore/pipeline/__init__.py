@@ -1,0 +1,1 @@
+"""The engine: revolutions go in, tiles come out."""

@@ -1,0 +1,1 @@
+"""Granules with known truth."""
