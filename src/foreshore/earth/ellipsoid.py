@@ -40,6 +40,12 @@ def vertical(points: Floats) -> Floats:
     return unit(points * np.array([1, 1, 1 / (1 - E2)]))
 
 
+def turn_east(vectors: Floats, radians: Floats) -> Floats:
+    """Rotate about the polar axis."""
+    (x, y, z), cos, sin = np.moveaxis(vectors, -1, 0), np.cos(radians), np.sin(radians)
+    return np.stack([x * cos - y * sin, x * sin + y * cos, z], axis=-1)
+
+
 def dot(a: Floats, b: Floats) -> Floats:
     """Row by row, and without BLAS, whose rounding depends on the array's length."""
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]

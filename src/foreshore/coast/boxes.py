@@ -1,0 +1,126 @@
+"""Averages over the ATBD's boxes of latitude and longitude, which wrap at 180°."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats, Ints
+from foreshore.earth.ellipsoid import wrap_longitude
+from foreshore.interpolation.neighbourhood import sort_into_bins
+from foreshore.jit import inlined, kernel
+
+_PER_DEGREE = 4  # bins
+_COLUMNS = 360 * _PER_DEGREE
+_CLOSEST = 1e-5  # degrees (a metre), so that a sample at the box's centre has a finite weight
+
+
+class _Bins(NamedTuple):
+    first_row: int
+    rows: int
+    start: Ints  # where each bin's samples begin
+    lat: Floats
+    lon: Floats
+    values: Floats  # (samples, channels)
+
+
+class Boxes:
+    """Samples with several channels each, (channels, samples), indexed by place."""
+
+    def __init__(self, lat: Floats, lon: Floats, values: Floats) -> None:
+        lat, lon = _coordinates(lat, lon)
+        row = np.floor(lat * _PER_DEGREE).astype(np.int64)
+        first, rows = (int(row.min()), int(np.ptp(row)) + 1) if len(row) else (0, 0)
+        column = np.floor(lon * _PER_DEGREE).astype(np.int64) % _COLUMNS
+        start, order = sort_into_bins((row - first) * _COLUMNS + column, rows * _COLUMNS)
+        ordered = np.ascontiguousarray(values.T[order], np.float64)
+        self._bins = _Bins(first, rows, start, lat[order], lon[order], ordered)
+
+    def mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
+        """The mean in a box `size` degrees across; NaN if it is empty. No sample may be NaN."""
+        values = self._bins.values
+        running = np.concatenate([np.zeros((1, values.shape[1])), np.cumsum(values, axis=0)])
+        sums, counts = np.zeros((len(lat), values.shape[1])), np.zeros(len(lat))
+        _sum_boxes(self._bins, running, *_coordinates(lat, lon), size / 2, sums, counts)
+        return _ratio(sums.T, counts)
+
+    def inverse_distance_mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
+        """The same, weighted by one over distance. NaN samples are passed over, channel by channel."""
+        sums, weights = np.zeros((2, len(lat), self._bins.values.shape[1]))
+        _weigh_boxes(self._bins, *_coordinates(lat, lon), size / 2, sums, weights)
+        return _ratio(sums.T, weights.T)
+
+
+def _coordinates(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+    return lat.astype(np.float64), wrap_longitude(lon.astype(np.float64))
+
+
+def _ratio(sums: Floats, weights: Floats) -> Floats:
+    return sums / np.where(weights > 0, weights, np.nan)
+
+
+@inlined
+def _span(degrees: float, half: float) -> tuple[int, int]:
+    """The first and last bin that a box touches."""
+    return math.floor((degrees - half) * _PER_DEGREE), math.floor((degrees + half) * _PER_DEGREE)
+
+
+@inlined
+def _offsets(bins: _Bins, i: int, lat: float, lon: float) -> tuple[float, float]:
+    east = abs(bins.lon[i] - lon)
+    return abs(bins.lat[i] - lat), min(east, 360 - east)
+
+
+@inlined
+def _run(bins: _Bins, row: int, west: int, east: int, part: int) -> tuple[int, int]:
+    """The samples in bins west to east of a row, as two runs: east of 0° (part 0), and west of it."""
+    base, shift = (row - bins.first_row) * _COLUMNS, part * _COLUMNS
+    first, end = min(max(west + shift, 0), _COLUMNS), min(max(east + 1 + shift, 0), _COLUMNS)
+    return bins.start[base + first], bins.start[base + max(first, end)]
+
+
+@kernel
+def _sum_boxes(
+    bins: _Bins, running: Floats, lat: Floats, lon: Floats, half: float, sums: Floats, counts: Floats
+) -> None:
+    """Bins wholly inside a box come from the running sums; only those on its edge are looked into."""
+    for box in range(len(lat)):
+        south, north = _span(lat[box], half)
+        west, east = _span(lon[box], half)
+        for row in range(max(south, bins.first_row), min(north + 1, bins.first_row + bins.rows)):
+            for part in range(2):
+                first, end = _run(bins, row, west, east, part)
+                if first == end:
+                    continue
+                inner, inner_end = (end, end)
+                if south < row < north:
+                    inner, inner_end = _run(bins, row, west + 1, east - 1, part)
+                counts[box] += inner_end - inner
+                for channel in range(sums.shape[1]):
+                    sums[box, channel] += running[inner_end, channel] - running[inner, channel]
+                for edge, edge_end in ((first, inner), (inner_end, end)):
+                    for i in range(edge, edge_end):
+                        if max(_offsets(bins, i, lat[box], lon[box])) <= half:
+                            counts[box] += 1
+                            for channel in range(sums.shape[1]):
+                                sums[box, channel] += bins.values[i, channel]
+
+
+@kernel
+def _weigh_boxes(bins: _Bins, lat: Floats, lon: Floats, half: float, sums: Floats, weights: Floats) -> None:
+    for box in range(len(lat)):
+        south, north = _span(lat[box], half)
+        west, east = _span(lon[box], half)
+        shrink = math.cos(math.radians(lat[box]))
+        for row in range(max(south, bins.first_row), min(north + 1, bins.first_row + bins.rows)):
+            for part in range(2):
+                first, end = _run(bins, row, west, east, part)
+                for i in range(first, end):
+                    along, across = _offsets(bins, i, lat[box], lon[box])
+                    if max(along, across) > half:
+                        continue
+                    weight = 1 / max(math.sqrt(along**2 + (across * shrink) ** 2), _CLOSEST)
+                    for channel in range(sums.shape[1]):
+                        if not math.isnan(bins.values[i, channel]):
+                            sums[box, channel] += weight * bins.values[i, channel]
+                            weights[box, channel] += weight

@@ -1,0 +1,50 @@
+"""The TB of open water near a place, and what stands in for it where there is none."""
+
+import numpy as np
+
+from foreshore.arrays import Bools, Floats, Ints
+from foreshore.coast.averages import Averages, OpenWater
+from foreshore.coast.boxes import Boxes
+from foreshore.emission.water import typical_temperature, typical_water_brightness
+from foreshore.formats.fields import WaterReference
+
+OPEN_WATER_FRACTION = 0.99
+WATER_BOX = 3.0  # degrees across
+# From brine to a hot lake in a gale, with room for noise. Ice that the ice fraction missed is far warmer.
+PLAUSIBLE = {"v": (80.0, 160.0), "h": (45.0, 125.0)}  # K
+
+
+def looks_like_open_water(tb: Floats, water_fraction: Floats, polarization: str) -> Bools:
+    low, high = PLAUSIBLE[polarization]
+    return (water_fraction > OPEN_WATER_FRACTION) & (tb >= low) & (tb <= high)
+
+
+class WaterEstimator:
+    """The fallback chain. Lakes and sea are kept apart throughout: fresh water is up to 20 K brighter."""
+
+    def __init__(self, seen: OpenWater, averages: Averages) -> None:
+        self._averages = averages
+        self._boxes = [Boxes(seen.lat[k], seen.lon[k], seen.tb[:, k]) for k in (~seen.is_lake, seen.is_lake)]
+
+    def estimate(
+        self, lat: Floats, lon: Floats, is_lake: Bools, temperature: Floats | None = None
+    ) -> tuple[Floats, Ints]:
+        """V and H as (2, n), and the WaterReference of each. `temperature` (K) is for the model."""
+        tb = np.empty((2, len(lat)))
+        for boxes, kind in zip(self._boxes, (~is_lake, is_lake), strict=True):
+            tb[:, kind] = boxes.mean(lat[kind], lon[kind], WATER_BOX)
+        source = np.full(len(lat), WaterReference.LOCAL, np.uint8)
+
+        def falling_back(to: WaterReference) -> Ints:
+            lacking = np.flatnonzero(np.isnan(tb[0]))
+            source[lacking] = to
+            return lacking
+
+        at = falling_back(WaterReference.REGIONAL)
+        tb[:, at] = self._averages.regional(lat[at], lon[at], is_lake[at])
+        at = falling_back(WaterReference.GLOBAL)
+        tb[:, at] = self._averages.worldwide(is_lake[at])
+        at = falling_back(WaterReference.MODEL)
+        kelvin = typical_temperature(lat[at]) if temperature is None else temperature[at]
+        tb[:, at] = typical_water_brightness(kelvin, is_lake[at])
+        return tb, source

@@ -1,0 +1,23 @@
+"""The brightness of vegetated soil at 40°, by the tau-omega model (Mo et al. 1982)."""
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.emission.dielectric import INCIDENCE, fresnel, mironov
+
+
+def land_brightness(
+    temperature: Floats,
+    moisture: Floats,
+    opacity: Floats,
+    *,
+    clay: Floats | float = 0.2,
+    albedo: Floats | float = 0.05,
+    roughness: Floats | float = 0.13,
+) -> Floats:
+    """TB in K, shaped (2, n) for V and H. `opacity` is along the slant path; the defaults are grassland's."""
+    reflectivity = fresnel(mironov(moisture, clay)) * np.exp(-roughness * np.cos(np.radians(INCIDENCE)) ** 2)
+    through = np.exp(-opacity)
+    canopy = (1 - albedo) * (1 - through) * (1 + reflectivity * through)
+    tb: Floats = temperature * ((1 - reflectivity) * through + canopy)
+    return tb

@@ -1,0 +1,30 @@
+"""Putting files in place so that a crash or a power cut leaves the old state or the new, never a part."""
+
+import os
+from pathlib import Path
+
+
+def temporary_name(path: Path) -> Path:
+    """Hidden, and without the suffix, so that nothing watching the folder picks it up."""
+    return path.with_name(f".{path.name}.part")
+
+
+def sync(path: Path) -> None:
+    """Flush a file, or a folder's list of names, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def put_in_place(path: Path) -> None:
+    """Give the synced file under `path`'s temporary name its final one."""
+    temporary_name(path).replace(path)
+    sync(path.parent)
+
+
+def write_text(path: Path, text: str) -> None:
+    temporary_name(path).write_text(text, encoding="utf-8")
+    sync(temporary_name(path))
+    put_in_place(path)

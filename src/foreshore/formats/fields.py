@@ -1,0 +1,112 @@
+"""Every field of the product, declared once. The file, the stream and the docs follow from this."""
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foreshore.arrays import Array
+from foreshore.earth.time import to_unix
+
+FILL, FLAG_FILL, BYTE_FILL = -9999.0, 65534, 254
+LOOKS = ("fore", "aft")
+STOKES = {
+    "v": "vertical polarization",
+    "h": "horizontal polarization",
+    "3": "third Stokes parameter",
+    "4": "fourth Stokes parameter",
+}
+POLARIZATIONS = ("v", "h")
+
+
+class WaterReference(enum.IntEnum):
+    """Where the water TB that was taken out of a land cell came from."""
+
+    NONE = 0
+    LOCAL = 1
+    REGIONAL = 2
+    GLOBAL = 3
+    MODEL = 4
+
+
+class CoastFlag(enum.IntFlag):
+    """Why a corrected value is fill, in V or in H."""
+
+    FRACTION = 1
+    ICE = 2
+    RANGE = 4
+    SIGN = 8
+    NO_REFERENCE = 16
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    dtype: str
+    units: str
+    valid: tuple[float, float] | None
+    meaning: str
+    codes: type[enum.IntEnum] | type[enum.IntFlag] | None = None
+
+    @property
+    def fill(self) -> float | int | bytes:
+        return {"<u1": BYTE_FILL, "<u2": FLAG_FILL, "|S24": b""}.get(self.dtype, FILL)  # type: ignore[return-value]
+
+    def encode(self, values: Array) -> Array:
+        """In the stored type, with fill for NaN."""
+        if values.dtype.kind == "f":
+            values = np.where(np.isfinite(values), values, self.fill)
+        return np.ascontiguousarray(values, self.dtype)
+
+    def of_look(self, look: str) -> "Field":
+        return replace(self, name=f"{self.name}_{look}", meaning=f"{self.meaning}, {look} look")
+
+
+def _each(stokes: str, name: str, dtype: str, units: str, valid: tuple[float, float], what: str) -> list[Field]:
+    return [Field(name.format(p), dtype, units, valid, f"{what}, {STOKES[p]}") for p in stokes]
+
+
+_TB = (0, 350)  # K; real footprints reach 344
+
+OF_CELL = (
+    Field("cell_row", "<u2", "1", (0, 1999), "Row of the cell, from zero at the top"),
+    Field("cell_column", "<u2", "1", (0, 3855), "Column of the cell, from zero at the left"),
+    Field("cell_lat", "<f4", "degrees_north", (-90, 90), "Latitude of the cell centre"),
+    Field("cell_lon", "<f4", "degrees_east", (-180, 180), "Longitude of the cell centre"),
+    Field("cell_grid_surface_status", "<u2", "1", (0, 1), "Surface at the cell centre: 0 land, 1 water"),
+)
+OF_LOOK = (
+    *_each("vh", "cell_tb_{}", "<f4", "K", _TB, "Surface brightness temperature"),
+    *_each("34", "cell_tb_{}", "<f4", "K", (-50, 50), "Surface brightness temperature"),
+    *_each("vh34", "cell_tb_error_{}", "<f4", "K", (0, 350), "Radiometer noise (NEDT)"),
+    *_each("vh34", "cell_tb_qual_flag_{}", "<u2", "1", (0, 65535), "L1B quality flags of the footprints, ORed"),
+    *_each("vh", "cell_tb_{}_surface_corrected", "<f4", "K", _TB, "TB of the cell's own surface type"),
+    *_each("vh", "cell_surface_water_fraction_mb_{}", "<f4", "1", (0, 1), "Gain-weighted water fraction"),
+    Field("cell_sea_ice_fraction", "<f4", "1", (0, 1), "Sea ice fraction"),
+    Field("cell_water_reference_source", "<u1", "1", (0, 4), "Origin of the water TB removed", WaterReference),
+    Field("cell_coast_flag", "<u1", "1", (0, 31), "Why a corrected TB is fill", CoastFlag),
+    Field("cell_tb_time_seconds", "<f8", "s", (0, 4e9), "SI seconds since 2000-01-01T11:58:55.816Z"),
+    Field("cell_boresight_incidence", "<f4", "degrees", (0, 90), "Incidence angle"),
+    Field("cell_antenna_scan_angle", "<f4", "degrees", (0, 360), "Scan angle, anticlockwise from ahead"),
+    Field("cell_solar_specular_theta", "<f4", "degrees", (0, 180), "Angle from boresight to the sun's glint"),
+)
+DIAGNOSTIC = (
+    Field("bg_coefficients", "<f4", "1", (-1.001, 1.001), "Backus-Gilbert weight of each footprint"),
+    Field("bg_rev", "<u2", "1", (0, 65533), "Row of each footprint in its granule, from zero"),
+    Field("bg_scan", "<u2", "1", (0, 65533), "Column of each footprint in its granule, from zero"),
+    Field("regularization_factor", "<f4", "1", (0, 1e12), "Regularization parameter; 0 if none was needed"),
+    Field("cell_tb_time_utc", "|S24", "UTC", None, "Time of the observation"),
+)
+
+FIELDS = {
+    field.name: field
+    for field in (*OF_CELL, *(field.of_look(look) for field in OF_LOOK + DIAGNOSTIC for look in LOOKS))
+}
+
+
+def observation_span(fields: Mapping[str, Array]) -> tuple[float | None, float | None]:
+    """The Unix times of the first and last observation among some cells."""
+    times = np.concatenate([fields[f"cell_tb_time_seconds_{look}"] for look in LOOKS])
+    times = times[times != FILL]
+    return (to_unix(times.min()), to_unix(times.max())) if len(times) else (None, None)

@@ -1,0 +1,141 @@
+"""Reading HDF5 files that nobody has vouched for."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from isal import isal_zlib
+
+from foreshore.arrays import Array
+from foreshore.errors import InputError, describe
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
+# HDF5 spends kilobytes of memory on each chunk that it reads. Ten granules stored row by row have 7,790.
+MAX_CHUNKS = 50_000
+
+
+class ContentError(Exception):
+    """What is wrong with a file's content; `opened` adds the file's name."""
+
+
+@contextlib.contextmanager
+def opened(path: Path, shown_as: Path | None = None) -> Iterator[h5py.File]:
+    """Open a file for reading, and turn whatever goes wrong with it into one InputError."""
+    try:
+        if not path.is_file():
+            raise ContentError("not a regular file" if path.exists() else "no such file")
+        with h5py.File(path, "r", locking="best-effort") as file:
+            yield file
+    except ContentError as error:
+        raise InputError(shown_as or path, str(error)) from error
+    # h5py reports damage as any of these, depending on which structure is hit.
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, isal_zlib.error) as error:
+        raise InputError(shown_as or path, _diagnose(path, error)) from error
+
+
+def find(file: h5py.File, name: str) -> Any:
+    """The object at a path, or None. Links are not followed: they can lead into other files."""
+    node = file
+    for part in name.split("/"):
+        link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
+        if link is None:
+            return None
+        if not isinstance(link, h5py.HardLink):
+            raise ContentError(f"{name} is a link, and links are not followed")
+        node = node[part]
+    return node
+
+
+def find_numbers(file: h5py.File, name: str, max_values: int) -> h5py.Dataset | None:
+    """A numeric dataset that is safe to read, or None if the file has nothing of that name."""
+    dataset = find(file, name)
+    if dataset is None:
+        return None
+    if not isinstance(dataset, h5py.Dataset) or dataset.shape is None or dataset.dtype.kind not in "fiub":
+        raise ContentError(f"{name} is not an array of numbers")
+    if dataset.is_virtual or dataset.external:
+        raise ContentError(f"{name} keeps its data in other files, which are not read")
+    for shape in (dataset.shape, dataset.chunks or ()):
+        if max((math.prod(shape), *shape)) > max_values:
+            raise ContentError(f"{name} declares the shape {shape}, over the limit of {max_values:,} values")
+    if dataset.chunks and math.prod(_chunk_counts(dataset)) > MAX_CHUNKS:
+        raise ContentError(f"{name} is stored in over {MAX_CHUNKS:,} chunks")
+    return dataset
+
+
+def read_array(dataset: h5py.Dataset) -> Array:
+    """All of a dataset.
+
+    Plain gzip chunks are inflated here: it is faster, and HDF5 itself would let a small chunk inflate to
+    any size.
+    """
+    plist = dataset.id.get_create_plist()
+    filters = [plist.get_filter(i)[0] for i in range(plist.get_nfilters())]
+    if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) or not _is_plain(dataset):
+        return np.asarray(dataset[()])
+    values = np.full(dataset.shape, dataset.fillvalue, dataset.dtype)
+    stored: list[Any] = []
+    dataset.id.chunk_iter(stored.append)
+    for info in stored:
+        if info.size > 2 * math.prod(dataset.chunks) * values.itemsize + 1024:
+            raise ContentError(f"{dataset.name} has a chunk larger than it declares")
+        region = tuple(slice(at, at + n) for at, n in zip(info.chunk_offset, dataset.chunks, strict=True))
+        if info.filter_mask:  # HDF5 stored this chunk without some of the filters
+            values[region] = dataset[region]
+            continue
+        chunk = _inflate(dataset, dataset.id.read_direct_chunk(info.chunk_offset)[1], _SHUFFLE in filters)
+        values[region] = chunk[tuple(map(slice, values[region].shape))]
+    return values
+
+
+def attribute(file: h5py.File, group: str, name: str) -> str | None:
+    """An attribute as text, whether it was stored as bytes, str, a number or a one-element array."""
+    node = find(file, group)
+    if node is None or name not in node.attrs or node.attrs.get_id(name).shape not in ((), (1,)):
+        return None
+    value = np.asarray(node.attrs[name]).ravel()[0]
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \0")
+
+
+def _chunk_counts(dataset: h5py.Dataset) -> list[int]:
+    return [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
+
+
+def _is_plain(dataset: h5py.Dataset) -> bool:
+    """Whether the stored bytes are NumPy's own, and this build of HDF5 can list the chunks."""
+    return hasattr(dataset.id, "chunk_iter") and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+
+
+def _inflate(dataset: h5py.Dataset, stored: bytes, shuffled: bool) -> Array:
+    size = math.prod(dataset.chunks) * dataset.dtype.itemsize
+    inflater = isal_zlib.decompressobj()
+    raw = np.frombuffer(inflater.decompress(stored, size + 1), np.uint8)
+    if raw.size != size or not inflater.eof:
+        raise ContentError(f"{dataset.name} has a chunk that does not inflate to its declared size")
+    if shuffled:
+        raw = np.stack(list(raw.reshape(dataset.dtype.itemsize, -1)), axis=1)
+    return raw.view(dataset.dtype).reshape(dataset.chunks)
+
+
+def _diagnose(path: Path, error: Exception) -> str:
+    try:
+        with path.open("rb") as file:
+            head = file.read(512)
+    except OSError as cannot_open:
+        return describe(cannot_open)
+    if not head:
+        return "the file is empty"
+    if b"<html" in head.lower() or b"<!doctype" in head.lower():
+        return "it is an HTML page, not HDF5 (a login page saved by the download tool?)"
+    if not head.startswith(_SIGNATURE):
+        return "it is not an HDF5 file"
+    if isinstance(error, BlockingIOError):
+        return "its writer still holds the HDF5 lock"
+    if "truncated file" in str(error):
+        return f"it is cut short at {path.stat().st_size:,} bytes"
+    return f"it is damaged or unfinished: {describe(error)}"

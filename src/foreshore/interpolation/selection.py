@@ -1,0 +1,69 @@
+"""The six footprints that a cell is interpolated from (ATBD section 3.1)."""
+
+import numpy as np
+
+from foreshore.arrays import Bools, Floats, Ints
+from foreshore.formats.revolutions import TURN
+from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, squared_distance
+from foreshore.jit import inlined, kernel
+
+NEAREST_WITHIN = 18.0  # km: half the diagonal between footprints is 16, so only gaps and edges exceed it
+SECOND_WITHIN = 60.0  # km: bridges one lost revolution
+NEIGHBOUR_WITHIN = 0.15  # s: bridges the pause for calibration in each turn
+_USUAL_SECOND = 30.0  # km: revolutions are 28 apart, so a search this wide nearly always finds both
+MISSING = -1
+
+
+def scan_neighbours(time: Floats, usable: Bools) -> Ints:
+    """Each usable footprint's predecessor and successor along the scan, counted among the usable ones.
+
+    `time` ascends, across rows. Where a neighbour is unusable the next but one stands in for it.
+    """
+    place = np.flatnonzero(usable)
+    linked = (np.diff(place) <= 2) & (np.diff(time[place]) <= NEIGHBOUR_WITHIN)
+    neighbours = np.full((len(place), 2), MISSING, np.int32)
+    earlier = np.flatnonzero(linked)
+    neighbours[earlier + 1, 0], neighbours[earlier, 1] = earlier, earlier + 1
+    return neighbours
+
+
+def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
+    """For each target: the nearest footprint, its two neighbours, then the same on another revolution.
+
+    A row is all MISSING if any of the six is.
+    """
+    chosen = np.full((len(targets), 6), MISSING, np.int32)
+    _select_six(look, neighbours, targets, chosen)
+    return chosen
+
+
+@inlined
+def _nearest(look: Neighbourhood, x: float, y: float, z: float, km: float, away_from: float) -> int:
+    """The nearest footprint within `km` that is over half a turn from the time `away_from`."""
+    best, least = MISSING, km * km
+    top, bottom, left, right = bins_around(look, x, y, z, km)
+    for row in range(top, bottom):
+        for i in range(look.start[row * look.columns + left], look.start[row * look.columns + right]):
+            squared = squared_distance(look, i, x, y, z)
+            if (squared < least) & (abs(look.points[i, 3] - away_from) > TURN / 2):
+                best, least = i, squared
+    return best
+
+
+@kernel
+def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, chosen: Ints) -> None:
+    for cell in range(len(targets)):
+        x, y, z = targets[cell, 0], targets[cell, 1], targets[cell, 2]
+        first = _nearest(look, x, y, z, NEAREST_WITHIN, -np.inf)
+        if first == MISSING:
+            continue
+        second = _nearest(look, x, y, z, _USUAL_SECOND, look.points[first, 3])
+        if second == MISSING:
+            second = _nearest(look, x, y, z, SECOND_WITHIN, look.points[first, 3])
+        if second == MISSING:
+            continue
+        a, b = look.index[first], look.index[second]
+        six = (a, neighbours[a, 0], neighbours[a, 1], b, neighbours[b, 0], neighbours[b, 1])
+        if min(six[1], six[2], six[4], six[5]) != MISSING:
+            for j in range(6):
+                chosen[cell, j] = six[j]

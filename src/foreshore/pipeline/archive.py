@@ -1,0 +1,70 @@
+"""Granules on disk, grouped by half-orbit, for a run that is handed all its input at once."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from foreshore.errors import InputError, describe
+from foreshore.formats.l1b import identify, is_granule, read_granule
+from foreshore.formats.names import HalfOrbit, Rank
+from foreshore.formats.revolutions import Granule, Revolutions
+from foreshore.pipeline.index import merge
+
+
+class Archive:
+    """Each file that turns out to be unusable goes to `on_refusal`, once."""
+
+    def __init__(self, paths: Iterable[Path], on_refusal: Callable[[InputError], None]) -> None:
+        self._on_refusal = on_refusal
+        self._files: dict[HalfOrbit, dict[Path, Rank]] = {}
+        self.stamps: dict[HalfOrbit, str] = {}  # of the half-orbits read so far
+        for path in dict.fromkeys(self._expand(paths)):
+            try:
+                half_orbit, rank = identify(path)
+                self._files.setdefault(half_orbit, {})[path] = rank
+            except InputError as error:
+                on_refusal(error)
+
+    @property
+    def half_orbits(self) -> list[HalfOrbit]:
+        return sorted(self._files)
+
+    def read(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
+        """A half-orbit's granules, the best first, without duplicates."""
+        files, checksums = self._files.get(half_orbit, {}), set()
+        held: Revolutions | None = None
+        for path in sorted(files, key=lambda path: (files[path], path.name), reverse=True):
+            try:
+                granule = read_granule(path)
+                held = merge(held, granule)  # refuses one that cannot belong with the others
+            except InputError as error:
+                del files[path]
+                self._on_refusal(InputError(path, error.cause))
+                continue
+            if granule.source.checksum not in checksums:
+                checksums.add(granule.source.checksum)
+                self.stamps[half_orbit] = min(granule.stamp, self.stamps.get(half_orbit, granule.stamp))
+                yield granule
+
+    def _expand(self, paths: Iterable[Path]) -> Iterator[Path]:
+        def unlisted(error: OSError) -> None:
+            self._on_refusal(InputError(error.filename, describe(error)))
+
+        for path in paths:
+            if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where permission is lacking)
+                yield path
+            elif found := sorted(filter(is_granule, walk(path, unlisted))):
+                yield from found
+            else:
+                self._on_refusal(InputError(path, "this folder holds no L1B_TB granule"))
+
+
+def walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
+    """Every file under a folder, outside hidden folders. Links to folders are followed, each folder once."""
+    visited = set()
+    for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
+        real = os.path.realpath(parent)
+        folders[:] = [] if real in visited else [name for name in folders if not name.startswith(".")]
+        if real not in visited:
+            visited.add(real)
+            yield from (Path(parent, name) for name in names)

@@ -1,0 +1,86 @@
+"""Processing a set of granules once."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import Protocol
+
+from foreshore.coast.averages import WINDOW, Averages, Contribution
+from foreshore.errors import InputError, RefusedError
+from foreshore.formats.durable import put_in_place
+from foreshore.formats.names import HalfOrbit, last_counter, product_name
+from foreshore.jit import default_threads
+from foreshore.pipeline.archive import Archive
+from foreshore.pipeline.engine import Engine
+from foreshore.pipeline.index import RevolutionIndex
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.production import Order, Producer
+
+
+class History(Protocol):
+    """Where the running averages' sums are kept: one replaceable contribution per half-orbit."""
+
+    def contributions_before(self, half_orbit: HalfOrbit) -> Iterable[Contribution]: ...
+
+    def contribute(self, contribution: Contribution) -> None: ...
+
+
+class PassingHistory:
+    """A history that lasts for one run, which goes in time order."""
+
+    def __init__(self) -> None:
+        self._contributions: list[Contribution] = []
+
+    def contributions_before(self, half_orbit: HalfOrbit) -> list[Contribution]:
+        return self._contributions
+
+    def contribute(self, contribution: Contribution) -> None:
+        self._contributions = [*self._contributions[-WINDOW:], contribution]
+
+
+def process(
+    granules: str | PathLike[str] | Iterable[str | PathLike[str]],
+    output_dir: str | PathLike[str],
+    *,
+    grids: Iterable[str] = Options.grids,
+    diagnostics: bool = False,
+) -> list[Path]:
+    """Make one product per half-orbit from L1B_TB files or folders of them, and return their paths.
+
+    Granules of one half-orbit are merged. An existing product is never replaced: the new one gets the next
+    counter. If any input is unusable the rest is still processed, and RefusedError is raised at the end.
+    """
+    options = Options(tuple(grids.split(",") if isinstance(grids, str) else grids), diagnostics)
+    paths = [granules] if isinstance(granules, str | PathLike) else granules
+    errors: list[InputError] = []
+    archive = Archive(map(Path, paths), errors.append)
+    products = [path for path in run_batch(archive, Path(output_dir), options, PassingHistory()) if path]
+    if errors:
+        raise RefusedError(errors, products)
+    return products
+
+
+def run_batch(
+    archive: Archive, output: Path, options: Options, history: History, threads: int | None = None
+) -> Iterator[Path | None]:
+    """For each half-orbit in time order: its product, or None if all its granules were refused."""
+    if not archive.half_orbits:
+        return
+    output.mkdir(parents=True, exist_ok=True)
+    index = RevolutionIndex(archive.read)
+    with ThreadPoolExecutor(threads or default_threads()) as executor:
+        producer = Producer(Engine(options), executor)
+        for half_orbit in archive.half_orbits:
+            swath = index.swath(half_orbit)
+            if swath is None:
+                yield None
+                continue
+            averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
+            counter = last_counter(output, half_orbit) + 1
+            draft = producer.produce(Order(swath, averages, counter))
+            path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
+            draft.write(path)
+            put_in_place(path)
+            history.contribute(Contribution(half_orbit, swath.time, draft.survey.contribution))
+            yield path

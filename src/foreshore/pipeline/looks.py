@@ -1,0 +1,97 @@
+"""One look of a tile: from footprints to surface TB at each cell, before the coast is dealt with."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.earth.time import to_iso_bytes
+from foreshore.formats.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
+from foreshore.interpolation.backus_gilbert import Geometry, backus_gilbert
+from foreshore.interpolation.combination import Combination
+from foreshore.interpolation.neighbourhood import build_neighbourhood
+from foreshore.interpolation.selection import MISSING, select_six
+from foreshore.pipeline.footprints import Footprints
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.surface import surface_inputs, to_surface
+
+# Product field: the L1B field that it is a plain weighted sum of.
+_CARRIED = {
+    "cell_boresight_incidence": "earth_boresight_incidence",
+    "cell_solar_specular_theta": "solar_specular_theta",
+    **{f"cell_surface_water_fraction_mb_{p}": f"surface_water_fraction_mb_{p}" for p in POLARIZATIONS},
+}
+
+
+class Weighting(NamedTuple):
+    """Where the look is not `seen`, the coefficients are NaN, and so is everything made with them."""
+
+    seen: Bools
+    combination: Combination
+    regularisation: Floats
+
+
+class Interpolator:
+    """Carries a set of footprints to any targets near them."""
+
+    def __init__(self, footprints: Footprints, options: Options) -> None:
+        self.footprints, self._options = footprints, options
+        self._looks = {
+            look: build_neighbourhood(footprints.position, footprints.time, footprints.of_look(look))
+            for look in LOOKS
+        }
+        scan = np.radians(footprints["antenna_scan_angle"], dtype=np.float64)
+        columns = {name: footprints[source] for name, source in _CARRIED.items()}
+        columns |= {"cell_sea_ice_fraction": footprints.ice(), "scan_cos": np.cos(scan), "scan_sin": np.sin(scan)}
+        columns |= surface_inputs(footprints)
+        self._names = list(columns)
+        self._table = np.stack(list(columns.values()), axis=1, dtype=np.float32)
+        self._variances = np.stack([footprints[f"nedt_{p}"] ** 2 for p in STOKES], axis=1)
+        self._flags = footprints.flags()
+
+    def select(self, look: str, targets: Floats) -> Ints:
+        return select_six(self._looks[look], self.footprints.neighbours, targets)
+
+    def weigh(self, targets: Floats, chosen: Ints) -> Weighting:
+        seen = chosen[:, 0] != MISSING
+        places = (targets.compress(seen, axis=0), self.footprints.position, self.footprints.spacecraft)
+        coefficients, omega = np.full(chosen.shape, np.nan), np.full(len(chosen), np.nan)
+        coefficients[seen], omega[seen] = backus_gilbert(Geometry(*places, chosen.compress(seen, axis=0)))
+        return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
+
+    def fields(self, weighting: Weighting) -> dict[str, Array]:
+        """The look's product fields, without the look's suffix, and with NaN for fill."""
+        combination = weighting.combination
+        sums = dict(zip(self._names, combination.values(self._table), strict=True))
+        fields: dict[str, Array] = {name: values for name, values in sums.items() if name.startswith("cell_")}
+        for name in fields:
+            if "_fraction" in name:
+                fields[name] = np.clip(fields[name], 0, 1)
+        fields["cell_antenna_scan_angle"] = np.degrees(np.arctan2(-sums["scan_sin"], -sums["scan_cos"])) + 180
+        fields["cell_tb_time_seconds"] = self._time(combination)
+        errors, flags = np.sqrt(combination.variances(self._variances)), combination.flags(self._flags)
+        for p, tb, error, flag in zip(STOKES, to_surface(sums), errors, flags, strict=True):
+            missing = np.isnan(tb)
+            fields[f"cell_tb_{p}"] = tb
+            fields[f"cell_tb_error_{p}"] = np.where(missing, np.nan, error)
+            fields[f"cell_tb_qual_flag_{p}"] = np.where(missing, FLAG_FILL, flag)
+        if self._options.diagnostics:
+            fields |= self._diagnostics(weighting, fields["cell_tb_time_seconds"])
+        return fields
+
+    def _time(self, combination: Combination) -> Floats:
+        # Counted from the first footprint: Σa is 1 only to rounding, which 8e8 s would magnify.
+        time = self.footprints.time
+        since: Floats = combination.values((time - time[:1])[:, None])[0] + time[:1].sum()
+        return since
+
+    def _diagnostics(self, weighting: Weighting, time: Floats) -> dict[str, Array]:
+        chosen, seen = weighting.combination.chosen, weighting.seen[:, None]
+        row, column = self.footprints.in_source()
+        return {
+            "bg_coefficients": weighting.combination.coefficients,
+            "bg_rev": np.where(seen, row[chosen], FLAG_FILL),
+            "bg_scan": np.where(seen, column[chosen], FLAG_FILL),
+            "regularization_factor": weighting.regularisation,
+            "cell_tb_time_utc": to_iso_bytes(time),
+        }

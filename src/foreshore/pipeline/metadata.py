@@ -1,0 +1,62 @@
+"""A product's Metadata. It holds no clock time, so the same inputs give the same file."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+
+from foreshore.arrays import Array
+from foreshore.earth.time import to_iso
+from foreshore.errors import printable
+from foreshore.formats.fields import FILL
+from foreshore.formats.names import RELEASE
+from foreshore.formats.product_layout import FORMAT_VERSION
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.survey import Survey
+from foreshore.pipeline.swath import Swath
+from foreshore.version import __version__
+
+
+def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) -> dict[str, dict[str, Any]]:
+    sources, spread = swath.revolutions.sources(), survey.fore_aft_spread
+    times = swath.revolutions.field("tb_time_seconds")
+    observed = (np.nanmin(times), np.nanmax(times)) if len(times) else None
+    ends = (swath.time, swath.stretches[-1].stop.time) if swath.stretches else None
+    return {
+        "DatasetIdentification": {
+            "fileName": name,
+            "SMAPShortName": "L1C_TB_E",
+            "CompositeReleaseID": RELEASE,
+            "originatorOrganizationName": "foreshore",
+            "abstract": "Made by foreshore from SMAP L1B_TB granules. This is not NASA's own product.",
+        },
+        "OrbitMeasuredLocation": {
+            "revNumber": np.int32(swath.half_orbit.orbit),
+            "orbitDirection": {"A": "Ascending", "D": "Descending"}[swath.half_orbit.direction],
+            **_span(ends, "halfOrbitStartDateTime", "halfOrbitStopDateTime"),
+        },
+        "Extent": _span(observed, "rangeBeginningDateTime", "rangeEndingDateTime"),
+        "Lineage": {
+            "inputFileNames": _strings([printable(source.name) for source in sources]),
+            "inputSHA256": _strings([source.checksum for source in sources]),
+        },
+        "ProcessStep": {
+            "softwareTitle": "foreshore",
+            "SWVersionID": __version__,
+            "formatVersion": np.int32(FORMAT_VERSION),
+            "settings": options.to_json(),
+        },
+        "DataQuality": {
+            "complete": np.uint8(swath.complete),
+            "foreAftDifference": np.float32(FILL if spread is None else spread),
+            "foreAftDisagree": np.uint8(survey.suspect),
+        },
+    }
+
+
+def _span(times: tuple[float, float] | None, first: str, last: str) -> dict[str, str]:
+    return {first: to_iso(times[0]), last: to_iso(times[1])} if times else {first: "", last: ""}
+
+
+def _strings(values: list[str]) -> Array:
+    return np.array(values, h5py.string_dtype())

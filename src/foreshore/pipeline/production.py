@@ -1,0 +1,90 @@
+"""Making one revision of a half-orbit's product: its stretches in parallel, its tiles out as they finish."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from foreshore.coast.averages import Averages
+from foreshore.formats.fields import observation_span
+from foreshore.formats.product_writer import ProductWriter
+from foreshore.formats.tile import Tile, TileEntry, digest
+from foreshore.pipeline.engine import Engine, Tiler
+from foreshore.pipeline.metadata import product_metadata
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.survey import Survey
+from foreshore.pipeline.swath import Stretch, Swath
+
+
+@dataclass(frozen=True)
+class Order:
+    """What to make."""
+
+    swath: Swath
+    averages: Averages
+    counter: int  # the product's, which is also the revision of each tile that changes in it
+    previous: Sequence[TileEntry] = ()  # the tiles of the product that it replaces
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A product that has been computed and is not yet on disk."""
+
+    order: Order
+    options: Options
+    survey: Survey
+    writer: ProductWriter
+
+    @property
+    def entries(self) -> list[TileEntry]:
+        return self.writer.entries
+
+    def write(self, path: Path) -> None:
+        """Write and sync it under `path`'s temporary name."""
+        self.writer.write(path, product_metadata(path.name, self.order.swath, self.survey, self.options))
+
+
+class Producer:
+    def __init__(self, engine: Engine, executor: Executor) -> None:
+        self.engine, self._executor = engine, executor
+        self._empty = engine.empty_fields()
+
+    def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
+        """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
+        tasks = [self._executor.submit(self._stretch, order, s, on_tile) for s in order.swath.stretches]
+        writer, surveys = ProductWriter(self._empty), []
+        try:
+            while tasks:
+                tiles, survey = tasks.pop(0).result()
+                surveys.append(survey)
+                for tile, content in tiles:
+                    writer.add(tile, content)
+        finally:
+            for task in tasks:  # after an error, no tile of this product may still go out
+                if not task.cancel():
+                    task.exception()
+        return Draft(order, self.engine.options, Survey.total(surveys), writer)
+
+    def survey(self, order: Order) -> Survey:
+        """The survey alone, at a fraction of the cost."""
+        stretches = order.swath.stretches
+        return Survey.total(self._executor.map(lambda s: Tiler(self.engine, s, order.averages).survey(), stretches))
+
+    def _stretch(
+        self, order: Order, stretch: Stretch, on_tile: Callable[[Tile, str], None]
+    ) -> tuple[list[tuple[Tile, str]], Survey]:
+        tiler, tiles = Tiler(self.engine, stretch, order.averages), []
+        for grid in self.engine.options.grids:
+            fields = tiler.fields(grid)
+            identity = (*order.swath.half_orbit, grid, stretch.index, order.counter, stretch.complete)
+            tile = Tile(*identity, fields, *observation_span(fields))
+            before = next((entry for entry in order.previous if entry[:2] == (grid, stretch.index)), None)
+            if not tile.cells and before is None:  # one that has lost its cells goes out empty
+                continue
+            content = digest(tile)
+            if before is not None and before.digest == content:
+                tile = replace(tile, revision=before.revision)
+            else:
+                on_tile(tile, content)
+            tiles.append((tile, content))
+        return tiles, tiler.survey()

@@ -1,0 +1,60 @@
+"""What a half-orbit shows as a whole. It is read off the footprints, so the choice of grids cannot alter it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from foreshore.arrays import Floats, Ints
+from foreshore.coast.averages import SHAPE, OpenWater, sum_open_water
+from foreshore.formats.fields import POLARIZATIONS
+from foreshore.pipeline.looks import Interpolator
+from foreshore.pipeline.swath import Stretch
+
+# K. NASA's assimilation drops a half-orbit beyond this: a wrong antenna azimuth puts the looks in different
+# places, so that one sees land where the other sees sea.
+FORE_AFT_LIMIT = 20.0
+_EVERY = 8  # one fore footprint in this many is compared: some 10,000 in a half-orbit
+_ENOUGH = 30  # comparisons
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    open_water: Floats  # sums, as the running averages keep them
+    differences: Floats  # fore − aft, (2, n) for V and H
+
+    @classmethod
+    def total(cls, parts: Iterable["Survey"]) -> "Survey":
+        parts = [cls(np.zeros(SHAPE), np.empty((2, 0))), *parts]
+        differences = np.concatenate([part.differences for part in parts], axis=1)
+        return cls(np.sum([part.open_water for part in parts], axis=0), differences)
+
+    @property
+    def fore_aft_spread(self) -> float | None:
+        """The standard deviation of fore − aft in K, in the polarization where it is larger."""
+        return float(self.differences.std(axis=1).max()) if self.differences.shape[1] >= _ENOUGH else None
+
+    @property
+    def suspect(self) -> bool:
+        return (self.fore_aft_spread or 0.0) > FORE_AFT_LIMIT
+
+    @property
+    def contribution(self) -> Floats:
+        """What goes into the running averages."""
+        return np.zeros(SHAPE) if self.suspect else self.open_water
+
+
+def survey(stretch: Stretch, interpolator: Interpolator, at: Ints, water: OpenWater) -> Survey:
+    """The part of the survey between a stretch's own ends. `water` was seen by the footprints `at`."""
+    footprints = interpolator.footprints
+    inside = (footprints.time >= stretch.start.time) & (footprints.time < stretch.stop.time)
+    sums = sum_open_water(OpenWater(*(array[..., inside[at]] for array in water)))  # type: ignore[arg-type]
+
+    tb = np.stack([footprints[f"tb_{p}"] for p in POLARIZATIONS], axis=1)
+    tb[(footprints["tb_qual_flag_v"] | footprints["tb_qual_flag_h"]) & 1 == 1] = np.nan
+    fore = footprints.of_look("fore")
+    fore = fore[inside[fore]][::_EVERY]
+    places = footprints.position[fore]
+    aft = interpolator.weigh(places, interpolator.select("aft", places)).combination.values(tb)
+    differences = (tb[fore].T - aft).astype(np.float64)
+    return Survey(sums, differences[:, np.isfinite(differences[0])])

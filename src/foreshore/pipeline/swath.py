@@ -1,0 +1,92 @@
+"""A half-orbit's revolutions, cut into the stretches that its tiles are made from."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.earth.ellipsoid import dot, unit
+from foreshore.formats.names import HalfOrbit
+from foreshore.formats.revolutions import TURN, Revolutions
+from foreshore.formats.tile import TILES
+from foreshore.pipeline.ephemeris import PERIOD, phase, propagate, with_states
+
+# s. A look reaches 74 s of flight from the spacecraft, a water cell's land box 8 s more, and that land's
+# own water box 28 s more.
+REACH = 115.0
+
+
+class Cut(NamedTuple):
+    """The plane abeam of the spacecraft as it passes a multiple of 15° of orbit phase."""
+
+    time: float
+    point: Floats
+    ahead: Floats
+
+    def distance(self, points: Floats) -> Floats:
+        """In km, positive on the side not yet flown over."""
+        return dot(points, self.ahead) - dot(self.point, self.ahead)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """All that the tiles of one index depend on."""
+
+    index: int
+    start: Cut
+    stop: Cut
+    revolutions: Revolutions  # those within REACH
+
+    @property
+    def complete(self) -> bool:
+        time = self.revolutions.time
+        if not len(time):
+            return False
+        slack = max(time[0] - (self.start.time - REACH), self.stop.time + REACH - time[-1])
+        return bool(slack < 1.05 * TURN and np.diff(time).max(initial=0) < 1.5 * TURN)
+
+
+@dataclass(frozen=True)
+class Swath:
+    half_orbit: HalfOrbit
+    revolutions: Revolutions  # those within REACH
+    stretches: list[Stretch]  # none if there are no revolutions
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.stretches) and all(stretch.complete for stretch in self.stretches)
+
+    @property
+    def time(self) -> float:
+        """When the half-orbit starts, in J2000 seconds; 0 if nothing is known of it."""
+        return self.stretches[0].start.time if self.stretches else 0.0
+
+    def fingerprint(self) -> str:
+        """Changes whenever the swath gains a revolution or another copy of one."""
+        checksums = "".join(source.checksum for source in self.revolutions.source)
+        return hashlib.sha256(self.revolutions.time.tobytes() + checksums.encode()).hexdigest()
+
+
+def cut_swath(half_orbit: HalfOrbit, revolutions: Revolutions) -> Swath:
+    """Cut the revolutions of one pass.
+
+    Each cut is carried over from the revolution closest to it. If that lies within REACH, the tiles on
+    both sides see the same one, in this half-orbit or the next. If not, no footprint is near the cut, and
+    where exactly it falls cannot matter.
+    """
+    revolutions = with_states(revolutions)
+    if not len(revolutions):
+        return Swath(half_orbit, revolutions, [])
+    to_go = np.linspace(0, 180, TILES + 1)[:, None] - phase(revolutions, half_orbit.direction)
+    closest = abs(to_go).argmin(axis=1)
+    seconds = to_go[np.arange(TILES + 1), closest] / 360 * PERIOD
+    points, velocities = propagate(revolutions.position[closest], revolutions.velocity[closest], seconds)
+    cuts = list(map(Cut, (revolutions.time[closest] + seconds).tolist(), points, unit(velocities)))
+
+    def within_reach(start: Cut, stop: Cut) -> Revolutions:
+        return revolutions.between(start.time - REACH, stop.time + REACH)
+
+    stretches = [Stretch(i, cuts[i], cuts[i + 1], within_reach(cuts[i], cuts[i + 1])) for i in range(TILES)]
+    return Swath(half_orbit, within_reach(cuts[0], cuts[-1]), stretches)

@@ -1,0 +1,86 @@
+"""Writing simulated revolutions as L1B_TB granules, with their truth beside them."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from foreshore.arrays import Array, Ints
+from foreshore.earth.ellipsoid import intersect, length, to_geodetic, unit
+from foreshore.earth.time import to_iso, to_stamp
+from foreshore.formats.durable import temporary_name
+from foreshore.formats.fields import FILL, FLAG_FILL
+from foreshore.formats.l1b import FOOTPRINTS, SPACECRAFT
+from foreshore.formats.names import HalfOrbit, Rank, granule_name
+from foreshore.formats.product_writer import write_metadata
+from foreshore.formats.revolutions import TURN, is_flag
+from foreshore.simulation import orbit
+from foreshore.simulation.simulator import Simulator, Table
+
+_OUTSIDE_HALF_ORBIT = 1 << 13
+_RELEASE = 19240
+
+
+def simulate_granule(
+    simulator: Simulator, half_orbit: HalfOrbit, folder: Path, *, rows: slice = slice(None), nrt: bool = False
+) -> Path:
+    """Write a half-orbit, or some of its rows, and `<stem>.truth.npz` beside it."""
+    revolutions = orbit.granule_revolutions(half_orbit)[rows]
+    table = simulator.footprints(revolutions)
+    rank = Rank(not nrt, _RELEASE, 1, to_stamp(revolutions[0] * TURN))
+    path = folder / granule_name(half_orbit, rank)
+    truth = {name.removeprefix("true_"): values for name, values in table.items() if name.startswith("true_")}
+    truth |= {"lat": table["tb_lat"], "lon": table["tb_lon"], "time": table["tb_time_seconds"]}
+    folder.mkdir(parents=True, exist_ok=True)
+    np.savez(path.with_suffix(".truth.npz"), **truth)  # type: ignore[arg-type]
+    write_granule(path, half_orbit, revolutions, table)
+    return path
+
+
+def write_granule(path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: Table) -> None:
+    start, stop = orbit.half_orbit_span(half_orbit)
+    time = table["tb_time_seconds"]
+    outside = ((time < start) | (time >= stop)) * _OUTSIDE_HALF_ORBIT
+    with h5py.File(temporary_name(path), "w") as file:
+        for name, values in table.items():
+            if not name.startswith("true_"):
+                _store(file, f"{FOOTPRINTS}/{name}", values + outside if is_flag(name) else values)
+        for name, values in _spacecraft(revolutions).items():
+            _store(file, f"{SPACECRAFT}/{name}", values)
+        location = {
+            "revNumber": np.int32(half_orbit.orbit),
+            "orbitDirection": {"A": "Ascending", "D": "Descending"}[half_orbit.direction],
+            "halfOrbitStartDateTime": to_iso(start),
+            "halfOrbitStopDateTime": to_iso(stop),
+        }
+        first, last = (to_iso(number * TURN) for number in (revolutions[0], revolutions[-1] + 1))
+        identity = {"fileName": path.name, "SMAPShortName": "L1B_TB", "abstract": "Simulated by foreshore."}
+        extent = {"rangeBeginningDateTime": first, "rangeEndingDateTime": last}
+        write_metadata(file, {"OrbitMeasuredLocation": location, "DatasetIdentification": identity, "Extent": extent})
+    temporary_name(path).replace(path)
+
+
+def _spacecraft(revolutions: Ints) -> Table:
+    time = revolutions * TURN
+    position, velocity = orbit.position(time), orbit.velocity(time)
+    nadir = intersect(position, unit(orbit.boresight(time, 0 * time, look_angle=0.0)))
+    lat, lon = to_geodetic(nadir)
+    return {
+        "antenna_scan_time": time,
+        **{f"{axis}_pos": 1000 * values for axis, values in zip("xyz", position.T, strict=True)},
+        **{f"{axis}_vel": 1000 * values for axis, values in zip("xyz", velocity.T, strict=True)},
+        "sc_nadir_lat": lat,
+        "sc_nadir_lon": lon,
+        "sc_geodetic_alt_ellipsoid": 1000 * length(position - nadir),
+        "sc_nadir_angle": 0 * time,
+    }
+
+
+def _store(file: h5py.File, name: str, values: Array) -> None:
+    """As NASA does: one gzip chunk, and fill for what is missing."""
+    whole_numbers = is_flag(name) or name.endswith("_status")
+    dtype = np.dtype("<u2" if whole_numbers else "<f8" if "_time" in name else "<f4")
+    fill = dtype.type(FLAG_FILL if whole_numbers else FILL)
+    stored = np.where(np.isnan(values), fill, values).astype(dtype)
+    dataset = file.create_dataset(name, data=stored, chunks=stored.shape, compression="gzip", compression_opts=1)
+    dataset.attrs["_FillValue"] = fill

@@ -1,0 +1,147 @@
+"""What an antenna sees of a scene: rays traced from the spacecraft onto the 1 km mask."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Array, Floats, Ints
+from foreshore.earth.ellipsoid import FLATTENING, SEMI_MAJOR, dot, intersect, to_cartesian, to_geodetic, unit
+from foreshore.earth.mask import Mask, Raster, surface_at
+from foreshore.earth.mask_file import LAND, PIXELS, SEA
+from foreshore.instrument.pattern import CONE, Pattern
+from foreshore.jit import inlined, kernel
+from foreshore.simulation.scene import Scene
+
+_LAND_STEP, _WATER_STEP = 4.0, 16.0  # km between the points at which the scene is evaluated
+_KM_PER_DEGREE_OFF = 25.0  # how far the ground under a beam's far side moves, at most
+_PURE_RAYS = 48  # enough where there is no shore in the beam
+_ROW_TABLE = 1 << 15  # entries, evenly spaced in height above the equator's plane
+
+
+class Seen(NamedTuple):
+    """Gain-weighted means over a beam. TB is (2, n) for V and H, and NaN where the beam has no such surface."""
+
+    tb: Floats
+    land: Floats
+    water: Floats
+    water_fraction: Floats
+    ice_fraction: Floats
+
+
+class _Chart(NamedTuple):
+    """The scene on a plane that touches the globe. Nodes are fixed by the plane, not by the extent drawn."""
+
+    axes: Floats  # (2, 3)
+    corner: Floats  # km along each axis
+    land: Floats  # (rows, columns, 2)
+    water: Floats  # (rows, columns, 5), coarser
+    pixel_rows: Floats  # the mask's row at each height
+
+
+class Observer:
+    """Looks at the part of a scene around some places, within 3,000 km of `centre`."""
+
+    def __init__(self, scene: Scene, mask: Mask, centre: Floats, places: Floats) -> None:
+        self._mask = mask
+        up = unit(centre)
+        first = unit(np.cross(up, np.eye(3)[np.argmin(abs(up))]))
+        axes = np.stack([first, np.cross(up, first)])
+        flat, margin = np.stack([dot(places, axis) for axis in axes]), CONE * _KM_PER_DEGREE_OFF + _WATER_STEP
+        corner = np.floor((flat.min(axis=1) - margin) / _WATER_STEP) * _WATER_STEP
+        extent = flat.max(axis=1) + margin - corner
+
+        def nodes(step: float) -> Floats:
+            a, b = (start + np.arange(0, size + step, step) for start, size in zip(corner, extent, strict=True))
+            return intersect(a[:, None, None] * axes[0] + b[:, None] * axes[1] + 7000 * up, -up)
+
+        coarse, fine = nodes(_WATER_STEP), nodes(_LAND_STEP)
+        water = scene.water(coarse.reshape(-1, 3)).T.reshape(*coarse.shape[:2], -1)
+        ashore = mask.water_share(*to_geodetic(coarse.reshape(-1, 3)), 40.0).reshape(coarse.shape[:2]) < 1
+        ashore = ashore[np.ix_(*(np.arange(n) // round(_WATER_STEP / _LAND_STEP) for n in fine.shape[:2]))]
+        land = np.zeros((*fine.shape[:2], 2))
+        land[ashore] = scene.land(fine[ashore]).T
+        self._chart = _Chart(axes, corner, land, np.ascontiguousarray(water), _pixel_rows())
+
+    def observe(self, spacecraft: Floats, aim: Floats, pattern: Pattern, rays: int, cone: float = CONE) -> Seen:
+        """Integrate over beams from `spacecraft` aimed at the surface points `aim`."""
+        along = unit(aim - spacecraft)
+        sideways = unit(np.cross(along, spacecraft))
+        frames = np.stack([sideways, np.cross(along, sideways), along], axis=1)
+        share = self._mask.water_share(*to_geodetic(aim), cone * _KM_PER_DEGREE_OFF)
+        shore = (share > 0) & (share < 1)
+        sums = np.zeros((len(aim), 6))
+        for beams, count in ((shore, rays), (~shore, _PURE_RAYS)):
+            directions, hits = pattern.rays(count, cone).T.copy(), np.empty((5, count))
+            _trace(self._chart, self._mask.raster, spacecraft, frames, np.flatnonzero(beams), directions, hits, sums)
+            sums[beams] /= count
+        land, water, fraction = sums[:, 0:2].T, sums[:, 2:4].T, sums[:, 4]
+        parts = (part / np.where(weight > 0, weight, np.nan) for part, weight in ((land, 1 - fraction), (water, fraction)))
+        return Seen(land + water, *parts, fraction, sums[:, 5])  # type: ignore[call-arg]
+
+
+def _pixel_rows() -> Floats:
+    lat = np.linspace(-90, 90, 1 << 16)
+    heights = np.linspace(-SEMI_MAJOR, SEMI_MAJOR, _ROW_TABLE + 1)
+    rows = np.interp(heights, to_cartesian(lat, 0 * lat)[:, 2], PIXELS.locate(lat, 0 * lat)[0])
+    return np.clip(rows, 0, PIXELS.rows - 0.5)
+
+
+@inlined
+def _bilinear(nodes: Floats, row: float, column: float, channel: int) -> float:
+    i, j = int(row), int(column)
+    near = nodes[i, j, channel] + (column - j) * (nodes[i, j + 1, channel] - nodes[i, j, channel])
+    far = nodes[i + 1, j, channel] + (column - j) * (nodes[i + 1, j + 1, channel] - nodes[i + 1, j, channel])
+    value: float = near + (row - i) * (far - near)
+    return value
+
+
+@inlined
+def _hit_ground(chart: _Chart, origin: Floats, frame: Floats, directions: Floats, hits: Floats) -> None:
+    """For each ray: x, y and z where it meets the ellipsoid, then its two coordinates on the chart."""
+    squash = 1 / (1 - FLATTENING) ** 2
+    clearance = origin[0] ** 2 + origin[1] ** 2 + squash * origin[2] ** 2 - SEMI_MAJOR**2
+    for ray in range(directions.shape[1]):
+        p, q, r = directions[0, ray], directions[1, ray], directions[2, ray]
+        dx = p * frame[0, 0] + q * frame[1, 0] + r * frame[2, 0]
+        dy = p * frame[0, 1] + q * frame[1, 1] + r * frame[2, 1]
+        dz = p * frame[0, 2] + q * frame[1, 2] + r * frame[2, 2]
+        a, b = dx * dx + dy * dy + squash * dz * dz, origin[0] * dx + origin[1] * dy + squash * origin[2] * dz
+        reach = (-b - math.sqrt(b * b - a * clearance)) / a
+        x, y, z = origin[0] + reach * dx, origin[1] + reach * dy, origin[2] + reach * dz
+        hits[0, ray], hits[1, ray], hits[2, ray] = x, y, z
+        for k in range(2):
+            hits[3 + k, ray] = x * chart.axes[k, 0] + y * chart.axes[k, 1] + z * chart.axes[k, 2] - chart.corner[k]
+
+
+@inlined
+def _surface_under(chart: _Chart, raster: Raster, x: float, y: float, z: float) -> int:
+    height = (z / SEMI_MAJOR + 1) * (_ROW_TABLE / 2)
+    below = int(height)
+    row = chart.pixel_rows[below] + (height - below) * (chart.pixel_rows[below + 1] - chart.pixel_rows[below])
+    column = int((math.atan2(y, x) / (2 * math.pi) + 0.5) * _PIXEL_COLUMNS)
+    return surface_at(raster, int(row), min(column, _PIXEL_COLUMNS - 1))
+
+
+_PIXEL_COLUMNS = PIXELS.columns
+
+
+@kernel
+def _trace(
+    chart: _Chart, raster: Raster, origins: Floats, frames: Array, beams: Ints, directions: Floats, hits: Floats, sums: Floats
+) -> None:
+    """Add up, for each beam: land V and H, water V and H, rays on water, and ice."""
+    for beam in beams:
+        _hit_ground(chart, origins[beam], frames[beam], directions, hits)
+        for ray in range(hits.shape[1]):
+            surface = _surface_under(chart, raster, hits[0, ray], hits[1, ray], hits[2, ray])
+            if surface == LAND:
+                for p in range(2):
+                    sums[beam, p] += _bilinear(chart.land, hits[3, ray] / _LAND_STEP, hits[4, ray] / _LAND_STEP, p)
+                continue
+            row, column = hits[3, ray] / _WATER_STEP, hits[4, ray] / _WATER_STEP
+            for p in range(2):
+                sums[beam, 2 + p] += _bilinear(chart.water, row, column, p if surface == SEA else 2 + p)
+            sums[beam, 4] += 1
+            if surface == SEA:
+                sums[beam, 5] += _bilinear(chart.water, row, column, 4)

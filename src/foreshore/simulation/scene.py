@@ -1,0 +1,66 @@
+"""The simulated Earth: soil, water, ice and air as functions of place. Points are (n, 3), in km."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.earth.ellipsoid import to_geodetic
+from foreshore.emission.land import land_brightness
+from foreshore.emission.water import SEA_SALINITY, typical_temperature, water_brightness
+from foreshore.simulation.noise import fractal
+
+_ICE = np.array([[250.0], [230.0]])  # K, V and H of first-year ice
+
+
+class Weather(NamedTuple):
+    surface_temperature: Floats  # K
+    air_temperature: Floats  # K
+    pressure: Floats  # hPa
+    specific_humidity: Floats  # kg/kg
+
+
+@dataclass(frozen=True)
+class Scene:
+    seed: int = 0
+    variability: float = 1.0  # scales how much the land's TB varies from place to place
+
+    def moisture(self, points: Floats) -> Floats:
+        """In m³/m³."""
+        return 0.02 + 0.46 / (1 + np.exp(0.3 - 0.65 * self.variability * self._field(points, 1, 1024, 8)))
+
+    def land(self, points: Floats) -> Floats:
+        """TB as (2, n), for V and H."""
+        opacity = 0.25 * np.exp(0.4 * self.variability * self._field(points, 2, 1024, 16))
+        return land_brightness(self.temperature(points), self.moisture(points), opacity)
+
+    def water(self, points: Floats) -> Floats:
+        """As (5, n): V and H of sea, V and H of lakes, and the share of the sea that is frozen."""
+        temperature = np.maximum(self.temperature(points), 273.15)
+        wind = 7 * np.exp(0.35 * self._field(points, 3, 1024, 64))
+        salinity = SEA_SALINITY + 0.8 * self._field(points, 4, 2048, 256)
+        ice = self.sea_ice(points)
+        sea = (1 - ice) * water_brightness(temperature, salinity, wind) + ice * _ICE
+        return np.vstack([sea, water_brightness(temperature, 0.0, 0.6 * wind), ice])
+
+    def sea_ice(self, points: Floats) -> Floats:
+        """Pack ice beyond about 74° N and 66° S, with a ragged edge."""
+        beyond_edge = abs(to_geodetic(points)[0] - 4) - 70 + 2 * self._field(points, 5, 1024, 128)
+        return np.clip(beyond_edge / 3, 0, 1)
+
+    def temperature(self, points: Floats) -> Floats:
+        return typical_temperature(to_geodetic(points)[0]) + 2 + 1.5 * self._field(points, 6, 2048, 256)
+
+    def weather(self, points: Floats) -> Weather:
+        surface = self.temperature(points)
+        humidity = 0.003 * np.exp(0.06 * (surface - 273.15) + 0.2 * self._field(points, 7, 1024, 256))
+        return Weather(surface, surface - 1, 1005 + 12 * self._field(points, 8, 2048, 512), humidity)
+
+    def faraday_angle(self, points: Floats, scan_angle: Floats) -> Floats:
+        """In degrees. It follows the magnetic field along the beam, so it changes with latitude and scan."""
+        lat, electrons = np.radians(to_geodetic(points)[0]), 1 + 0.3 * self._field(points, 9, 4096, 1024)
+        return electrons * (5 * np.sin(2 * lat) + 3 * np.cos(lat) * np.cos(np.radians(scan_angle)))
+
+    def _field(self, points: Floats, stream: int, largest: float, smallest: float) -> Floats:
+        return fractal(points, (self.seed, stream), largest, smallest)

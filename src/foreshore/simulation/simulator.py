@@ -1,0 +1,145 @@
+"""The simulated instrument: revolutions as NASA's L1B would report them, and the truth behind them."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from foreshore.arrays import Array, Floats, Ints
+from foreshore.earth.ellipsoid import dot, intersect, to_cartesian, to_geodetic, unit, vertical
+from foreshore.earth.mask import Mask, load_mask
+from foreshore.earth.mask_file import LAND
+from foreshore.formats.fields import POLARIZATIONS, STOKES
+from foreshore.formats.revolutions import TURN
+from foreshore.instrument.atmosphere import Atmosphere, vapor_density
+from foreshore.instrument.faraday import rotate, unrotate
+from foreshore.instrument.pattern import Pattern
+from foreshore.jit import default_threads
+from foreshore.simulation import orbit
+from foreshore.simulation.observation import Observer, Seen
+from foreshore.simulation.scene import Scene
+
+# Revolutions are simulated in blocks fixed in time, so a revolution has the same bits in every granule.
+_BLOCK = 64
+_NEDT = 1.0  # K
+_LOST = 0.009  # the share of real footprints that have a place but no TB
+_INTERFERENCE = 0.002  # the share hit by interference that could not be removed
+_DO_NOT_USE, _RFI, _NULL = 1, 0b1100, 1 << 12
+
+Table = dict[str, Array]  # a row per footprint or cell
+
+
+@dataclass(frozen=True)
+class Simulator:
+    scene: Scene = field(default_factory=Scene)
+    mask: Mask = field(default_factory=load_mask)
+    pattern: Pattern = field(default_factory=Pattern.model)
+    rays: int = 512  # per beam that holds a shore
+    noise: float = 1.0  # scales the radiometer's noise, and the rates of lost and spoilt footprints
+
+    def footprints(self, revolutions: Ints) -> Table:
+        """The L1B fields of ascending revolutions, (revolutions, slots), with NaN for fill.
+
+        `true_*` are what a noiseless instrument would have seen, at the surface.
+        """
+        blocks = np.split(revolutions, np.flatnonzero(np.diff(revolutions // _BLOCK)) + 1)
+        return _join(self._block, blocks)
+
+    def truth(self, lat: Floats, lon: Floats, time: Floats) -> Table:
+        """What a beam aimed at each place at each time holds.
+
+        `tb_*` is the whole beam. `land_*` and `water_*` are the means over each surface within the 3 dB
+        beam: equation 9 of Chaubell et al. 2019, normalised by that surface's part of the gain.
+        """
+        block = time // (TURN * _BLOCK)
+        groups = [np.flatnonzero(block == number) for number in np.unique(block)]
+
+        def of_group(at: Ints) -> Table:
+            places, spacecraft = to_cartesian(lat[at], lon[at]), orbit.position(time[at])
+            observer = self._observer(int(block[at[0]]), places)
+            whole = observer.observe(spacecraft, places, self.pattern, self.rays)
+            return self._truth(observer, spacecraft, places, whole)
+
+        order = np.argsort(np.concatenate(groups))
+        return {name: values[order] for name, values in _join(of_group, groups).items()}
+
+    def _observer(self, block: int, places: Floats) -> Observer:
+        return Observer(self.scene, self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places)
+
+    def _truth(self, observer: Observer, spacecraft: Floats, aim: Floats, whole: Seen) -> Table:
+        core = observer.observe(spacecraft, aim, self.pattern, self.rays // 2, self.pattern.half_power_angle)
+        parts = {"tb": whole.tb, "land": core.land, "water": core.water}
+        truth = {f"{name}_{p}": tb[i] for name, tb in parts.items() for i, p in enumerate(POLARIZATIONS)}
+        return truth | {"water_fraction": whole.water_fraction}
+
+    def _block(self, revolutions: Ints) -> Table:
+        scan = orbit.scan(revolutions)
+        filled = np.isfinite(scan.time)
+        time, angle = scan.time[filled], scan.angle[filled]
+        spacecraft = orbit.position(time)
+        lat, lon = (x.astype(np.float32) for x in to_geodetic(intersect(spacecraft, orbit.boresight(time, angle))))
+        places = to_cartesian(lat, lon)
+        observer = self._observer(int(revolutions[0]) // _BLOCK, places)
+        seen = observer.observe(spacecraft, places, self.pattern, self.rays)
+        upward = unit(spacecraft - places)
+        table: Table = {
+            "tb_lat": lat,
+            "tb_lon": lon,
+            "tb_time_seconds": time,
+            "antenna_scan_angle": angle,
+            "earth_boresight_incidence": np.degrees(np.arccos(dot(upward, vertical(places)))),
+            "solar_specular_theta": _glint_angle(time, places, upward),
+            "surface_water_fraction_mb_v": seen.water_fraction,
+            "surface_water_fraction_mb_h": seen.water_fraction,
+            "sea_ice_fraction": seen.ice_fraction,
+            "footprint_surface_status": self.mask.surface(lat, lon) != LAND,
+        }
+        table |= self._measure(seen.tb, places, angle, self._chances(revolutions)[:, filled])
+        table |= {f"true_{name}": v for name, v in self._truth(observer, spacecraft, places, seen).items()}
+        return {name: _into_slots(name, values, filled) for name, values in table.items()}
+
+    def _chances(self, revolutions: Ints) -> Floats:
+        """Per slot: four normal deviates, and one uniform."""
+        generators = (np.random.default_rng([self.scene.seed, 0, int(number)]) for number in revolutions)
+        rows = [np.vstack([g.standard_normal((4, orbit.SLOTS)), g.random(orbit.SLOTS)]) for g in generators]
+        return np.stack(rows, axis=1)
+
+    def _measure(self, tb: Floats, places: Floats, scan_angle: Floats, chance: Floats) -> Table:
+        """Up through the air and the ionosphere, into a noisy radiometer, and back down as NASA does it."""
+        surface, air, pressure, humidity = self.scene.weather(places)
+        atmosphere = Atmosphere.of(air, pressure, vapor_density(humidity, air, pressure))
+        v, h = atmosphere.add(tb, surface)
+        toi = np.stack([*rotate(v, h, self.scene.faraday_angle(places, scan_angle)), 0 * v])
+        toi += self.noise * _NEDT * chance[:4]
+        lost, spoilt = chance[4] < self.noise * _LOST, chance[4] > 1 - self.noise * _INTERFERENCE
+        toi[:2, spoilt] += 30
+        toi[:, lost] = np.nan
+        corrected = [*atmosphere.remove(np.stack(unrotate(*toi[:3])), surface), 0 * toi[2], toi[3]]
+        table: Table = {}
+        for i, p in enumerate(STOKES):
+            table[f"toi_{p}"], table[f"tb_{p}"] = toi[i], corrected[i]
+            table[f"nedt_{p}"] = np.where(lost, np.nan, _NEDT)
+            table[f"tb_qual_flag_{p}"] = lost * (_DO_NOT_USE | _NULL) + spoilt * (_DO_NOT_USE | _RFI)
+        return table
+
+
+def _join(make: Callable[[Ints], Table], parts: Iterable[Ints]) -> Table:
+    with ThreadPoolExecutor(default_threads()) as executor:
+        tables = list(executor.map(make, parts))
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def _into_slots(name: str, values: Array, filled: Array) -> Floats:
+    slots = np.full(filled.shape, np.nan, np.float64 if name == "tb_time_seconds" else np.float32)
+    slots[filled] = values
+    return slots
+
+
+def _glint_angle(time: Floats, places: Floats, upward: Floats) -> Floats:
+    """Degrees between the mirrored line of sight and the mean sun."""
+    days = time / 86_400
+    sun = unit(to_cartesian(23.44 * np.sin(2 * np.pi * (days - 79) / 365.2422), -360 * (days % 1)))
+    normal = vertical(places)
+    mirrored = 2 * dot(upward, normal)[:, None] * normal - upward
+    return np.degrees(np.arccos(np.clip(dot(mirrored, sun), -1, 1)))
