@@ -63,7 +63,9 @@ class Field:
         return replace(self, name=f"{self.name}_{look}", meaning=f"{self.meaning}, {look} look")
 
 
-def _each(stokes: str, name: str, dtype: str, units: str, valid: tuple[float, float], what: str) -> list[Field]:
+def _each(
+    stokes: str, name: str, dtype: str, units: str, valid: tuple[float, float], what: str
+) -> list[Field]:
     return [Field(name.format(p), dtype, units, valid, f"{what}, {STOKES[p]}") for p in stokes]
 
 
@@ -80,11 +82,15 @@ OF_LOOK = (
     *_each("vh", "cell_tb_{}", "<f4", "K", _TB, "Surface brightness temperature"),
     *_each("34", "cell_tb_{}", "<f4", "K", (-50, 50), "Surface brightness temperature"),
     *_each("vh34", "cell_tb_error_{}", "<f4", "K", (0, 350), "Radiometer noise (NEDT)"),
-    *_each("vh34", "cell_tb_qual_flag_{}", "<u2", "1", (0, 65535), "L1B quality flags of the footprints, ORed"),
+    *_each(
+        "vh34", "cell_tb_qual_flag_{}", "<u2", "1", (0, 65535), "L1B quality flags of the footprints, ORed"
+    ),
     *_each("vh", "cell_tb_{}_surface_corrected", "<f4", "K", _TB, "TB of the cell's own surface type"),
     *_each("vh", "cell_surface_water_fraction_mb_{}", "<f4", "1", (0, 1), "Gain-weighted water fraction"),
     Field("cell_sea_ice_fraction", "<f4", "1", (0, 1), "Sea ice fraction"),
-    Field("cell_water_reference_source", "<u1", "1", (0, 4), "Origin of the water TB removed", WaterReference),
+    Field(
+        "cell_water_reference_source", "<u1", "1", (0, 4), "Origin of the water TB removed", WaterReference
+    ),
     Field("cell_coast_flag", "<u1", "1", (0, 31), "Why a corrected TB is fill", CoastFlag),
     Field("cell_tb_time_seconds", "<f8", "s", (0, 4e9), "SI seconds since 2000-01-01T11:58:55.816Z"),
     Field("cell_boresight_incidence", "<f4", "degrees", (0, 90), "Incidence angle"),

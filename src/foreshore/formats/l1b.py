@@ -90,11 +90,12 @@ def identify(path: Path) -> GranuleName:
         return _identify(file, path.name)
 
 
-def is_granule(path: Path) -> bool:
+def is_granule(path: Path, name: str | None = None) -> bool:
     """Whether a file found in a folder is meant as a granule: named as one, or renamed but laid out so."""
-    if not could_be_granule(path.name):
+    name = name or path.name
+    if not could_be_granule(name):
         return False
-    if path.name.startswith("SMAP_L1B_TB_"):
+    if name.startswith("SMAP_L1B_TB_"):
         return True
     try:
         with hdf5.opened(path) as file:

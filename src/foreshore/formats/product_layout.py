@@ -13,5 +13,12 @@ GROUPS = {
 # One row per tile. Each grid's cells are stored tile after tile, in this table's order.
 TILE_TABLE = "Metadata/Tiles/table"
 TILE_TABLE_TYPE = np.dtype(
-    [("grid", "S6"), ("index", "u1"), ("revision", "<u4"), ("complete", "u1"), ("cells", "<u4"), ("digest", "S16")]
+    [
+        ("grid", "S6"),
+        ("index", "u1"),
+        ("revision", "<u4"),
+        ("complete", "u1"),
+        ("cells", "<u4"),
+        ("digest", "S16"),
+    ]
 )

@@ -58,7 +58,9 @@ class ProductWriter:
         self.entries: list[TileEntry] = []
 
     def add(self, tile: Tile, digest: str) -> None:
-        self.entries.append(TileEntry(tile.grid, tile.index, tile.revision, tile.complete, tile.cells, digest))
+        self.entries.append(
+            TileEntry(tile.grid, tile.index, tile.revision, tile.complete, tile.cells, digest)
+        )
         for name, values in tile.fields.items():
             self._columns[tile.grid][name].append(values)
 
@@ -84,7 +86,8 @@ def write_image(path: Path, image: io.BytesIO) -> None:
             file.write(image.getbuffer())
             file.flush()
             os.fsync(file.fileno())
-    except OSError:
+    except OSError as error:
+        error.filename = error.filename or str(path)
         if temporary_name(path).exists():
             temporary_name(path).unlink()
         raise

@@ -18,7 +18,9 @@ def decay(x: float) -> float:
     """exp(−x) for x ≥ 0, to 1e-14, by arithmetic alone: a call to the C library would stop vectorisation."""
     y = min(x, 40.0) * (-1 / 64)
     series = 1 / 5040 + y * (1 / 40320 + y * (1 / 362880 + y * (1 / 3628800 + y * (1 / 39916800))))
-    series = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * series))))))
+    series = 1 + y * (
+        1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * series)))))
+    )
     for _ in range(6):
         series *= series
     return series

@@ -59,7 +59,9 @@ def bins_around(near: Neighbourhood, x: float, y: float, z: float, km: float) ->
 
 @inlined
 def squared_distance(near: Neighbourhood, i: int, x: float, y: float, z: float) -> float:
-    squared: float = (near.points[i, 0] - x) ** 2 + (near.points[i, 1] - y) ** 2 + (near.points[i, 2] - z) ** 2
+    squared: float = (
+        (near.points[i, 0] - x) ** 2 + (near.points[i, 1] - y) ** 2 + (near.points[i, 2] - z) ** 2
+    )
     return squared
 
 

@@ -105,7 +105,9 @@ def _overlay(held: Revolutions, arrived: Revolutions, by_rank: bool) -> Revoluti
     same = abs(held.time[twin] - arrived.time) < TURN / 2
     taken = ~same
     if by_rank:
-        taken |= np.array([a.rank >= h.rank for a, h in zip(arrived.source, held.source[twin], strict=True)], bool)
+        taken |= np.array(
+            [a.rank >= h.rank for a, h in zip(arrived.source, held.source[twin], strict=True)], bool
+        )
     if not taken.any():
         return held
     kept = np.ones(len(held), bool)

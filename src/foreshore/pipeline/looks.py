@@ -42,7 +42,11 @@ class Interpolator:
         }
         scan = np.radians(footprints["antenna_scan_angle"], dtype=np.float64)
         columns = {name: footprints[source] for name, source in _CARRIED.items()}
-        columns |= {"cell_sea_ice_fraction": footprints.ice(), "scan_cos": np.cos(scan), "scan_sin": np.sin(scan)}
+        columns |= {
+            "cell_sea_ice_fraction": footprints.ice(),
+            "scan_cos": np.cos(scan),
+            "scan_sin": np.sin(scan),
+        }
         columns |= surface_inputs(footprints)
         self._names = list(columns)
         self._table = np.stack(list(columns.values()), axis=1, dtype=np.float32)

@@ -68,7 +68,9 @@ class Producer:
     def survey(self, order: Order) -> Survey:
         """The survey alone, at a fraction of the cost."""
         stretches = order.swath.stretches
-        return Survey.total(self._executor.map(lambda s: Tiler(self.engine, s, order.averages).survey(), stretches))
+        return Survey.total(
+            self._executor.map(lambda s: Tiler(self.engine, s, order.averages).survey(), stretches)
+        )
 
     def _stretch(
         self, order: Order, stretch: Stretch, on_tile: Callable[[Tile, str], None]

@@ -15,7 +15,9 @@ from foreshore.pipeline.cells import Cells
 _CHANNELS = list(itertools.product(POLARIZATIONS, LOOKS))
 
 
-def correct_shore(cells: Cells, fields: Mapping[str, Array], water: WaterEstimator, mask: Mask) -> dict[str, Array]:
+def correct_shore(
+    cells: Cells, fields: Mapping[str, Array], water: WaterEstimator, mask: Mask
+) -> dict[str, Array]:
     """The corrected TB, flag and reference fields, from the interpolated ones."""
 
     def channels(name: str) -> Floats:
@@ -37,7 +39,9 @@ def correct_shore(cells: Cells, fields: Mapping[str, Array], water: WaterEstimat
     result: dict[str, Array] = dict(zip(names, corrected.tb, strict=True))
     for i, look in enumerate(LOOKS):
         v, h, unseen = i, i + len(LOOKS), np.isnan(fields[f"cell_tb_v_{look}"])
-        used = np.where(corrected.referenced[v] | corrected.referenced[h], source, np.uint8(WaterReference.NONE))
+        used = np.where(
+            corrected.referenced[v] | corrected.referenced[h], source, np.uint8(WaterReference.NONE)
+        )
         result[f"cell_water_reference_source_{look}"] = np.where(unseen, BYTE_FILL, used)
         result[f"cell_coast_flag_{look}"] = np.where(unseen, BYTE_FILL, corrected.flag[v] | corrected.flag[h])
     return result

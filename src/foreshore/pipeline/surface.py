@@ -30,4 +30,9 @@ def to_surface(sums: Mapping[str, Floats]) -> list[Floats]:
     v, h = unrotate(sums["toi_v"], sums["toi_h"], sums["toi_3"])
     v, h = v - sums["atmosphere_v"], h - sums["atmosphere_h"]
     lacking = np.isnan(v)
-    return [np.where(lacking, sums["tb_v"], v), np.where(lacking, sums["tb_h"], h), sums["tb_3"], sums["tb_4"]]
+    return [
+        np.where(lacking, sums["tb_v"], v),
+        np.where(lacking, sums["tb_h"], h),
+        sums["tb_3"],
+        sums["tb_4"],
+    ]

@@ -56,7 +56,9 @@ def write_granule(path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: T
         first, last = (to_iso(number * TURN) for number in (revolutions[0], revolutions[-1] + 1))
         identity = {"fileName": path.name, "SMAPShortName": "L1B_TB", "abstract": "Simulated by foreshore."}
         extent = {"rangeBeginningDateTime": first, "rangeEndingDateTime": last}
-        write_metadata(file, {"OrbitMeasuredLocation": location, "DatasetIdentification": identity, "Extent": extent})
+        write_metadata(
+            file, {"OrbitMeasuredLocation": location, "DatasetIdentification": identity, "Extent": extent}
+        )
     temporary_name(path).replace(path)
 
 
@@ -82,5 +84,7 @@ def _store(file: h5py.File, name: str, values: Array) -> None:
     dtype = np.dtype("<u2" if whole_numbers else "<f8" if "_time" in name else "<f4")
     fill = dtype.type(FLAG_FILL if whole_numbers else FILL)
     stored = np.where(np.isnan(values), fill, values).astype(dtype)
-    dataset = file.create_dataset(name, data=stored, chunks=stored.shape, compression="gzip", compression_opts=1)
+    dataset = file.create_dataset(
+        name, data=stored, chunks=stored.shape, compression="gzip", compression_opts=1
+    )
     dataset.attrs["_FillValue"] = fill

@@ -11,7 +11,9 @@ _SIDE = 64  # the lattice repeats after this many nodes each way
 _LATTICE_STD = 0.64  # what smooth interpolation leaves of the nodes' unit variance
 
 
-def fractal(points: Floats, seed: tuple[int, int], largest: float, smallest: float, hurst: float = 0.4) -> Floats:
+def fractal(
+    points: Floats, seed: tuple[int, int], largest: float, smallest: float, hurst: float = 0.4
+) -> Floats:
     """A field of unit variance at (n, 3) points, with features from `largest` to `smallest` km across.
 
     Their amplitude goes as size to the power `hurst`.
@@ -23,7 +25,9 @@ def fractal(points: Floats, seed: tuple[int, int], largest: float, smallest: flo
     field = np.zeros(len(points))
     for size, amplitude in zip(sizes, amplitudes, strict=True):
         rotation = np.linalg.qr(random.standard_normal((3, 3)))[0]  # hides the lattice's axes
-        _add_octave(np.ascontiguousarray(points), np.ascontiguousarray(rotation / size), lattice, amplitude, field)
+        _add_octave(
+            np.ascontiguousarray(points), np.ascontiguousarray(rotation / size), lattice, amplitude, field
+        )
     return field
 
 

@@ -52,7 +52,9 @@ class Observer:
         extent = flat.max(axis=1) + margin - corner
 
         def nodes(step: float) -> Floats:
-            a, b = (start + np.arange(0, size + step, step) for start, size in zip(corner, extent, strict=True))
+            a, b = (
+                start + np.arange(0, size + step, step) for start, size in zip(corner, extent, strict=True)
+            )
             return intersect(a[:, None, None] * axes[0] + b[:, None] * axes[1] + 7000 * up, -up)
 
         coarse, fine = nodes(_WATER_STEP), nodes(_LAND_STEP)
@@ -63,7 +65,9 @@ class Observer:
         land[ashore] = scene.land(fine[ashore]).T
         self._chart = _Chart(axes, corner, land, np.ascontiguousarray(water), _pixel_rows())
 
-    def observe(self, spacecraft: Floats, aim: Floats, pattern: Pattern, rays: int, cone: float = CONE) -> Seen:
+    def observe(
+        self, spacecraft: Floats, aim: Floats, pattern: Pattern, rays: int, cone: float = CONE
+    ) -> Seen:
         """Integrate over beams from `spacecraft` aimed at the surface points `aim`."""
         along = unit(aim - spacecraft)
         sideways = unit(np.cross(along, spacecraft))
@@ -73,10 +77,22 @@ class Observer:
         sums = np.zeros((len(aim), 6))
         for beams, count in ((shore, rays), (~shore, _PURE_RAYS)):
             directions, hits = pattern.rays(count, cone).T.copy(), np.empty((5, count))
-            _trace(self._chart, self._mask.raster, spacecraft, frames, np.flatnonzero(beams), directions, hits, sums)
+            _trace(
+                self._chart,
+                self._mask.raster,
+                spacecraft,
+                frames,
+                np.flatnonzero(beams),
+                directions,
+                hits,
+                sums,
+            )
             sums[beams] /= count
         land, water, fraction = sums[:, 0:2].T, sums[:, 2:4].T, sums[:, 4]
-        parts = (part / np.where(weight > 0, weight, np.nan) for part, weight in ((land, 1 - fraction), (water, fraction)))
+        parts = (
+            part / np.where(weight > 0, weight, np.nan)
+            for part, weight in ((land, 1 - fraction), (water, fraction))
+        )
         return Seen(land + water, *parts, fraction, sums[:, 5])  # type: ignore[call-arg]
 
 
@@ -111,7 +127,9 @@ def _hit_ground(chart: _Chart, origin: Floats, frame: Floats, directions: Floats
         x, y, z = origin[0] + reach * dx, origin[1] + reach * dy, origin[2] + reach * dz
         hits[0, ray], hits[1, ray], hits[2, ray] = x, y, z
         for k in range(2):
-            hits[3 + k, ray] = x * chart.axes[k, 0] + y * chart.axes[k, 1] + z * chart.axes[k, 2] - chart.corner[k]
+            hits[3 + k, ray] = (
+                x * chart.axes[k, 0] + y * chart.axes[k, 1] + z * chart.axes[k, 2] - chart.corner[k]
+            )
 
 
 @inlined
@@ -128,7 +146,14 @@ _PIXEL_COLUMNS = PIXELS.columns
 
 @kernel
 def _trace(
-    chart: _Chart, raster: Raster, origins: Floats, frames: Array, beams: Ints, directions: Floats, hits: Floats, sums: Floats
+    chart: _Chart,
+    raster: Raster,
+    origins: Floats,
+    frames: Array,
+    beams: Ints,
+    directions: Floats,
+    hits: Floats,
+    sums: Floats,
 ) -> None:
     """Add up, for each beam: land V and H, water V and H, rays on water, and ice."""
     for beam in beams:
@@ -137,7 +162,9 @@ def _trace(
             surface = _surface_under(chart, raster, hits[0, ray], hits[1, ray], hits[2, ray])
             if surface == LAND:
                 for p in range(2):
-                    sums[beam, p] += _bilinear(chart.land, hits[3, ray] / _LAND_STEP, hits[4, ray] / _LAND_STEP, p)
+                    sums[beam, p] += _bilinear(
+                        chart.land, hits[3, ray] / _LAND_STEP, hits[4, ray] / _LAND_STEP, p
+                    )
                 continue
             row, column = hits[3, ray] / _WATER_STEP, hits[4, ray] / _WATER_STEP
             for p in range(2):

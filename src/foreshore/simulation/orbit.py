@@ -65,7 +65,9 @@ def position(time: Floats) -> Floats:
     from_node = mean - 2 * _ECCENTRICITY * np.cos(mean)
     radius = _RADIUS * (1 - _ECCENTRICITY * np.sin(from_node))
     sine = np.sin(from_node)
-    direction = np.stack([np.cos(from_node), sine * np.cos(_INCLINATION), sine * np.sin(_INCLINATION)], axis=-1)
+    direction = np.stack(
+        [np.cos(from_node), sine * np.cos(_INCLINATION), sine * np.sin(_INCLINATION)], axis=-1
+    )
     return turn_east(radius[..., None] * direction, _NODE_LON - _DAY * since)
 
 
@@ -80,4 +82,6 @@ def boresight(time: Floats, scan_angle: Floats, look_angle: Floats | float = LOO
     inertial = velocity(time) + np.cross([0, 0, ROTATION], here)
     ahead = unit(inertial - dot(inertial, up)[..., None] * up)
     azimuth, tilt = np.radians(scan_angle)[..., None], np.radians(look_angle)[..., None]
-    return np.sin(tilt) * (np.cos(azimuth) * ahead + np.sin(azimuth) * np.cross(up, ahead)) - np.cos(tilt) * up
+    return (
+        np.sin(tilt) * (np.cos(azimuth) * ahead + np.sin(azimuth) * np.cross(up, ahead)) - np.cos(tilt) * up
+    )

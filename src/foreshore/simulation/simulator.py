@@ -65,7 +65,9 @@ class Simulator:
         return {name: values[order] for name, values in _join(of_group, groups).items()}
 
     def _observer(self, block: int, places: Floats) -> Observer:
-        return Observer(self.scene, self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places)
+        return Observer(
+            self.scene, self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places
+        )
 
     def _truth(self, observer: Observer, spacecraft: Floats, aim: Floats, whole: Seen) -> Table:
         core = observer.observe(spacecraft, aim, self.pattern, self.rays // 2, self.pattern.half_power_angle)
@@ -78,7 +80,9 @@ class Simulator:
         filled = np.isfinite(scan.time)
         time, angle = scan.time[filled], scan.angle[filled]
         spacecraft = orbit.position(time)
-        lat, lon = (x.astype(np.float32) for x in to_geodetic(intersect(spacecraft, orbit.boresight(time, angle))))
+        lat, lon = (
+            x.astype(np.float32) for x in to_geodetic(intersect(spacecraft, orbit.boresight(time, angle)))
+        )
         places = to_cartesian(lat, lon)
         observer = self._observer(int(revolutions[0]) // _BLOCK, places)
         seen = observer.observe(spacecraft, places, self.pattern, self.rays)

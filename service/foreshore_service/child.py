@@ -1,0 +1,60 @@
+"""The real daemon as a child process on free ports, for the demo and the benchmarks."""
+
+import json
+import os
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from foreshore.errors import ForeshoreError
+
+
+class ChildDaemon:
+    """Its inbox, state and log lie in `folder`. Settings other than the defaults come from `environment`."""
+
+    def __init__(self, folder: Path, output: Path, environment: Mapping[str, str] | None = None) -> None:
+        self.inbox, self._log = folder / "inbox", folder / "daemon.log"
+        self.inbox.mkdir(parents=True, exist_ok=True)
+        self._events = queue.SimpleQueue[dict[str, Any] | None]()
+        command = [sys.executable, "-m", "foreshore_service", "serve", "--metrics", "127.0.0.1:0"]
+        command += ["--publish", "tcp://127.0.0.1:*", "--replay", "tcp://127.0.0.1:*"]
+        command += ["--inbox", str(self.inbox), "--output", str(output), "--state", str(folder / "state")]
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith("FORESHORE_")}
+        self.process = subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, env={**inherited, **(environment or {})}
+        )
+        self._reader = threading.Thread(target=self._read_log, daemon=True)
+        self._reader.start()
+
+    def wait_for(self, event: str, timeout: float = 600) -> dict[str, Any]:
+        """The next log line of that event. Earlier lines are passed over."""
+        deadline = time.monotonic() + timeout
+        try:
+            while (line := self._events.get(timeout=max(deadline - time.monotonic(), 0))) is not None:
+                if line["event"] == event:
+                    return line
+        except queue.Empty:
+            raise TimeoutError(f'the daemon did not log "{event}" within {timeout:.0f} s') from None
+        raise ForeshoreError(f"the daemon ended: {self._log.read_text().strip().splitlines()[-1:]}")
+
+    def __enter__(self) -> "ChildDaemon":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.process.terminate()
+        self.process.wait()
+        self._reader.join()
+
+    def _read_log(self) -> None:
+        assert self.process.stderr is not None
+        with self.process.stderr as lines, self._log.open("a", buffering=1) as log:
+            for line in lines:
+                log.write(line)
+                if line.startswith("{"):
+                    self._events.put(json.loads(line))
+        self._events.put(None)

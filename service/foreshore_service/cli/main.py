@@ -1,0 +1,53 @@
+"""`foreshore`: parses the command line, and turns errors into one line and an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from foreshore.errors import ForeshoreError, describe, printable
+from foreshore.version import __version__
+from foreshore_service.cli import demo, keygen, process, serve, simulate, subscribe
+
+# Each has `add_arguments` and `run`, and imports what is slow inside `run`, so that --help is instant.
+_COMMANDS = (demo, serve, process, subscribe, simulate, keygen)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The engine runs a thread per core; BLAS threads on top would only fight them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = build_parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except ForeshoreError as error:
+        return _fail(str(error))
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _fail(f"{error.filename}: {describe(error)}" if error.filename else describe(error))
+    except KeyboardInterrupt:
+        return 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="foreshore",
+        description="Coast-corrected 9 km brightness temperatures from SMAP L1B granules.",
+        epilog="New here? Run `foreshore demo`. Exit status: 0 done, 1 some input refused, 2 wrong usage or settings.",
+    )
+    parser.add_argument("--version", action="version", version=f"foreshore {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        name, summary = module.__name__.rpartition(".")[2], (module.__doc__ or "").strip()
+        command = commands.add_parser(
+            name, help=summary.splitlines()[0], description=summary, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _fail(message: str) -> int:
+    print(f"foreshore: {printable(message)}", file=sys.stderr)
+    return 2

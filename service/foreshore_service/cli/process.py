@@ -1,0 +1,52 @@
+"""Make products from granules, once.
+
+Granules of one half-orbit are merged into one product. An existing product is never replaced: the new one
+gets the next counter. The path of each product is printed.
+"""
+
+import argparse
+import contextlib
+import sys
+from pathlib import Path
+
+from foreshore.errors import InputError
+from foreshore_service.cli.flags import add_engine_flags, required_folder, settings_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "granules", type=Path, nargs="+", metavar="GRANULE", help="L1B_TB files, or folders of them"
+    )
+    parser.add_argument("-o", "--output", metavar="DIR", help="where products go")
+    parser.add_argument("--state", metavar="DIR", help="keep the running open-water averages here")
+    add_engine_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = settings_from(arguments)
+    output, state = required_folder(settings, "output"), settings.state
+
+    from tqdm import tqdm
+
+    from foreshore.pipeline.archive import Archive
+    from foreshore.pipeline.batch import History, PassingHistory, run_batch
+    from foreshore_service.ledger.database import Database
+    from foreshore_service.ledger.history import StoredHistory
+
+    refused = []
+
+    def refuse(error: InputError) -> None:
+        refused.append(error)
+        tqdm.write(f"foreshore: {error}", file=sys.stderr)
+
+    with contextlib.ExitStack() as stack:
+        history: History = PassingHistory()
+        if state:
+            history = StoredHistory(stack.enter_context(contextlib.closing(Database(state))))
+        archive = Archive(arguments.granules, refuse)
+        products = run_batch(archive, output, settings.options(), history, settings.threads)
+        # disable=None shows the bar on a terminal only, and keeps it out of logs.
+        for path in tqdm(products, total=len(archive.half_orbits), unit=" half-orbit", disable=None):
+            if path:
+                tqdm.write(str(path))
+    return 1 if refused else 0

@@ -1,0 +1,54 @@
+"""Write simulated L1B_TB granules, each with its truth beside it.
+
+They follow SMAP's real orbit and scan over real coastlines. The same options give the same granules.
+"""
+
+import argparse
+from datetime import UTC, datetime
+from pathlib import Path
+
+from foreshore.errors import ForeshoreError
+from foreshore_service.cli.flags import positive
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--half-orbits", type=positive, default=1, metavar="N", help="consecutive ones (default: 1)"
+    )
+    parser.add_argument(
+        "--start",
+        type=datetime.fromisoformat,
+        default="2025-06-01T23:30",
+        metavar="UTC",
+        help="a time in the first half-orbit (default: %(default)s, which crosses the Americas)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="picks the scene and the noise (default: 0)")
+    parser.add_argument(
+        "--noise", type=float, default=1.0, metavar="SCALE", help="0 for a perfect radiometer (default: 1)"
+    )
+    parser.add_argument("--nrt", action="store_true", help="name them as near-real-time granules")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from foreshore.earth.time import from_unix
+    from foreshore.formats.names import LAST_ORBIT
+    from foreshore.simulation.granule import simulate_granule
+    from foreshore.simulation.orbit import half_orbit_at
+    from foreshore.simulation.scene import Scene
+    from foreshore.simulation.simulator import Simulator
+
+    start = arguments.start.replace(tzinfo=arguments.start.tzinfo or UTC)
+    first = half_orbit_at(from_unix(start.timestamp()))
+    if first.orbit < 1 or first.shifted(arguments.half_orbits).orbit > LAST_ORBIT:
+        raise ForeshoreError(
+            "--start must lie between February 2015 and October 2033, when orbits have five digits"
+        )
+    if arguments.seed < 0 or not 0 <= arguments.noise <= 10:
+        raise ForeshoreError("--seed must not be negative, and --noise must lie between 0 and 10")
+    simulator = Simulator(Scene(arguments.seed), noise=arguments.noise)
+    for i in tqdm(range(arguments.half_orbits), unit=" half-orbit", disable=None):
+        tqdm.write(str(simulate_granule(simulator, first.shifted(i), arguments.output, nrt=arguments.nrt)))
+    return 0

@@ -1,0 +1,1 @@
+"""The ledger: what has come in and gone out, in one SQLite file."""

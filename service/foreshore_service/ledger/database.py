@@ -1,0 +1,136 @@
+"""The ledger's file, its schema, and the lock on the state folder."""
+
+import contextlib
+import fcntl
+import sqlite3
+import threading
+import uuid
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.coast.averages import SHAPE
+from foreshore.errors import describe
+from foreshore_service.configuration import UsageError
+
+VERSION = 1
+
+# Half-orbits are keyed by their number, and times are Unix. Paths and names are the file system's bytes.
+_SCHEMA = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value);
+-- The files in the inbox that have been dealt with, as they were then.
+CREATE TABLE files (path BLOB PRIMARY KEY, signature TEXT NOT NULL, outcome TEXT NOT NULL);
+-- The checksum of every granule ever processed. It is never pruned, so none is processed twice.
+CREATE TABLE seen (checksum BLOB PRIMARY KEY) WITHOUT ROWID;
+-- The granule in hand, so that a restart takes it up first and counts its tries.
+CREATE TABLE jobs (
+    checksum TEXT PRIMARY KEY, path BLOB NOT NULL, signature TEXT NOT NULL, arrived REAL NOT NULL,
+    tries INTEGER NOT NULL
+);
+CREATE TABLE arrivals (
+    id INTEGER PRIMARY KEY, name BLOB NOT NULL, outcome TEXT NOT NULL, cause TEXT,
+    arrived REAL NOT NULL, finished REAL NOT NULL
+);
+-- The copies in granules/, in order of arrival.
+CREATE TABLE kept (
+    id INTEGER PRIMARY KEY, checksum TEXT UNIQUE NOT NULL, name BLOB NOT NULL, half_orbit INTEGER NOT NULL,
+    bytes INTEGER NOT NULL, since REAL NOT NULL
+);
+CREATE TABLE half_orbits (
+    half_orbit INTEGER PRIMARY KEY, stamp TEXT NOT NULL, counter INTEGER NOT NULL, rank TEXT NOT NULL,
+    revolutions INTEGER NOT NULL, complete INTEGER NOT NULL, fingerprint TEXT NOT NULL,
+    closed INTEGER NOT NULL DEFAULT 0, averages BLOB
+);
+CREATE TABLE products (
+    sequence INTEGER PRIMARY KEY AUTOINCREMENT, half_orbit INTEGER NOT NULL, name TEXT NOT NULL,
+    bytes INTEGER NOT NULL, published REAL NOT NULL, superseded REAL, on_disk INTEGER NOT NULL DEFAULT 1,
+    announcement TEXT NOT NULL
+);
+CREATE INDEX products_by_half_orbit ON products (half_orbit);
+CREATE TABLE open_water (half_orbit INTEGER PRIMARY KEY, time REAL NOT NULL, sums BLOB NOT NULL);
+"""
+
+
+class Database:
+    """The one writer of a state folder. Safe to share between threads."""
+
+    def __init__(self, state: Path) -> None:
+        self.path, self._lock = state / "ledger.sqlite", threading.RLock()
+        with contextlib.ExitStack() as undo:
+            try:
+                state.mkdir(parents=True, exist_ok=True)
+                fcntl.flock(undo.enter_context((state / "lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self._connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+                undo.callback(self._connection.close)
+                self._prepare()
+                self.stream: str = self.query("SELECT value FROM meta WHERE key = 'stream'")[0][0]
+            except BlockingIOError:
+                raise UsageError(
+                    f"{state}: another foreshore is using this state folder; stop it first"
+                ) from None
+            except (OSError, sqlite3.Error, IndexError) as error:
+                raise self.explain(error) from error
+            self._resources = undo.pop_all()
+
+    def query(self, sql: str, *parameters: Any) -> list[Any]:
+        with self._lock:
+            return self._connection.execute(sql, parameters).fetchall()
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of the queries inside happen, durably, or none does."""
+        with self._lock:
+            self._connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._connection.execute("COMMIT")
+            finally:
+                if self._connection.in_transaction:
+                    self._connection.execute("ROLLBACK")
+
+    def explain(self, error: Exception) -> UsageError:
+        if is_passing(error):
+            return UsageError(f"{self.path.parent}: the state folder cannot be used: {describe(error)}")
+        return UsageError(
+            f"{self.path}: the ledger is damaged ({describe(error)}); move the state folder aside and start "
+            "again: products are kept, and subscribers recover by themselves"
+        )
+
+    def close(self) -> None:
+        with self._lock:
+            self._resources.close()
+
+    def _prepare(self) -> None:
+        ((version,),) = self.query("PRAGMA user_version")
+        if version > VERSION:
+            raise UsageError(f"{self.path}: this ledger is version {version}: upgrade foreshore to use it")
+        if (verdict := self.query("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise sqlite3.DatabaseError(verdict)
+        self.query("PRAGMA journal_mode = WAL")
+        self.query("PRAGMA synchronous = FULL")
+        if version == 0:
+            first_row = f"INSERT INTO meta VALUES ('stream', '{uuid.uuid4()}'), ('lost_through', 0);"
+            self._connection.executescript(
+                f"BEGIN; {_SCHEMA} {first_row} PRAGMA user_version = {VERSION}; COMMIT;"
+            )
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether an error comes from the disk, and may go away, rather than from damage or a fault."""
+    code = getattr(error, "sqlite_errorname", "").split("_")[1:2]
+    return isinstance(error, OSError) or code in (["FULL"], ["IOERR"], ["CANTOPEN"], ["READONLY"], ["BUSY"])
+
+
+def pack_sums(sums: Floats) -> bytes:
+    return zlib.compress(sums.astype("<f8").tobytes(), 1)
+
+
+def unpack_sums(blob: bytes) -> Floats:
+    try:
+        return np.frombuffer(zlib.decompress(blob), "<f8").reshape(SHAPE)
+    except (zlib.error, ValueError) as error:
+        raise sqlite3.DatabaseError(f"stored sums cannot be read: {error}") from error

@@ -1,0 +1,99 @@
+"""The ledger's record of what came in."""
+
+import os
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from foreshore.errors import printable
+from foreshore.formats.names import HalfOrbit
+from foreshore_service.inbox import Arrival
+from foreshore_service.ledger.database import Database
+
+
+class Job(NamedTuple):
+    """A granule that has been copied into the state folder, and is not finished."""
+
+    checksum: str
+    arrival: Arrival
+    tries: int = 0  # by runs of the daemon that died with it in hand
+
+
+class GranuleBook:
+    def __init__(self, database: Database) -> None:
+        self._database, self._query = database, database.query
+
+    def files(self) -> dict[Path, tuple[str, str]]:
+        """The signature and outcome of each file that has been dealt with."""
+        rows = self._query("SELECT path, signature, outcome FROM files")
+        return {_path(path): (signature, outcome) for path, signature, outcome in rows}
+
+    def forget_files(self, paths: list[Path]) -> None:
+        with self._database.transaction():
+            for path in paths:
+                self._query("DELETE FROM files WHERE path = ?", os.fsencode(path))
+
+    def has_seen(self, checksum: str) -> bool:
+        return bool(self._query("SELECT 1 FROM seen WHERE checksum = ?", bytes.fromhex(checksum)))
+
+    def unfinished(self) -> Job | None:
+        for checksum, path, signature, arrived, tries in self._query("SELECT * FROM jobs LIMIT 1"):
+            return Job(checksum, Arrival(_path(path), signature, arrived), tries)
+        return None
+
+    def save(self, job: Job) -> None:
+        path, signature, arrived = job.arrival
+        self._query(
+            "REPLACE INTO jobs VALUES (?, ?, ?, ?, ?)",
+            job.checksum,
+            os.fsencode(path),
+            signature,
+            arrived,
+            job.tries,
+        )
+
+    def abandon(self) -> None:
+        self._query("DELETE FROM jobs")
+
+    def finish(
+        self, arrival: Arrival, outcome: str, checksum: str | None = None, cause: str | None = None
+    ) -> None:
+        with self._database.transaction():
+            self.abandon()
+            self._query(
+                "REPLACE INTO files VALUES (?, ?, ?)", os.fsencode(arrival.path), arrival.signature, outcome
+            )
+            if outcome != "ignored":
+                row = (
+                    os.fsencode(arrival.path.name),
+                    outcome,
+                    cause and printable(cause),
+                    arrival.time,
+                    time.time(),
+                )
+                self._query("INSERT INTO arrivals VALUES (NULL, ?, ?, ?, ?, ?)", *row)
+            if checksum:
+                self._query("INSERT OR IGNORE INTO seen VALUES (?)", bytes.fromhex(checksum))
+
+    def keep(self, job: Job, half_orbit: HalfOrbit, size: int) -> None:
+        """Count a granule among its half-orbit's, which is then open to pieces again."""
+        row = (job.checksum, os.fsencode(job.arrival.path.name), half_orbit.number, size, time.time())
+        self._query("INSERT OR IGNORE INTO kept VALUES (NULL, ?, ?, ?, ?, ?)", *row)
+        self._query("UPDATE half_orbits SET closed = 0 WHERE half_orbit = ?", half_orbit.number)
+
+    def kept(self, half_orbit: HalfOrbit) -> list[tuple[str, Path]]:
+        """The checksum and name of a half-orbit's granules, in order of arrival."""
+        rows = self._query(
+            "SELECT checksum, name FROM kept WHERE half_orbit = ? ORDER BY id", half_orbit.number
+        )
+        return [(checksum, _path(name)) for checksum, name in rows]
+
+    def needed_copies(self) -> set[str]:
+        return {
+            checksum
+            for (checksum,) in self._query("SELECT checksum FROM kept UNION SELECT checksum FROM jobs")
+        }
+
+
+def _path(stored: bytes) -> Path:
+    return Path(os.fsdecode(stored))

@@ -1,0 +1,96 @@
+"""The ledger's record of what went out."""
+
+import json
+from typing import NamedTuple
+
+from foreshore.coast.averages import Averages
+from foreshore.formats.names import HalfOrbit, Rank
+from foreshore.stream.wire import Header
+from foreshore_service.ledger.database import Database, pack_sums, unpack_sums
+
+
+class Standing(NamedTuple):
+    """Where a half-orbit stands after its newest product."""
+
+    stamp: str
+    counter: int
+    rank: Rank  # of its best granule
+    revolutions: int
+    complete: bool
+    fingerprint: str
+    closed: bool  # what a rebuild needs is no longer kept
+    averages: Averages | None  # as frozen at its first product; None once pruned
+
+
+class ProductBook:
+    def __init__(self, database: Database) -> None:
+        self._query = database.query
+
+    def standing(self, half_orbit: HalfOrbit) -> Standing | None:
+        for row in self._query("SELECT * FROM half_orbits WHERE half_orbit = ?", half_orbit.number):
+            _, stamp, counter, rank, revolutions, complete, fingerprint, closed, sums = row
+            averages = Averages(unpack_sums(sums)) if sums else None
+            rank = Rank(*json.loads(rank))
+            return Standing(
+                stamp, counter, rank, revolutions, bool(complete), fingerprint, bool(closed), averages
+            )
+        return None
+
+    def save(self, half_orbit: HalfOrbit, standing: Standing) -> None:
+        stamp, counter, rank, *rest, averages = standing
+        row = (
+            half_orbit.number,
+            stamp,
+            counter,
+            json.dumps(rank),
+            *rest,
+            averages and pack_sums(averages.sums),
+        )
+        self._query("REPLACE INTO half_orbits VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
+
+    def add(self, announcement: Header) -> None:
+        number = HalfOrbit(announcement["orbit"], announcement["direction"]).number
+        sequence, name, size, now = (
+            announcement[key] for key in ("sequence", "name", "bytes", "publication_time")
+        )
+        self._query(
+            "UPDATE products SET superseded = ? WHERE half_orbit = ? AND superseded IS NULL", now, number
+        )
+        row = (sequence, number, name, size, now, json.dumps(announcement))
+        self._query("INSERT INTO products VALUES (?, ?, ?, ?, ?, NULL, 1, ?)", *row)
+
+    def last_sequence(self) -> int:
+        return int(
+            self._query("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'products'")[0][0]
+        )
+
+    def last(self) -> Header | None:
+        return self._one("sequence = ?", self.last_sequence())
+
+    def newest(self, half_orbit: HalfOrbit, latest: int) -> Header | None:
+        """The announcement of a half-orbit's newest product up to the sequence number `latest`."""
+        return self._one("half_orbit = ? AND sequence <= ?", half_orbit.number, latest)
+
+    def listing(self, after: int, latest: int, limit: int) -> list[Header]:
+        """The products whose half-orbit can still be served."""
+        rows = self._query(
+            "SELECT announcement FROM products WHERE sequence > ? AND sequence <= ? AND half_orbit IN "
+            "(SELECT half_orbit FROM products WHERE on_disk AND superseded IS NULL) ORDER BY sequence LIMIT ?",
+            *(after, latest, limit),
+        )
+        return [json.loads(announcement) for (announcement,) in rows]
+
+    def sequence_at(self, time: float) -> int:
+        """The number of the last product that was published before a time."""
+        first_since = self._query("SELECT min(sequence) FROM products WHERE published >= ?", time)[0][0]
+        return self.last_sequence() if first_since is None else int(first_since) - 1
+
+    def lost_through(self) -> int:
+        """The highest number of a product that retention deleted without a successor."""
+        return int(self._query("SELECT value FROM meta WHERE key = 'lost_through'")[0][0])
+
+    def _one(self, condition: str, *parameters: int) -> Header | None:
+        rows = self._query(
+            f"SELECT announcement FROM products WHERE {condition} ORDER BY sequence DESC LIMIT 1", *parameters
+        )
+        return dict(json.loads(rows[0][0])) if rows else None

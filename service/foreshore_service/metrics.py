@@ -1,0 +1,121 @@
+"""The Prometheus metrics. Every series exists from the start."""
+
+import itertools
+import math
+from typing import TypeVar
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from foreshore.coast.averages import KINDS, Averages
+from foreshore.formats.fields import LOOKS, POLARIZATIONS, WaterReference
+from foreshore.formats.tile import Tile
+from foreshore.version import __version__
+
+Metric = TypeVar("Metric", Counter, Gauge, Histogram)
+
+_LATENCY = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 60, 300, 1800)  # s
+_AGE = tuple(3600 * hours for hours in (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 12, 24, 72))
+_STAGE = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
+_SOURCES = [source.name.lower() for source in WaterReference if source]
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._gauge("build_info", "The running release", version=[__version__]).labels(__version__).set(1)
+
+        self.granules = self._counter(
+            "granules", "Granules dealt with", outcome=["processed", "duplicate", "rejected"]
+        )
+        self.set_aside = self._counter("granules_set_aside", "Granules rejected for killing the process")
+        self.screened = self._counter(
+            "revolutions_screened", "Revolutions left out", reason=["empty", "manoeuvre", "time"]
+        )
+        self.backlog = self._gauge("backlog_granules", "Granules waiting or being processed")
+        self.index = self._gauge("index_revolutions", "Revolutions held in memory")
+
+        self.latency = self._histogram(
+            "arrival_to_publish_seconds",
+            "From a granule's arrival, queueing included",
+            _LATENCY,
+            event=["first_tile", "product"],
+        )
+        self.age = self._histogram(
+            "observation_to_publish_seconds", "Age of a tile's oldest observation when it is published", _AGE
+        )
+        self.stage = self._histogram(
+            "stage_seconds",
+            "Time per granule or product",
+            _STAGE,
+            stage=["copy", "read", "tiles", "write", "commit"],
+        )
+        self.last_publish = self._gauge("last_publish_timestamp_seconds", "When the last product went out")
+        self.products = self._counter("products", "Product files published", kind=["first", "revision"])
+        self.tiles = self._counter("tiles", "Tiles published", complete=["true", "false"])
+
+        self.references = self._counter(
+            "water_reference", "Looks of coastal land cells, by the origin of their water TB", source=_SOURCES
+        )
+        self.open_water = self._gauge(
+            "open_water_brightness_kelvin",
+            "Running global average of open water",
+            kind=list(KINDS),
+            polarization=list(POLARIZATIONS),
+        )
+        self.fore_aft = self._gauge(
+            "fore_aft_difference_kelvin", "Standard deviation of fore minus aft TB in the last half-orbit"
+        )
+        self.fore_aft.set(math.nan)
+        self.suspect = self._counter("suspect_products", "Products whose fore and aft looks disagree")
+
+        self.ready = self._gauge("ready", "1 while granules can be processed")
+        self.storage_errors = self._counter(
+            "storage_errors", "Failed attempts to write the output or the state"
+        )
+        self.pruned = self._counter("pruned_files", "Files deleted by retention", kind=["product", "granule"])
+        self.queued = self._gauge("queued_bytes", "Held for slow clients", socket=["publish", "replay"])
+        self.overflows = self._counter(
+            "queue_overflows",
+            "Times that clients were dropped to bound the queue",
+            socket=["publish", "replay"],
+        )
+        self.requests = self._counter(
+            "replay_requests", "Replay requests", outcome=["served", "gone", "invalid", "busy", "failed"]
+        )
+
+    def count_tile(self, tile: Tile) -> None:
+        self.tiles.labels(str(tile.complete).lower()).inc()
+        if tile.publication_time and tile.observation_start:
+            self.age.observe(max(tile.publication_time - tile.observation_start, 0))
+        for look in LOOKS:
+            counts = np.bincount(
+                tile.fields[f"cell_water_reference_source_{look}"], minlength=len(WaterReference)
+            )
+            for source, count in zip(_SOURCES, counts[1:], strict=False):
+                self.references.labels(source).inc(int(count))
+
+    def show_averages(self, averages: Averages) -> None:
+        for p, of_kinds in zip(POLARIZATIONS, averages.worldwide(np.array([False, True])), strict=True):
+            for kind, kelvin in zip(KINDS, of_kinds, strict=True):
+                self.open_water.labels(kind, p).set(kelvin)
+
+    def _counter(self, name: str, meaning: str, **labels: list[str]) -> Counter:
+        return _primed(Counter(name, meaning, labels, "foreshore", registry=self.registry), labels)
+
+    def _gauge(self, name: str, meaning: str, **labels: list[str]) -> Gauge:
+        return _primed(Gauge(name, meaning, labels, "foreshore", registry=self.registry), labels)
+
+    def _histogram(
+        self, name: str, meaning: str, buckets: tuple[float, ...], **labels: list[str]
+    ) -> Histogram:
+        return _primed(
+            Histogram(name, meaning, labels, "foreshore", registry=self.registry, buckets=buckets), labels
+        )
+
+
+def _primed(metric: Metric, labels: dict[str, list[str]]) -> Metric:
+    for values in itertools.product(*labels.values()) if labels else ():
+        metric.labels(*values)
+    return metric

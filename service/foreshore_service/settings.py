@@ -1,0 +1,97 @@
+"""Every setting, with its type and default. config/foreshore.toml explains them."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from foreshore.pipeline.options import Options
+
+
+def _split(value: Any) -> Any:
+    """Lists may be written with commas, as flags and variables must."""
+    if isinstance(value, str):
+        return tuple(part.strip() for part in value.split(",") if part.strip())
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _path(value: Any) -> Any:
+    if isinstance(value, str) and (not value.strip() or "\0" in value):
+        raise ValueError("it must name a file or folder")
+    return Path(value) if isinstance(value, str) else value
+
+
+def _endpoint(address: str) -> str:
+    match = re.fullmatch(r"tcp://\S+:(\d+|\*)|ipc://.+", address)
+    if not match or int((match[1] or "0").replace("*", "0")) > 65535:
+        raise ValueError("it must look like tcp://127.0.0.1:5570")
+    return address
+
+
+def _host_and_port(address: str) -> str:
+    match = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d+)", address)
+    if not match or int(match[2]) > 65535:
+        raise ValueError("it must look like 127.0.0.1:9570")
+    return address
+
+
+File = Annotated[Path, BeforeValidator(_path)]
+Endpoint = Annotated[str, AfterValidator(_endpoint)]
+Positive = Annotated[float, Field(gt=0)]  # `inf` switches a limit off
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    inbox: File | None = None
+    output: File | None = None
+    state: File | None = None
+
+    grids: Annotated[
+        tuple[Literal["global", "north", "south"], ...], BeforeValidator(_split), Field(min_length=1)
+    ] = (
+        "global",
+        "north",
+        "south",
+    )
+    diagnostics: bool = False
+    mask: File | None = None
+    threads: Annotated[int, Field(ge=1, le=256)] | None = None
+
+    publish: Endpoint = "tcp://127.0.0.1:5570"
+    replay: Endpoint = "tcp://127.0.0.1:5571"
+    metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9570"
+    queue_megabytes: Annotated[float, Field(ge=1, le=1e6)] = 256
+    server_key: File | None = None
+    client_keys: Annotated[tuple[File, ...], BeforeValidator(_split)] = ()
+
+    rescan_seconds: Seconds = 10
+    settle_seconds: Seconds = 2
+    after_processing: Literal["leave", "move", "delete"] = "leave"
+    move_to: File | None = None
+
+    product_days: Positive = 30
+    product_gigabytes: Positive = 100
+    superseded_days: Positive = 1
+    rebuild_days: Positive = 2
+    rebuild_gigabytes: Positive = 10
+    ledger_days: Positive = 90
+    ledger_rows: Annotated[int, Field(ge=1, le=2**53)] = 100_000
+
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.server_key) != bool(self.client_keys):
+            raise ValueError("server_key and client_keys must be set together")
+        if self.after_processing == "move" and not self.move_to:
+            raise ValueError('after_processing = "move" needs move_to')
+        if self.move_to and self.inbox and self.move_to.resolve().is_relative_to(self.inbox.resolve()):
+            raise ValueError("move_to must lie outside the inbox")
+        return self
+
+    def options(self) -> Options:
+        return Options(self.grids, self.diagnostics, self.mask)

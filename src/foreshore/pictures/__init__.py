@@ -1,0 +1,1 @@
+"""Maps and plots. Only this package imports Matplotlib."""

@@ -1,0 +1,29 @@
+"""A few made-up revolutions that take the engine down every path, so that it compiles before it is needed."""
+
+import numpy as np
+
+from foreshore.coast.averages import NO_AVERAGES
+from foreshore.earth.ellipsoid import intersect, to_geodetic
+from foreshore.formats.names import HalfOrbit, Rank
+from foreshore.formats.revolutions import TURN, Revolutions, Source
+from foreshore.pipeline.production import Order, Producer
+from foreshore.pipeline.swath import cut_swath
+from foreshore.simulation import orbit
+
+_HALF_ORBIT, _ROWS = HalfOrbit(24342, "A"), slice(470, 478)  # over the Gulf of Mexico and Yucatán
+
+
+def rehearse(producer: Producer) -> None:
+    numbers = orbit.granule_revolutions(_HALF_ORBIT)[_ROWS]
+    scan, time = orbit.scan(numbers), numbers * TURN
+    lat, lon = to_geodetic(intersect(orbit.position(scan.time), orbit.boresight(scan.time, scan.angle)))
+    water = (scan.angle < 180).astype(np.float32)
+    fields = {"tb_lat": lat, "tb_lon": lon, "antenna_scan_angle": scan.angle}
+    fields |= {"tb_v": 260 - 145 * water, "tb_h": 230 - 155 * water}
+    footprints = {name: values.astype(np.float32) for name, values in fields.items()}
+    sources = np.full(len(time), Source("rehearsal", "", _HALF_ORBIT, Rank()))
+    states = (time, orbit.position(time), orbit.velocity(time))
+    revolutions = Revolutions(
+        *states, sources, np.arange(len(time)), footprints | {"tb_time_seconds": scan.time}
+    )
+    producer.produce(Order(cut_swath(_HALF_ORBIT, revolutions), NO_AVERAGES, 1))

@@ -1,0 +1,33 @@
+"""A subscriber's place in the stream, on disk."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+from foreshore.errors import InputError, describe
+from foreshore.formats.durable import write_text
+from foreshore.stream.wire import WireError, get, parse_object
+
+_VERSION = 1
+
+
+class Cursor(NamedTuple):
+    stream: str
+    sequence: int  # every tile of the products up to this one has been dealt with
+
+
+def read_cursor(path: Path) -> Cursor | None:
+    try:
+        saved = parse_object(path.read_bytes())
+        if get(saved, "version", int) > _VERSION:
+            raise InputError(path, f"this cursor is version {saved['version']}: upgrade foreshore to read it")
+        return Cursor(get(saved, "stream", str), get(saved, "sequence", int))
+    except FileNotFoundError:
+        return None
+    except (OSError, WireError) as error:
+        raise InputError(path, f"not a cursor ({describe(error)}); delete it to start afresh") from error
+
+
+def write_cursor(path: Path, cursor: Cursor) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, json.dumps({"version": _VERSION, **cursor._asdict()}) + "\n")
