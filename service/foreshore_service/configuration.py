@@ -90,8 +90,9 @@ def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
 
 def _from_text(key: str, text: str) -> Any:
     """A variable's text as its setting's type. Text that does not convert is left for Settings to refuse."""
+    kind: Any = Settings.model_fields[key].annotation
     try:
-        return TypeAdapter(Settings.model_fields[key].annotation).validate_python(text.strip())
+        return TypeAdapter(kind).validate_python(text.strip())
     except ValidationError:
         return text
 

@@ -18,7 +18,7 @@ from foreshore.simulation.simulator import Simulator
 from foreshore_service.child import ChildDaemon
 
 _FIRST = HalfOrbit(55201, "A")  # up the Americas, on 1 June 2025
-_REGION = Region("the Gulf of Mexico and Yucatán", 15.0, 23.5, -93.5, -84.0)
+_REGION = Region("Yucatán", 15.0, 23.5, -93.5, -84.0)
 
 
 def demonstrate(folder: Path, half_orbits: int) -> None:
@@ -60,9 +60,8 @@ def _feed(granule: Path, daemon: ChildDaemon, subscriber: Subscriber) -> list[Ti
     cells = sum(len(product[grid]["cell_row"]) for grid in product)
     while sum(tile.cells for tile in tiles) < cells:
         tiles.append(_next_tile(subscriber))
-    _say(
-        f"  {HalfOrbit(product.orbit, product.direction)!s:10}  {first:8.2f} s  {whole:6.2f} s  {len(tiles):5}  {cells:8,}"
-    )
+    name = str(HalfOrbit(product.orbit, product.direction))
+    _say(f"  {name:10}  {first:8.2f} s  {whole:6.2f} s  {len(tiles):5}  {cells:8,}")
     return tiles
 
 
@@ -74,12 +73,13 @@ def _next_tile(subscriber: Subscriber) -> Tile:
 
 
 def _cells_in(region: Region, tiles: list[Tile]) -> dict[str, Array]:
-    """The global cells of a region that have a fore look, with NaN for fill."""
+    """The global cells of a region that have a fore look not flagged as unusable, with NaN for fill."""
     fields = {
         name: np.concatenate([t.fields[name] for t in tiles if t.grid == "global"])
         for name in tiles[0].fields
     }
     wanted = region.holds(fields["cell_lat"], fields["cell_lon"]) & (fields["cell_tb_h_fore"] != FILL)
+    wanted &= fields["cell_tb_qual_flag_h_fore"] & 1 == 0
     return {
         name: np.where(v == FILL, np.nan, v)[wanted] if v.dtype.kind == "f" else v[wanted]
         for name, v in fields.items()

@@ -151,7 +151,7 @@ class Inbox(events.FileSystemEventHandler):
                 return
             now, clock, before = time.monotonic(), time.time(), self._waiting.get(path)
             content = (status.st_size, status.st_mtime_ns)
-            # The file's own change time counts the wait for a rescan; the bounds guard against a skewed clock.
+            # The file's own change time counts the wait for a rescan; the bounds guard against clock skew.
             arrival = Arrival(path, signature(status), min(max(status.st_ctime, self._last_scan), clock))
             changed = now - max(clock - status.st_ctime, 0) if before is None else now
             due = changed + self._settle if wait is None else now + wait

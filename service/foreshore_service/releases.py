@@ -55,7 +55,7 @@ class Releases:
         self._publisher.sequence = self._book.last_sequence() - unplaced
 
     def recover(self) -> None:
-        """After a start or a storage error: finish the last product, and clear away any that was not recorded."""
+        """After a start or a storage error: finish the last product, and clear away unrecorded ones."""
         self._output.mkdir(parents=True, exist_ok=True)
         if last := self._book.last():
             self._complete(last)

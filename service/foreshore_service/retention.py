@@ -51,7 +51,7 @@ class Retention:
             log("product pruned", file=self._output / name)
 
     def _prune_granules(self, now: float) -> list[HalfOrbit]:
-        """Close half-orbits to pieces. Their granules stay while an open neighbour may have holes filled by them."""
+        """Close half-orbits to pieces. Their granules stay while they may fill an open neighbour's holes."""
         rows = self._query(
             "SELECT half_orbit, max(since), sum(bytes), count(*) FROM kept GROUP BY 1 ORDER BY 2"
         )
@@ -90,7 +90,8 @@ class Retention:
         )
         # Sums are needed for as long as one of the half-orbits that they would be averaged for is recent.
         self._query(
-            "DELETE FROM open_water WHERE half_orbit IN (SELECT half_orbit FROM half_orbits WHERE averages IS NULL) "
+            "DELETE FROM open_water WHERE half_orbit IN "
+            "(SELECT half_orbit FROM half_orbits WHERE averages IS NULL) "
             "AND half_orbit < (SELECT half_orbit FROM products ORDER BY sequence DESC LIMIT 1) - ?",
             2 * WINDOW,
         )

@@ -34,7 +34,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="foreshore",
         description="Coast-corrected 9 km brightness temperatures from SMAP L1B granules.",
-        epilog="New here? Run `foreshore demo`. Exit status: 0 done, 1 some input refused, 2 wrong usage or settings.",
+        epilog="New here? Run `foreshore demo`. "
+        "Exit status: 0 done, 1 some input refused, 2 wrong usage or settings.",
     )
     parser.add_argument("--version", action="version", version=f"foreshore {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

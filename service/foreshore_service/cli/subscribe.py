@@ -74,7 +74,8 @@ def _line(tile: "Tile") -> str:
     latency = (tile.publication_time or 0) - (tile.arrival_time or 0)
     return (
         f"{tile.orbit:05d}_{tile.direction} {tile.grid:6} tile {tile.index:2} revision {tile.revision} "
-        f"{'complete  ' if tile.complete else 'incomplete'} {tile.cells:6} cells, {latency:.2f} s after arrival"
+        f"{'complete  ' if tile.complete else 'incomplete'} {tile.cells:6} cells, "
+        f"{latency:.2f} s after arrival"
     )
 
 

@@ -75,7 +75,8 @@ class ProductBook:
         """The products whose half-orbit can still be served."""
         rows = self._query(
             "SELECT announcement FROM products WHERE sequence > ? AND sequence <= ? AND half_orbit IN "
-            "(SELECT half_orbit FROM products WHERE on_disk AND superseded IS NULL) ORDER BY sequence LIMIT ?",
+            "(SELECT half_orbit FROM products WHERE on_disk AND superseded IS NULL) "
+            "ORDER BY sequence LIMIT ?",
             *(after, latest, limit),
         )
         return [json.loads(announcement) for (announcement,) in rows]

@@ -68,15 +68,17 @@ GRIDS = {grid.name: grid for grid in (GLOBAL, NORTH, SOUTH)}
 
 def _q(sine: Floats) -> Floats:
     """Snyder's q (3-12): proportional to the area between the equator and a latitude."""
-    return (1 - E2) * (sine / (1 - E2 * sine**2) + np.arctanh(_E * sine) / _E)
+    q: Floats = (1 - E2) * (sine / (1 - E2 * sine**2) + np.arctanh(_E * sine) / _E)
+    return q
 
 
 def _latitude(q: Floats) -> Floats:
     """The inverse of q, by Snyder's series (3-18), which is good to 2 mm."""
     beta = np.arcsin(np.clip(q / _Q_POLE, -1, 1))
-    return np.degrees(
+    lat: Floats = np.degrees(
         beta
         + (E2 / 3 + 31 * E2**2 / 180 + 517 * E2**3 / 5040) * np.sin(2 * beta)
         + (23 * E2**2 / 360 + 251 * E2**3 / 3780) * np.sin(4 * beta)
         + (761 * E2**3 / 45360) * np.sin(6 * beta)
     )
+    return lat

@@ -30,7 +30,7 @@ class Mask:
         mixed = blocks == MIXED
         block = blocks.astype(np.int32)
         block[mixed] = MIXED + np.arange(len(pixels))
-        uniform = np.repeat(np.uint8([LAND, SEA, LAKE]), BLOCK**2).reshape(-1, BLOCK, BLOCK)
+        uniform = np.repeat(np.array([LAND, SEA, LAKE], np.uint8), BLOCK**2).reshape(-1, BLOCK, BLOCK)
         self.raster = Raster(block, np.concatenate([uniform, pixels]))
         self._sea, self._lake = (self._summed_area(kind) for kind in (SEA, LAKE))
 

@@ -15,6 +15,7 @@ from foreshore.errors import InputError, describe
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
+_InflateError: type[Exception] = isal_zlib.error  # type: ignore[assignment]
 # HDF5 spends kilobytes of memory on each chunk that it reads. Ten granules stored row by row have 7,790.
 MAX_CHUNKS = 50_000
 
@@ -34,7 +35,7 @@ def opened(path: Path, shown_as: Path | None = None) -> Iterator[h5py.File]:
     except ContentError as error:
         raise InputError(shown_as or path, str(error)) from error
     # h5py reports damage as any of these, depending on which structure is hit.
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, isal_zlib.error) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, _InflateError) as error:
         raise InputError(shown_as or path, _diagnose(path, error)) from error
 
 
@@ -119,7 +120,7 @@ def _inflate(dataset: h5py.Dataset, stored: bytes, shuffled: bool) -> Array:
         raise ContentError(f"{dataset.name} has a chunk that does not inflate to its declared size")
     if shuffled:
         raw = np.stack(list(raw.reshape(dataset.dtype.itemsize, -1)), axis=1)
-    return raw.view(dataset.dtype).reshape(dataset.chunks)
+    return np.asarray(raw.view(dataset.dtype).reshape(dataset.chunks))
 
 
 def _diagnose(path: Path, error: Exception) -> str:

@@ -162,7 +162,7 @@ def _read_field(dataset: h5py.Dataset, field: Input, shape: tuple[int, ...]) -> 
             raise ContentError(f"{field.name} has whole revolutions of zeros: the file is not filled in yet")
         if field.name == "tb_lon":  # before rounding to float32, which is coarser above 256°
             stored = np.where((stored > 180) & (stored <= 360), stored - np.float32(360), stored)
-        values = stored.astype(np.float64 if is_time or stored.ndim == 1 else np.float32, copy=False)
+        values: Array = stored.astype(np.float64 if is_time or stored.ndim == 1 else np.float32, copy=False)
         known = np.isfinite(values) & (values >= field.low) & (values <= field.high) & (values != FILL)
     return np.where(known, values, np.nan)
 

@@ -96,6 +96,9 @@ def _missing(name: str) -> np.generic:
 
 
 def no_revolutions() -> Revolutions:
-    footprints = {"tb_lat": np.empty((0, 1), np.float32), "tb_time_seconds": np.empty((0, 1))}
+    footprints: dict[str, Array] = {
+        "tb_lat": np.empty((0, 1), np.float32),
+        "tb_time_seconds": np.empty((0, 1)),
+    }
     states = np.empty((0, 3))
     return Revolutions(np.empty(0), states, states, np.empty(0, object), np.empty(0, int), footprints)

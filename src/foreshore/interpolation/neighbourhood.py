@@ -25,7 +25,7 @@ class Neighbourhood(NamedTuple):
     columns: int
     start: Ints  # (rows × columns + 1,): where each bin begins
     points: Floats  # (n, 4): x, y, z in km, and time
-    index: Ints  # (n,): each one's place among the caller's footprints
+    member: Ints  # (n,): each one's place among the caller's footprints
 
 
 def build_neighbourhood(position: Floats, time: Floats, members: Ints) -> Neighbourhood:

@@ -62,7 +62,7 @@ def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, chosen: 
             second = _nearest(look, x, y, z, SECOND_WITHIN, look.points[first, 3])
         if second == MISSING:
             continue
-        a, b = look.index[first], look.index[second]
+        a, b = look.member[first], look.member[second]
         six = (a, neighbours[a, 0], neighbours[a, 1], b, neighbours[b, 0], neighbours[b, 1])
         if min(six[1], six[2], six[4], six[5]) != MISSING:
             for j in range(6):

@@ -40,7 +40,9 @@ def draw_coast(
     errors = {title: float(np.sqrt(np.mean((tb - truth)[scored] ** 2))) for title, tb in estimates}
 
     figure = Figure(figsize=(3.9 * len(panels) + 1, 7.6), layout="constrained")
-    figure.suptitle(f"H-polarized brightness temperature, {region.name} (simulated; grey is no value)")
+    figure.suptitle(
+        f"H-polarized brightness temperature, {region.name} (simulated; grey is fill, or flagged for interference)"
+    )
     top, bottom = figure.subplots(2, len(panels))
     for axes, (title, tb) in zip(top, panels.items(), strict=True):
         brightness = _map(axes, region, fields, tb, title, "turbo", (70, 270))
@@ -86,7 +88,7 @@ def _by_fraction(axes: Axes, fraction: Floats, errors: Mapping[str, Floats]) -> 
     for title, error in errors.items():
         rms = [np.sqrt(np.mean(error[tenth == t] ** 2)) for t in tenths]
         axes.semilogy((np.array(tenths) + 0.5) / 10, rms, "o-", label=title)
-    axes.set(title="Land cells", xlabel="Water fraction", ylabel="RMS error (K)", ylim=(0.5, 1000))
+    axes.set(title="Land cells", xlabel="Water fraction", ylabel="RMS error (K)", ylim=(0.5, 400))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left", fontsize="small")

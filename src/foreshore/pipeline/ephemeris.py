@@ -16,7 +16,7 @@ _SPIN = np.array([0, 0, ROTATION])
 def phase(revolutions: Revolutions, direction: str) -> Floats:
     """Degrees flown since the start of an "A" or "D" half-orbit, from −90 to 270."""
     up, ahead, _ = _orbit_frame(revolutions.position, revolutions.velocity)
-    from_node = np.degrees(np.arctan2(up[:, 2], ahead[:, 2]))
+    from_node: Floats = np.degrees(np.arctan2(up[:, 2], ahead[:, 2]))
     return (from_node + (180 if direction == "A" else 0)) % 360 - 90
 
 

@@ -34,7 +34,7 @@ class RevolutionIndex:
         self._held.pop(half_orbit, None)
 
     def swath(self, half_orbit: HalfOrbit) -> Swath | None:
-        """A half-orbit's own revolutions, with holes filled from its neighbours'. None if it has no granule."""
+        """A half-orbit's revolutions, with holes filled from its neighbours'. None if it has no granule."""
         revolutions = self._own(half_orbit)
         if revolutions is None:
             return None

@@ -19,5 +19,5 @@ class Options:
         object.__setattr__(self, "grids", tuple(name for name in GRIDS if name in self.grids))
 
     def to_json(self) -> str:
-        """For the product's Metadata. Files appear by name alone: where a host keeps them is its own affair."""
+        """For the product's Metadata. Files appear by name alone: their folders are the host's affair."""
         return json.dumps(asdict(self), default=lambda path: path.name)

@@ -1,4 +1,4 @@
-"""What a half-orbit shows as a whole. It is read off the footprints, so the choice of grids cannot alter it."""
+"""What a half-orbit shows as a whole. It is read off the footprints, whichever grids are made."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -20,7 +20,7 @@ _ROW_TABLE = 1 << 15  # entries, evenly spaced in height above the equator's pla
 
 
 class Seen(NamedTuple):
-    """Gain-weighted means over a beam. TB is (2, n) for V and H, and NaN where the beam has no such surface."""
+    """Gain-weighted means over a beam. TB is (2, n) for V and H, and NaN for a surface not in the beam."""
 
     tb: Floats
     land: Floats

@@ -28,7 +28,8 @@ class Scene:
 
     def moisture(self, points: Floats) -> Floats:
         """In m³/m³."""
-        return 0.02 + 0.46 / (1 + np.exp(0.3 - 0.65 * self.variability * self._field(points, 1, 1024, 8)))
+        dryness: Floats = np.exp(0.3 - 0.65 * self.variability * self._field(points, 1, 1024, 8))
+        return 0.02 + 0.46 / (1 + dryness)
 
     def land(self, points: Floats) -> Floats:
         """TB as (2, n), for V and H."""
@@ -60,7 +61,8 @@ class Scene:
     def faraday_angle(self, points: Floats, scan_angle: Floats) -> Floats:
         """In degrees. It follows the magnetic field along the beam, so it changes with latitude and scan."""
         lat, electrons = np.radians(to_geodetic(points)[0]), 1 + 0.3 * self._field(points, 9, 4096, 1024)
-        return electrons * (5 * np.sin(2 * lat) + 3 * np.cos(lat) * np.cos(np.radians(scan_angle)))
+        along_beam: Floats = 5 * np.sin(2 * lat) + 3 * np.cos(lat) * np.cos(np.radians(scan_angle))
+        return electrons * along_beam
 
     def _field(self, points: Floats, stream: int, largest: float, smallest: float) -> Floats:
         return fractal(points, (self.seed, stream), largest, smallest)

@@ -68,8 +68,8 @@ def parse_tile(message: Message) -> tuple[Tile, str]:
     identity: dict[str, Any] = {name: get(header, name, kind) for name, kind in _IDENTITY.items()}
     if message.topic != f"tile/{identity['grid']}" or identity["direction"] not in ("A", "D"):
         raise WireError("the header's grid is not the topic's, or its direction is neither A nor D")
-    times = {name: None if header.get(name) is None else get(header, name, float) for name in _TIMES}
-    return Tile(fields=fields, **identity, **times), get(header, "digest", str)
+    identity |= {name: None if header.get(name) is None else get(header, name, float) for name in _TIMES}
+    return Tile(fields=fields, **identity), get(header, "digest", str)
 
 
 def parse_object(frame: Frame) -> Header:

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from foreshore.formats.l1b import read_granule
+from foreshore.interpolation.lanes import LANES, decay, factorise, solve
+from foreshore.interpolation.neighbourhood import build_neighbourhood
+from foreshore.interpolation.selection import MISSING, scan_neighbours, select_six
+from foreshore.pipeline.footprints import gather_footprints
+from foreshore.pipeline.looks import Interpolator
+from foreshore.pipeline.options import Options
+from tests.support.products import made_from
+from tests.support.reference import xyz
+
+
+def test_a_uniform_scene_comes_back_uniform(coast, tmp_path):
+    uniform = coast.changed(tb_v=250, tb_h=200, toi_v=252, toi_h=204, toi_3=6, tb_3=0.5, tb_4=-1)
+    fields = made_from(tmp_path, uniform.write(tmp_path))
+    for p, kelvin in {"v": 250, "h": 200, "3": 0.5, "4": -1}.items():
+        for look in ("fore", "aft"):
+            assert np.nanmax(abs(fields[f"cell_tb_{p}_{look}"] - kelvin)) < 1e-3
+
+
+@pytest.mark.parametrize("look", ["fore", "aft"])
+def test_a_cell_centred_on_a_footprint_returns_that_footprint(coast, tmp_path, look):
+    footprints = gather_footprints(read_granule(coast.write(tmp_path)).revolutions)
+    interpolator, at = Interpolator(footprints, Options()), footprints.of_look(look)
+    places = footprints.position[at]
+    weighting = interpolator.weigh(places, interpolator.select(look, places))
+    fields, seen = interpolator.fields(weighting), weighting.seen
+    assert seen.mean() > 0.99
+    for p in "vh34":
+        np.testing.assert_allclose(fields[f"cell_tb_{p}"][seen], footprints[f"tb_{p}"][at][seen], atol=0.01)
+
+
+@settings(max_examples=25)
+@given(
+    lat=st.sampled_from([-90, -60, 0, 89.5, 90]), lon=st.sampled_from([-180, 0, 77]), seed=st.integers(0, 99)
+)
+def test_the_search_equals_brute_force_anywhere_on_earth(lat, lon, seed):
+    random = np.random.default_rng(seed)
+    centre = xyz(lat, lon)
+    points = centre + random.normal(0, 80, (900, 3))
+    points *= np.linalg.norm(centre) / np.linalg.norm(points, axis=1, keepdims=True)
+    footprints, targets, time = points[:600], points[600:], np.arange(600) * 0.05
+    neighbours = np.zeros((600, 2), np.int32)
+    chosen = select_six(build_neighbourhood(footprints, time, np.arange(600)), neighbours, targets)
+    distance = np.linalg.norm(targets[:, None] - footprints, axis=2)
+    first = distance.argmin(axis=1)
+    elsewhere = np.where(abs(time - time[first, None]) > 30 / 14.6, distance, np.inf)
+    found = (distance.min(axis=1) <= 18) & (elsewhere.min(axis=1) <= 60)
+    assert np.array_equal(chosen[:, [0, 3]].T, np.where(found, [first, elsewhere.argmin(axis=1)], MISSING))
+
+
+def test_a_neighbour_may_be_the_next_but_one_and_no_further():
+    usable = np.array([1, 0, 1, 0, 0, 1, 1, 1], bool)
+    time = np.array([0, 1, 2, 3, 4, 5, 6, 20]) * 0.017
+    assert scan_neighbours(time, usable).tolist() == [[-1, 1], [0, -1], [-1, 3], [2, -1], [-1, -1]]
+
+
+def test_lanes_solve_as_numpy_does():
+    random = np.random.default_rng(0)
+    root, b = random.normal(size=(LANES, 9, 12)), random.normal(size=(LANES, 9))
+    matrix = root @ root.swapaxes(1, 2)
+    factor, x = np.moveaxis(matrix, 0, -1).copy(), b.T.copy()
+    factorise(factor)
+    solve(factor, x)
+    np.testing.assert_allclose(x.T, np.linalg.solve(matrix, b[..., None])[..., 0], rtol=1e-8)
+
+
+def test_decay_is_the_exponential():
+    x = np.linspace(0, 60, 601)
+    np.testing.assert_allclose([decay(value) for value in x], np.exp(-x), atol=1e-13, rtol=0)

@@ -1,0 +1,164 @@
+"""The real daemon, driven as an operator would."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+
+from prometheus_client.parser import text_string_to_metric_families
+
+import foreshore
+
+COMMAND = [sys.executable, "-m", "foreshore_service"]
+PATIENCE = 180  # s: only a failing test waits this long
+
+
+def wait_until(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.01)
+    return result
+
+
+def run(*arguments, env=None, **options):
+    environment = os.environ | (env or {})
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=PATIENCE, env=environment, **options
+    )
+
+
+def free_ports(count):
+    """From below the range that the kernel hands out, and apart for each worker, so that none is snatched."""
+    ports = []
+    while len(ports) < count:
+        port = next(_candidates)
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        ports.append(port)
+    return ports
+
+
+_candidates = iter(
+    range(15_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16), 32_000)
+)
+
+
+class Daemon:
+    """Keeps its folders and ports across restarts. Only the global grid is made, unless a test asks."""
+
+    def __init__(self, folder):
+        self.folder, self.process, self._log = folder, None, folder / "daemon.log"
+        self.inbox, self.output, self.state = (folder / name for name in ("inbox", "output", "state"))
+        self.inbox.mkdir(parents=True)
+        publish, replay, metrics = free_ports(3)
+        self.publish, self.replay = f"tcp://127.0.0.1:{publish}", f"tcp://127.0.0.1:{replay}"
+        self.metrics = f"127.0.0.1:{metrics}"
+        self.settings = {"grids": "global", "rescan_seconds": 0.3, "settle_seconds": 0.3}
+
+    def flags(self):
+        names = ("inbox", "output", "state", "publish", "replay", "metrics")
+        return [word for name in names for word in (f"--{name}", str(getattr(self, name)))]
+
+    def start(self, env=None, ready=True, command=COMMAND, **settings):
+        self.settings |= settings
+        variables = {f"FORESHORE_{key.upper()}": str(value) for key, value in self.settings.items()}
+        environment = {k: v for k, v in (os.environ | variables | (env or {})).items() if v is not None}
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen([*command, "serve", *self.flags()], stderr=log, env=environment)
+        if ready:
+            self.wait_for("ready")
+        return self
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.process.wait(PATIENCE)
+
+    def log(self, event=None):
+        """The lines of this run. Each must be JSON."""
+        lines = [json.loads(line) for line in self._log.read_text().split("\n")[:-1]]
+        return [line for line in lines if event in (None, line["event"])]
+
+    def text(self):
+        return self._log.read_text()
+
+    def wait_for(self, event, count=1):
+        def logged():
+            ended = self.process.poll() is not None
+            lines = self.log(event)
+            assert len(lines) >= count or not ended, f"the daemon ended:\n{self.text()}"
+            return lines[count - 1 :]
+
+        return wait_until(logged, f'"{event}" in the log')[0]
+
+    def get(self, route):
+        try:
+            with _LOCAL.open(f"http://{self.metrics}{route}", timeout=PATIENCE) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.read().decode()
+
+    def metric(self, name, **labels):
+        samples = (
+            s for family in text_string_to_metric_families(self.get("/metrics")[1]) for s in family.samples
+        )
+        (value,) = (
+            s.value for s in samples if s.name.removeprefix("foreshore_") == name and s.labels == labels
+        )
+        return value
+
+    def outcomes(self):
+        return [self.metric("granules_total", outcome=o) for o in ("processed", "duplicate", "rejected")]
+
+    def settle(self, processed=0, duplicate=0, rejected=0):
+        """Wait for so many granules to be dealt with in this run, and check what became of them."""
+        expected = [processed, duplicate, rejected]
+        wait_until(lambda: sum(self.outcomes()) >= sum(expected), f"{sum(expected)} granules")
+        assert self.outcomes() == expected, self.text()
+
+    def feed(self, path):
+        """Move a file into the inbox, wait until it is dealt with, and give the line that says how."""
+        before = sum(self.outcomes())
+        path.rename(self.inbox / path.name)
+        wait_until(lambda: sum(self.outcomes()) > before, path.name)
+        return [line for line in self.log() if line["event"].startswith("granule ")][-1]
+
+    def products(self):
+        return sorted(self.output.glob("SMAP_L1C_*.h5"))
+
+    def subscriber(self, **options):
+        return foreshore.Subscriber(self.publish, replay=self.replay, **options)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        if self.process:
+            self.stop(signal.SIGKILL)
+
+
+_LOCAL = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def receive_products(subscriber, *paths, tiles=None):
+    """Receive until the subscriber has had every tile of these products."""
+    tiles = [] if tiles is None else tiles
+
+    def identity(tile):
+        return tile.orbit, tile.direction, tile.grid, tile.index, tile.revision
+
+    wanted = {identity(tile) for path in paths for tile in foreshore.open_product(path).tiles()}
+    while missing := wanted - set(map(identity, tiles)):
+        tiles.append(subscriber.receive(PATIENCE))
+        assert tiles[-1] is not None, f"never received {missing}"
+    return tiles

@@ -1,0 +1,56 @@
+"""Reading and comparing products with h5py alone."""
+
+import h5py
+import numpy as np
+
+import foreshore
+
+GROUPS = {"global": "Global_Projection", "north": "North_Polar_Projection", "south": "South_Polar_Projection"}
+
+
+def read(path, grid="global"):
+    """Every field of a grid, with NaN for the fill of floats."""
+    with h5py.File(path) as file:
+        fields = {name: dataset[()] for name, dataset in file[GROUPS[grid]].items()}
+    return {k: np.where(v == -9999, np.nan, v) if v.dtype.kind == "f" else v for k, v in fields.items()}
+
+
+def made_from(folder, *granules, grid="global", **options):
+    """The fields of the one product that some granules give."""
+    (path,) = foreshore.process(granules, folder / "made", grids=[grid], **options)
+    return read(path, grid)
+
+
+def assert_same(actual, expected, but=()):
+    """Bit for bit."""
+    assert actual.keys() == expected.keys()
+    differing = [k for k in actual if not k.startswith(but) and actual[k].tobytes() != expected[k].tobytes()]
+    assert not differing
+
+
+def assert_same_products(actual, expected, but=()):
+    for grid in GROUPS:
+        assert_same(read(actual, grid), read(expected, grid), but)
+
+
+def assert_tiles_are(tiles, path):
+    """The newest revisions among streamed tiles, put end to end, are the file's fields."""
+    product = foreshore.open_product(path)
+    own = [t for t in tiles if (t.orbit, t.direction) == (product.orbit, product.direction)]
+    newest = {(t.grid, t.index): t for t in sorted(own, key=lambda t: t.revision)}
+    with h5py.File(path) as file:
+        for grid, group in GROUPS.items():
+            parts = [newest[key].fields for key in sorted(newest) if key[0] == grid]
+            assert sum(len(part["cell_row"]) for part in parts) == len(file[group]["cell_row"])
+            if parts:
+                streamed = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+                assert_same(streamed, {name: dataset[()] for name, dataset in file[group].items()})
+
+
+def cells_of(fields):
+    return set(zip(fields["cell_row"].tolist(), fields["cell_column"].tolist(), strict=True))
+
+
+def rms(values):
+    assert np.isfinite(values).sum() >= 20
+    return float(np.sqrt(np.nanmean(values**2)))
