@@ -62,7 +62,7 @@ def _objection(granule: Granule, swath: Swath, standing: Standing) -> str | None
     gone = f"the earlier granules of half-orbit {swath.half_orbit} are no longer kept"
     if standing.closed and not _is_whole(granule, swath):
         return f"{gone}, so only a whole granule can revise it"
-    if standing.closed and granule.source.rank < standing.rank:
+    if standing.closed and granule.source.rank[:3] < standing.rank[:3]:  # a piece has a later stamp
         return f"{gone}, and its product was made from a later release"
     if len(swath.revolutions) < standing.revolutions - 1:  # a better orbit can move the ends by a revolution
         return (

@@ -69,6 +69,9 @@ class Metrics:
         )
         self.fore_aft.set(math.nan)
         self.suspect = self._counter("suspect_products", "Products whose fore and aft looks disagree")
+        self.shortfalls = self._counter(
+            "ancillary_fallbacks", "Products made without an ancillary input that the settings call for"
+        )
 
         self.ready = self._gauge("ready", "1 while granules can be processed")
         self.storage_errors = self._counter(

@@ -145,6 +145,7 @@ class Releases:
             "complete": swath.complete,
             "fore_aft_difference": draft.survey.fore_aft_spread,
             "suspect": draft.survey.suspect,
+            "ancillary_problems": draft.shortfalls,
             "arrival_time": cause.time,
             "publication_time": time.time(),
             "tiles": tiles,
@@ -167,6 +168,14 @@ class Releases:
         self._publisher.product(product)
         summary = {key: product[key] for key in ("sequence", "complete")}
         log("product published", file=path, **summary, seconds=round(seconds, 3))
+        if problems := product["ancillary_problems"]:
+            metrics.shortfalls.inc()
+            log(
+                "ancillary input lacking; default path used",
+                logging.WARNING,
+                file=path,
+                cause="; ".join(problems),
+            )
         if product["suspect"]:
             log("fore and aft looks disagree", logging.WARNING, file=path, kelvin=round(spread, 1))
 

@@ -51,7 +51,10 @@ class Replay:
                 self._metrics.overflows.labels("replay").inc()
                 self._outlet.drop_clients()
             if self._outlet.socket.poll(100):
-                self._serve(self._outlet.socket.recv_multipart(), busy=queued > self._limit)
+                frames = self._outlet.socket.recv_multipart()
+                # Half of the room is kept for clients that read their replies.
+                room = self._limit / 2 if self._outlet.holds_any_for(frames[0]) else self._limit
+                self._serve(frames, busy=queued > room)
 
     def _serve(self, frames: list[bytes], busy: bool) -> None:
         """The frames before the request are the way back: an identity, and REQ's empty delimiter."""

@@ -1,12 +1,13 @@
 """Every setting, with its type and default. config/foreshore.toml explains them."""
 
+import dataclasses
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from foreshore.pipeline.options import Options
+from foreshore.pipeline.options import MAX_POINTS, Options
 
 
 def _split(value: Any) -> Any:
@@ -14,6 +15,18 @@ def _split(value: Any) -> Any:
     if isinstance(value, str):
         return tuple(part.strip() for part in value.split(",") if part.strip())
     return tuple(value) if isinstance(value, list) else value
+
+
+def _rows(value: Any) -> Any:
+    """In a variable, a matrix has semicolons between its rows."""
+    if isinstance(value, str):
+        return tuple(tuple(map(float, _split(row))) for row in value.split(";"))
+    return tuple(map(_split, value)) if isinstance(value, list) else value
+
+
+def _pairs(value: Any) -> Any:
+    """In a variable, a table is name=value pairs with commas between them."""
+    return dict(pair.partition("=")[::2] for pair in _split(value)) if isinstance(value, str) else value
 
 
 def _path(value: Any) -> Any:
@@ -36,6 +49,8 @@ def _host_and_port(address: str) -> str:
     return address
 
 
+Grid = Literal["global", "north", "south"]
+Words = Annotated[tuple[str, ...], BeforeValidator(_split)]
 File = Annotated[Path, BeforeValidator(_path)]
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
 Positive = Annotated[float, Field(gt=0)]  # `inf` switches a limit off
@@ -49,16 +64,24 @@ class Settings(BaseModel):
     output: File | None = None
     state: File | None = None
 
-    grids: Annotated[
-        tuple[Literal["global", "north", "south"], ...], BeforeValidator(_split), Field(min_length=1)
-    ] = (
-        "global",
-        "north",
-        "south",
-    )
+    grids: Annotated[tuple[Grid, ...], BeforeValidator(_split), Field(min_length=1)] = get_args(Grid)
     diagnostics: bool = False
-    mask: File | None = None
+    points: Annotated[int, Field(ge=1, le=MAX_POINTS)] = Options.points
+    extra_fields: Words = ()
+    footprint_product: bool = False
     threads: Annotated[int, Field(ge=1, le=256)] | None = None
+
+    mask: File | None = None
+    water_fraction: Literal["granule", "integrate"] = "granule"
+    beam_width: Annotated[float, Field(ge=1.5, le=4)] = Options.beam_width
+    antenna_pattern: File | None = None
+    reference: Literal["observed", "model"] = "observed"
+
+    apc_matrix: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_rows)] | None = None
+    apc_basis: Literal["vh", "iq"] = "vh"
+    geos: File | None = None
+    geos_patterns: Words = Options.geos_patterns
+    geos_variables: Annotated[dict[str, str], BeforeValidator(_pairs)] = {}
 
     publish: Endpoint = "tcp://127.0.0.1:5570"
     replay: Endpoint = "tcp://127.0.0.1:5571"
@@ -91,7 +114,8 @@ class Settings(BaseModel):
             raise ValueError('after_processing = "move" needs move_to')
         if self.move_to and self.inbox and self.move_to.resolve().is_relative_to(self.inbox.resolve()):
             raise ValueError("move_to must lie outside the inbox")
+        self.options()
         return self
 
     def options(self) -> Options:
-        return Options(self.grids, self.diagnostics, self.mask)
+        return Options(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Options)})

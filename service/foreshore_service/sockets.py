@@ -16,6 +16,7 @@ from foreshore_service.configuration import UsageError
 from foreshore_service.logs import log
 
 MAX_REQUEST = 4096  # bytes in a frame from a client; ZeroMQ disconnects one that declares more
+_DOMAIN = "foreshore"
 
 
 class Gate:
@@ -28,7 +29,7 @@ class Gate:
         self._authenticator = ThreadAuthenticator(self.context) if self.secret else None
         if self._authenticator:
             self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", self)
+            self._authenticator.configure_curve_callback(_DOMAIN, self)
 
     def callback(self, domain: str, key: bytes) -> bool:
         """The authenticator asks this of every client."""
@@ -48,7 +49,7 @@ class Outlet:
 
     def __init__(self, gate: Gate, kind: int, address: str, messages_per_client: int) -> None:
         self._gate, self._kind, self._messages = gate, kind, messages_per_client
-        self._unsent: list[tuple[zmq.MessageTracker, int]] = []
+        self._unsent: list[tuple[zmq.MessageTracker, int, Frame]] = []
         try:
             self.socket = self._bind(address)
         except zmq.ZMQError as error:
@@ -59,14 +60,17 @@ class Outlet:
 
     @property
     def queued(self) -> int:
-        self._unsent = [(tracker, size) for tracker, size in self._unsent if not tracker.done]
-        return sum(size for _, size in self._unsent)
+        self._unsent = [message for message in self._unsent if not message[0].done]
+        return sum(size for _, size, _ in self._unsent)
+
+    def holds_any_for(self, client: bytes) -> bool:
+        return any(first_frame == client and not tracker.done for tracker, _, first_frame in self._unsent)
 
     def send(self, frames: Sequence[Frame]) -> None:
         """Never blocks. The last frame is let go of last, so it stands for the whole message."""
         last = zmq.Frame(frames[-1], track=True, copy=False)
         if last.tracker is not None:
-            self._unsent.append((last.tracker, sum(map(len, frames))))
+            self._unsent.append((last.tracker, sum(map(len, frames)), frames[0]))
         self.socket.send_multipart([*frames[:-1], last], zmq.DONTWAIT, copy=False)
 
     def drop_clients(self) -> None:
@@ -87,11 +91,8 @@ class Outlet:
         socket.sndhwm, socket.rcvhwm, socket.maxmsgsize = self._messages, 64, MAX_REQUEST
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 10
         if self._gate.secret:
-            socket.curve_server, socket.curve_secretkey, socket.zap_domain = (
-                True,
-                self._gate.secret,
-                b"foreshore",
-            )
+            socket.curve_server, socket.curve_secretkey = True, self._gate.secret
+            socket.zap_domain = _DOMAIN.encode()
         try:
             socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError:

@@ -9,7 +9,7 @@ import fcntl
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from foreshore.errors import InputError, describe
@@ -27,8 +27,8 @@ class NotYetError(Exception):
 
 
 class Spool:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, further: Sequence[str]) -> None:
+        self._folder, self._further = folder, further
 
     def path(self, checksum: str) -> Path:
         return self._folder / checksum
@@ -63,7 +63,7 @@ class Spool:
         return self.path(checksum).stat().st_size
 
     def read(self, checksum: str, original: Path) -> Granule:
-        return read_granule(self.path(checksum), original=original, checksum=checksum)
+        return read_granule(self.path(checksum), self._further, original=original, checksum=checksum)
 
     def recall(self, kept: list[tuple[str, Path]]) -> Iterator[Granule]:
         for checksum, name in kept:

@@ -48,16 +48,10 @@ class Workplace:
 
 class Worker:
     def __init__(self, place: Workplace, producer: Producer) -> None:
-        self._place, self._inbox, self._metrics, self._health = (
-            place,
-            place.inbox,
-            place.metrics,
-            place.health,
-        )
-        self._book, self._spool = (
-            GranuleBook(place.database),
-            Spool(place.database.path.with_name("granules")),
-        )
+        self._place, self._inbox = place, place.inbox
+        self._metrics, self._health = place.metrics, place.health
+        self._book = GranuleBook(place.database)
+        self._spool = Spool(place.database.path.with_name("granules"), producer.engine.options.further_inputs)
         self._intake = Intake(place.database, self._spool, place.releases, producer)
         self._retention = Retention(place.database, place.output, place.settings, place.metrics)
         self._in_hand: tuple[Job, Cause] | None = None  # the job whose try this run has already counted

@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 import foreshore
 
 COMMAND = [sys.executable, "-m", "foreshore_service"]
-PATIENCE = 180  # s: only a failing test waits this long
+PATIENCE = 120  # s: only a failing test waits this long
 
 
 def wait_until(condition, what="the condition"):

@@ -10,6 +10,7 @@ import numpy as np
 from foreshore.earth.time import to_stamp
 from foreshore.formats.names import HalfOrbit, Rank, granule_name
 from foreshore.formats.revolutions import TURN
+from foreshore.pipeline.ephemeris import PERIOD
 from foreshore.simulation import orbit
 from foreshore.simulation.granule import write_granule
 from foreshore.simulation.simulator import Simulator
@@ -27,9 +28,12 @@ class Pass:
     half_orbit: HalfOrbit
     revolutions: np.ndarray
     table: dict
+    delay: float = 0.0
 
     def __getitem__(self, rows):
-        return Pass(self.half_orbit, self.revolutions[rows], {k: v[rows] for k, v in self.table.items()})
+        return replace(
+            self, revolutions=self.revolutions[rows], table={k: v[rows] for k, v in self.table.items()}
+        )
 
     def changed(self, **fields):
         """With fields replaced. A number fills every footprint that has a value; None removes the field."""
@@ -43,17 +47,22 @@ class Pass:
                 table[name] = value
         return replace(self, table=table)
 
+    def renumbered(self, half_orbits):
+        """The same ground, flown over an even number of half-orbits later."""
+        turns = round(half_orbits * PERIOD / 2 / TURN)
+        return replace(self, half_orbit=self.half_orbit.shifted(half_orbits), delay=turns * TURN)
+
     def warmer(self, kelvin):
         return self.changed(**{k: self.table[k] + kelvin for k in ("tb_v", "tb_h", "toi_v", "toi_h")})
 
     def name(self, counter=1, nrt=False, release=19240, stamp=None):
-        stamp = stamp or to_stamp(self.revolutions[0] * TURN)
+        stamp = stamp or to_stamp(self.revolutions[0] * TURN + self.delay)
         return granule_name(self.half_orbit, Rank(not nrt, release, counter, stamp))
 
     def write(self, folder, **naming):
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / self.name(**naming)
-        write_granule(path, self.half_orbit, self.revolutions, self.table)
+        write_granule(path, self.half_orbit, self.revolutions, self.table, self.delay)
         return path
 
 

@@ -1,6 +1,7 @@
 """`foreshore`: parses the command line, and turns errors into one line and an exit status."""
 
 import argparse
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The engine runs a thread per core; BLAS threads on top would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = build_parser().parse_args(argv)
+    logging.basicConfig(format="foreshore: %(message)s")
     try:
         return int(arguments.run(arguments))
     except ForeshoreError as error:

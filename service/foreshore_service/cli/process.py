@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         history: History = PassingHistory()
         if state:
             history = StoredHistory(stack.enter_context(contextlib.closing(Database(state))))
-        archive = Archive(arguments.granules, refuse)
+        archive = Archive(arguments.granules, refuse, settings.options().further_inputs)
         products = run_batch(archive, output, settings.options(), history, settings.threads)
         # disable=None shows the bar on a terminal only, and keeps it out of logs.
         for path in tqdm(products, total=len(archive.half_orbits), unit=" half-orbit", disable=None):

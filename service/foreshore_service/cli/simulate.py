@@ -27,6 +27,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--noise", type=float, default=1.0, metavar="SCALE", help="0 for a perfect radiometer (default: 1)"
     )
+    parser.add_argument(
+        "--pointing",
+        type=float,
+        nargs=2,
+        default=(0.0, 0.0),
+        metavar=("ALONG", "CROSS"),
+        help="pointing error in km, along the scan and across it",
+    )
+    parser.add_argument(
+        "--geos", type=Path, metavar="DIR", help="also write the scene's weather as GEOS-FP files"
+    )
     parser.add_argument("--nrt", action="store_true", help="name them as near-real-time granules")
 
 
@@ -36,9 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.earth.time import from_unix
     from foreshore.formats.names import LAST_ORBIT
     from foreshore.simulation.granule import simulate_granule
-    from foreshore.simulation.orbit import half_orbit_at
+    from foreshore.simulation.orbit import half_orbit_at, half_orbit_span
     from foreshore.simulation.scene import Scene
-    from foreshore.simulation.simulator import Simulator
+    from foreshore.simulation.simulator import Misjudgements, Simulator
+    from foreshore.simulation.weather import write_geos
 
     start = arguments.start.replace(tzinfo=arguments.start.tzinfo or UTC)
     first = half_orbit_at(from_unix(start.timestamp()))
@@ -48,7 +60,13 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if arguments.seed < 0 or not 0 <= arguments.noise <= 10:
         raise ForeshoreError("--seed must not be negative, and --noise must lie between 0 and 10")
-    simulator = Simulator(Scene(arguments.seed), noise=arguments.noise)
+    if not all(abs(km) <= 10 for km in arguments.pointing):
+        raise ForeshoreError("--pointing must lie within 10 km")
+    errors = Misjudgements(tuple(arguments.pointing))
+    simulator = Simulator(Scene(arguments.seed), noise=arguments.noise, errors=errors)
+    if arguments.geos:
+        period = half_orbit_span(first)[0], half_orbit_span(first.shifted(arguments.half_orbits))[0]
+        write_geos(simulator.scene, arguments.geos, *period)
     for i in tqdm(range(arguments.half_orbits), unit=" half-orbit", disable=None):
         tqdm.write(str(simulate_granule(simulator, first.shifted(i), arguments.output, nrt=arguments.nrt)))
     return 0

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from foreshore.errors import ForeshoreError
+from foreshore.errors import ForeshoreError, StreamWarning
 from foreshore_service.cli.flags import positive
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         subscriber = Subscriber(arguments.publish, replay, **options)
     except ValueError as error:
         raise ForeshoreError(str(error)) from error
-    warnings.showwarning = lambda message, *_, **__: print(f"foreshore: {message}", file=sys.stderr)
+    warnings.simplefilter("ignore", StreamWarning)  # each is also logged
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     live_only = "" if replay else " (live only: give --replay to miss nothing)"
     print(f"Waiting for tiles from {arguments.publish}{live_only}", file=sys.stderr)

@@ -5,7 +5,7 @@ import numpy as np
 from foreshore.arrays import Bools, Floats, Ints
 from foreshore.coast.averages import Averages, OpenWater
 from foreshore.coast.boxes import Boxes
-from foreshore.emission.water import typical_temperature, typical_water_brightness
+from foreshore.emission.water import typical_water_brightness
 from foreshore.formats.fields import WaterReference
 
 OPEN_WATER_FRACTION = 0.99
@@ -26,9 +26,7 @@ class WaterEstimator:
         self._averages = averages
         self._boxes = [Boxes(seen.lat[k], seen.lon[k], seen.tb[:, k]) for k in (~seen.is_lake, seen.is_lake)]
 
-    def estimate(
-        self, lat: Floats, lon: Floats, is_lake: Bools, temperature: Floats | None = None
-    ) -> tuple[Floats, Ints]:
+    def estimate(self, lat: Floats, lon: Floats, is_lake: Bools, temperature: Floats) -> tuple[Floats, Ints]:
         """V and H as (2, n), and the WaterReference of each. `temperature` (K) is for the model."""
         tb = np.empty((2, len(lat)))
         for boxes, kind in zip(self._boxes, (~is_lake, is_lake), strict=True):
@@ -45,6 +43,5 @@ class WaterEstimator:
         at = falling_back(WaterReference.GLOBAL)
         tb[:, at] = self._averages.worldwide(is_lake[at])
         at = falling_back(WaterReference.MODEL)
-        kelvin = typical_temperature(lat[at]) if temperature is None else temperature[at]
-        tb[:, at] = typical_water_brightness(kelvin, is_lake[at])
+        tb[:, at] = typical_water_brightness(temperature[at], is_lake[at])
         return tb, source

@@ -5,6 +5,8 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.emission.dielectric import INCIDENCE, fresnel, mironov
 
+_MOISTURE, _OPACITY = 0.2, 0.25  # typical
+
 
 def land_brightness(
     temperature: Floats,
@@ -21,3 +23,9 @@ def land_brightness(
     canopy = (1 - albedo) * (1 - through) * (1 + reflectivity * through)
     tb: Floats = temperature * ((1 - reflectivity) * through + canopy)
     return tb
+
+
+def typical_land_brightness(temperature: Floats, moisture: Floats | float = np.nan) -> Floats:
+    """`land_brightness` under light vegetation, at a typical moisture where that is NaN."""
+    known = np.where(np.isnan(moisture + temperature), _MOISTURE, moisture)
+    return land_brightness(temperature, known, np.full(len(temperature), _OPACITY))

@@ -35,7 +35,7 @@ def typical_temperature(lat: Floats) -> Floats:
     return 273.15 + 28 * warmth
 
 
-def typical_water_brightness(temperature: Floats, is_lake: Bools) -> Floats:
-    """`water_brightness` at a typical salinity and wind. Water colder than 0 °C is taken at 0 °C."""
-    salinity, wind = np.where(is_lake, 0, SEA_SALINITY), np.where(is_lake, _LAKE_WIND, _SEA_WIND)
-    return water_brightness(np.clip(temperature, 273.15, 308.15), salinity, wind)
+def typical_water_brightness(temperature: Floats, is_lake: Bools, wind: Floats | float = np.nan) -> Floats:
+    """`water_brightness` at a typical salinity, and wind where that is NaN. Water is kept from 0 to 35 °C."""
+    speed = np.where(np.isnan(wind), np.where(is_lake, _LAKE_WIND, _SEA_WIND), wind)
+    return water_brightness(np.clip(temperature, 273.15, 308.15), np.where(is_lake, 0, SEA_SALINITY), speed)

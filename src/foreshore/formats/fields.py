@@ -1,6 +1,8 @@
 """Every field of the product, declared once. The file, the stream and the docs follow from this."""
 
 import enum
+import functools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -104,11 +106,52 @@ DIAGNOSTIC = (
     Field("regularization_factor", "<f4", "1", (0, 1e12), "Regularization parameter; 0 if none was needed"),
     Field("cell_tb_time_utc", "|S24", "UTC", None, "Time of the observation"),
 )
+WEATHER = (
+    Field("pressure", "<f4", "hPa", (300, 1200), "Surface pressure from GEOS"),
+    Field("temperature", "<f4", "K", (170, 350), "Air temperature from GEOS"),
+    Field("water_vapor", "<f4", "g m-3", (0, 150), "Water vapor density from GEOS"),
+)
 
 FIELDS = {
     field.name: field
-    for field in (*OF_CELL, *(field.of_look(look) for field in OF_LOOK + DIAGNOSTIC for look in LOOKS))
+    for field in (*OF_CELL, *(f.of_look(look) for f in OF_LOOK + DIAGNOSTIC + WEATHER for look in LOOKS))
 }
+
+_FOOTPRINT_LOOK = re.compile(
+    r"cell_(tb_[vh].*|tb_qual_flag_[vh]|.*_fraction.*|water_.*|coast_flag|tb_time_.*)"
+)
+OF_FOOTPRINT = (
+    Field("tb_lat", "<f4", "degrees_north", (-90, 90), "Latitude of the footprint centre"),
+    Field("tb_lon", "<f4", "degrees_east", (-180, 180), "Longitude of the footprint centre"),
+    Field("footprint_surface_status", "<u2", "1", (0, 1), "Surface at the footprint centre: 0 land, 1 water"),
+    *(replace(field, name=match[1]) for field in OF_LOOK if (match := _FOOTPRINT_LOOK.fullmatch(field.name))),
+)
+
+# The units of other L1B fields, by the first pattern that their name holds.
+_UNITS = {
+    "_flag|_status|fraction|coefficient|_loss": "1",
+    "angle|azimuth|incidence|_phi|_theta|_lat|_lon|declination|ascension|direction": "degrees",
+    "speed": "m s-1",
+    "": "K",
+}
+
+
+@functools.cache
+def declared(name: str) -> Field:
+    """The field of a name in the product: one of FIELDS, or another L1B field carried to the cells."""
+    if name in FIELDS:
+        return FIELDS[name]
+    source, _, look = name.removeprefix("cell_").rpartition("_")
+    units = next(units for pattern, units in _UNITS.items() if re.search(pattern, source))
+    dtype, valid = ("<u2", (0, 65535)) if "_flag" in source else ("<f4", (-9000, 9000))
+    return Field(f"cell_{source}", dtype, units, valid, f"The L1B field {source}").of_look(look)
+
+
+def wraps_around(l1b_name: str) -> float | None:
+    """For an angle that goes all the way round, where its range starts."""
+    if re.search("_lon$|rotation_angle", l1b_name):
+        return -180.0
+    return 0.0 if re.search("azimuth|_phi$|ascension|wind_direction", l1b_name) else None
 
 
 def observation_span(fields: Mapping[str, Array]) -> tuple[float | None, float | None]:

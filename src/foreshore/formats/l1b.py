@@ -1,7 +1,9 @@
 """The reader of NASA's L1B_TB granules, standard and near-real-time."""
 
+import contextlib
 import hashlib
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,12 +67,21 @@ INPUTS = (
 )
 
 
-def read_granule(path: Path, *, original: Path | None = None, checksum: str | None = None) -> Granule:
-    """Read a granule, or raise InputError. If `path` is a copy, `original` gives its name."""
+def read_granule(
+    path: Path, further: Iterable[str] = (), *, original: Path | None = None, checksum: str | None = None
+) -> Granule:
+    """Read a granule, or raise InputError. If `path` is a copy, `original` gives its name.
+
+    `further` names more footprint fields. One that is absent or unusable is left out: it is not needed.
+    """
     shown = original or path
     with hdf5.opened(path, shown) as file:
         check_size(shown, path.stat().st_size)
         footprints = _read_footprints(file)
+        for name in further:
+            with contextlib.suppress(ContentError):
+                dataset = _dataset(file, f"{FOOTPRINTS}/{name}")
+                footprints[name] = _read_field(dataset, Input(name), footprints["tb_lat"].shape)
         half_orbit, rank = _identify(file, shown.name)
         source = Source(shown.name, checksum or _checksum(path), half_orbit, rank)
         revolutions, manoeuvring = _read_spacecraft(file, footprints, source)

@@ -10,6 +10,8 @@ GROUPS = {
     "south": "South_Polar_Projection",
 }
 
+FOOTPRINT_GROUP = "Brightness_Temperature"  # optional; named and shaped as in the L1B
+
 # One row per tile. Each grid's cells are stored tile after tile, in this table's order.
 TILE_TABLE = "Metadata/Tiles/table"
 TILE_TABLE_TYPE = np.dtype(

@@ -13,8 +13,8 @@ from isal import isal_zlib
 
 from foreshore.arrays import Array
 from foreshore.formats.durable import temporary_name
-from foreshore.formats.fields import FIELDS, Field
-from foreshore.formats.product_layout import GROUPS, TILE_TABLE, TILE_TABLE_TYPE
+from foreshore.formats.fields import OF_FOOTPRINT, Field, declared
+from foreshore.formats.product_layout import FOOTPRINT_GROUP, GROUPS, TILE_TABLE, TILE_TABLE_TYPE
 from foreshore.formats.tile import Tile, TileEntry
 
 # Cells per chunk: about one tile, so that serving a tile inflates little else.
@@ -56,6 +56,7 @@ class ProductWriter:
         """`empty` has every field with no cells: it gives the layout of grids that the swath misses."""
         self._columns = {grid: {name: _Column(like) for name, like in empty.items()} for grid in GROUPS}
         self.entries: list[TileEntry] = []
+        self.footprints: Mapping[str, Array] = {}
 
     def add(self, tile: Tile, digest: str) -> None:
         self.entries.append(
@@ -73,7 +74,11 @@ class ProductWriter:
                 group = file.create_group(GROUPS[grid])
                 while columns:
                     name, column = columns.popitem()
-                    column.store(group, FIELDS[name])
+                    column.store(group, declared(name))
+            for field in OF_FOOTPRINT if self.footprints else ():
+                column = _Column(self.footprints[field.name])
+                column.append(self.footprints[field.name])
+                column.store(file.require_group(FOOTPRINT_GROUP), field)
             write_metadata(file, metadata)
             file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
         write_image(path, image)

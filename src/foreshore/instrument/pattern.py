@@ -2,14 +2,36 @@
 
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 
+import h5py
 import numpy as np
 
 from foreshore.arrays import Floats
+from foreshore.earth.ellipsoid import unit, vertical
+from foreshore.formats import hdf5
 
 CONE = 10.0  # degrees: JPL integrates the gain this far from boresight
 BEAM_WIDTH = 2.4  # degrees at half power: the ATBD's overlap function implies 2.3, and 2.4 to 2.7 is quoted
 ANGLES = np.linspace(0, CONE, 2001)
+
+
+def from_sum_and_difference(matrix: Floats) -> Floats:
+    """A matrix on (V + H, V − H, T3, T4), as one on (V, H, T3, T4)."""
+    basis = np.array([[1, 1, 0, 0], [1, -1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    return np.linalg.solve(basis, matrix @ basis)
+
+
+def scan_axes(places: Floats, spacecraft: Floats) -> tuple[Floats, Floats]:
+    """Level unit vectors at footprints: the way that the scan moves, and away from the spacecraft."""
+    up = vertical(places)
+    along = unit(np.cross(up, places - spacecraft))
+    return along, np.cross(along, up)
+
+
+def ground_reach(degrees: float) -> float:
+    """How far from a footprint's centre, in km, a ray so many degrees off boresight can land."""
+    return degrees * (20.6 + 0.46 * degrees)  # bounds the far side of the beam, from SMAP's highest altitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +43,24 @@ class Pattern:
         """A Gaussian main lobe, and a skirt three times as wide that holds a share `skirt` of the power."""
         spread = (ANGLES / (width / 2)) ** 2
         gain = (1 - skirt) * 0.5**spread + skirt / 9 * 0.5 ** (spread / 9)
+        return cls(gain / gain[0])
+
+    @classmethod
+    def read(cls, path: Path) -> "Pattern":
+        """NASA's pattern file, averaged over azimuth and over the two ports.
+
+        As in JPL's salinity processor, a port's power is the sum of the squares of its four arrays.
+        """
+        with hdf5.opened(path) as file:
+            theta = np.unique(_numbers(file, "Grid/theta"))
+            power = sum(_numbers(file, f"Gain/G{i}{p}") ** 2 for i in range(1, 5) for p in "hv")
+            if np.ndim(power) != 2 or len(theta) not in np.shape(power) or theta[-1] < CONE / 2:
+                raise hdf5.ContentError("its gains are not on a grid of phi and theta, in degrees")
+            gain = np.interp(
+                ANGLES, theta, np.mean(power, axis=int(np.shape(power)[1] != len(theta))), right=0
+            )
+            if not (gain[0] > 0.9 * gain.max() and gain[len(gain) // 2] < 0.25 * gain[0]):
+                raise hdf5.ContentError("its gains do not form a beam around theta = 0")
         return cls(gain / gain[0])
 
     @functools.cached_property
@@ -38,3 +78,10 @@ class Pattern:
         shares = (np.arange(count) + 0.5) / count * np.interp(cone, ANGLES, enclosed)
         theta, phi = np.radians(np.interp(shares, enclosed, ANGLES)), np.arange(count) * np.pi * (3 - 5**0.5)
         return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=1)
+
+
+def _numbers(file: h5py.File, name: str) -> Floats:
+    dataset = hdf5.find_numbers(file, name, 20_000_000)
+    if dataset is None:
+        raise hdf5.ContentError(f"it is not an antenna pattern: it lacks {name}")
+    return hdf5.read_array(dataset).astype(np.float32)

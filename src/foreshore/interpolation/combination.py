@@ -18,6 +18,12 @@ class Combination(NamedTuple):
         """Σaᵢxᵢ of each column of a (footprints, columns) table, as (columns, cells)."""
         return self._sum(table, self.coefficients)
 
+    def directions(self, degrees: Floats, start: float) -> Floats:
+        """Angles summed as unit vectors, and given within a turn from `start`."""
+        angle = np.radians(degrees, dtype=np.float64)
+        cos, sin = self.values(np.stack([np.cos(angle), np.sin(angle)], axis=1, dtype=np.float32))
+        return direction(cos, sin, start)
+
     def variances(self, table: Floats) -> Floats:
         """Σaᵢ²σᵢ², from a table of variances (ATBD section 4)."""
         return self._sum(table, self.coefficients**2)
@@ -32,6 +38,12 @@ class Combination(NamedTuple):
         result = np.empty((table.shape[1], len(self.chosen)), table.dtype)
         _weighted_sums(table, self.chosen, weights, np.empty(table.shape[1]), result)
         return result
+
+
+def direction(cos: Floats, sin: Floats, start: float = 0.0) -> Floats:
+    """The angle of vectors in degrees, within a turn from `start`, which is 0 or −180."""
+    angle: Floats = np.degrees(np.arctan2(sin, cos) if start else np.arctan2(-sin, -cos))
+    return angle + (start + 180)
 
 
 @kernel

@@ -40,9 +40,7 @@ def draw_coast(
     errors = {title: float(np.sqrt(np.mean((tb - truth)[scored] ** 2))) for title, tb in estimates}
 
     figure = Figure(figsize=(3.9 * len(panels) + 1, 7.6), layout="constrained")
-    figure.suptitle(
-        f"H-polarized brightness temperature, {region.name} (simulated; grey is fill, or flagged for interference)"
-    )
+    figure.suptitle(f"H-polarized TB, {region.name} (simulated; grey is fill, or flagged for interference)")
     top, bottom = figure.subplots(2, len(panels))
     for axes, (title, tb) in zip(top, panels.items(), strict=True):
         brightness = _map(axes, region, fields, tb, title, "turbo", (70, 270))

@@ -1,7 +1,7 @@
 """Granules on disk, grouped by half-orbit, for a run that is handed all its input at once."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from foreshore.errors import InputError, describe
@@ -14,8 +14,10 @@ from foreshore.pipeline.index import merge
 class Archive:
     """Each file that turns out to be unusable goes to `on_refusal`, once."""
 
-    def __init__(self, paths: Iterable[Path], on_refusal: Callable[[InputError], None]) -> None:
-        self._on_refusal = on_refusal
+    def __init__(
+        self, paths: Iterable[Path], on_refusal: Callable[[InputError], None], further: Sequence[str] = ()
+    ) -> None:
+        self._on_refusal, self._further = on_refusal, further
         self._files: dict[HalfOrbit, dict[Path, Rank]] = {}
         self.stamps: dict[HalfOrbit, str] = {}  # of the half-orbits read so far
         for path in dict.fromkeys(self._expand(paths)):
@@ -35,7 +37,7 @@ class Archive:
         held: Revolutions | None = None
         for path in sorted(files, key=lambda path: (files[path], path.name), reverse=True):
             try:
-                granule = read_granule(path)
+                granule = read_granule(path, self._further)
                 held = merge(held, granule)  # refuses one that cannot belong with the others
             except InputError as error:
                 del files[path]

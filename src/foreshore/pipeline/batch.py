@@ -1,5 +1,6 @@
 """Processing a set of granules once."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
@@ -16,6 +17,8 @@ from foreshore.pipeline.engine import Engine
 from foreshore.pipeline.index import RevolutionIndex
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.production import Order, Producer
+
+_LOG = logging.getLogger(__name__)
 
 
 class History(Protocol):
@@ -45,13 +48,14 @@ def process(
     *,
     grids: Iterable[str] = Options.grids,
     diagnostics: bool = False,
+    points: int = Options.points,
 ) -> list[Path]:
     """Make one product per half-orbit from L1B_TB files or folders of them, and return their paths.
 
     Granules of one half-orbit are merged. An existing product is never replaced: the new one gets the next
     counter. If any input is unusable the rest is still processed, and RefusedError is raised at the end.
     """
-    options = Options(tuple(grids.split(",") if isinstance(grids, str) else grids), diagnostics)
+    options = Options(tuple(grids.split(",") if isinstance(grids, str) else grids), diagnostics, points)
     paths = [granules] if isinstance(granules, str | PathLike) else granules
     errors: list[InputError] = []
     archive = Archive(map(Path, paths), errors.append)
@@ -81,6 +85,8 @@ def run_batch(
             draft = producer.produce(Order(swath, averages, counter))
             path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
             draft.write(path)
+            for shortfall in draft.shortfalls:
+                _LOG.warning("%s: %s", path.name, shortfall)
             put_in_place(path)
             history.contribute(Contribution(half_orbit, swath.time, draft.survey.contribution))
             yield path

@@ -1,8 +1,10 @@
 """The engine: a stretch of revolutions goes in, its tiles come out.
 
 It knows no sockets, threads or clocks. A tile depends on nothing but its stretch, the options and the
-running averages, which is why it has the same bits however its revolutions arrived.
+conditions, which is why it has the same bits however its revolutions arrived.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,48 +13,97 @@ from foreshore.coast.averages import NO_AVERAGES, Averages
 from foreshore.coast.open_water import WaterEstimator
 from foreshore.earth.grids import GRIDS
 from foreshore.earth.mask import load_mask
-from foreshore.formats.fields import FIELDS, LOOKS
+from foreshore.formats.fields import LOOKS, declared
+from foreshore.formats.geos import GeosFolder, Weather
 from foreshore.formats.revolutions import no_revolutions
+from foreshore.instrument.pattern import Pattern
+from foreshore.instrument.water_fraction import WaterFraction
 from foreshore.interpolation.selection import MISSING
 from foreshore.pipeline.cells import cells_under
+from foreshore.pipeline.completion import Mapper, with_sea_ice, with_water_fractions
 from foreshore.pipeline.footprints import gather_footprints
 from foreshore.pipeline.looks import Interpolator
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.shore import correct_shore
+from foreshore.pipeline.references import MODEL_INPUTS, Places, References
+from foreshore.pipeline.shore import correct_footprints, correct_shore
+from foreshore.pipeline.surface import AIR, Air
 from foreshore.pipeline.survey import Survey, survey
-from foreshore.pipeline.swath import Cut, Stretch
+from foreshore.pipeline.swath import Cut, Stretch, Swath
+
+_SLACK = 30.0  # s: footprints come after their revolution's time, and a cell's time can lie beyond theirs
+
+
+class Conditions(NamedTuple):
+    """What a half-orbit's tiles depend on besides their revolutions."""
+
+    averages: Averages
+    weather: Weather
 
 
 class Engine:
     def __init__(self, options: Options) -> None:
         self.options = options
         self.mask = load_mask(options.mask)
+        path = options.antenna_pattern
+        self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
+        self.water_fraction = WaterFraction(self.mask, self.pattern)
+
+    def weather(self, swath: Swath) -> Weather:
+        options, times = self.options, swath.revolutions.time
+        if options.geos is None or not len(times):
+            return Weather()
+        wanted = (*AIR, "sea_ice", *(MODEL_INPUTS if options.reference == "model" else ()))
+        folder = GeosFolder(options.geos, options.geos_patterns, options.geos_variables)
+        return folder.weather(wanted, times[0] - _SLACK, times[-1] + _SLACK)
+
+    def complete(self, swath: Swath, weather: Weather, mapper: Mapper = map) -> Swath:
+        """The swath with water fractions and sea ice for every footprint."""
+        everywhere = self.options.water_fraction == "integrate"
+        revolutions = with_water_fractions(swath.revolutions, self.water_fraction, everywhere, mapper)
+        return swath.holding(with_sea_ice(revolutions, weather))
 
     def empty_fields(self) -> dict[str, Array]:
         """Every field that tiles will have, with no cells."""
         nowhere = Cut(0.0, np.zeros(3), np.zeros(3))
-        return Tiler(self, Stretch(0, nowhere, nowhere, no_revolutions()), NO_AVERAGES).fields("global")
+        stretch = Stretch(0, nowhere, nowhere, no_revolutions())
+        return Tiler(self, stretch, Conditions(NO_AVERAGES, Weather())).fields("global")
 
 
 class Tiler:
     """One stretch, prepared once for all grids."""
 
-    def __init__(self, engine: Engine, stretch: Stretch, averages: Averages) -> None:
-        self._mask, self._stretch = engine.mask, stretch
+    def __init__(self, engine: Engine, stretch: Stretch, conditions: Conditions) -> None:
+        self._engine, self._stretch, self._weather = engine, stretch, conditions.weather
         self._footprints = gather_footprints(stretch.revolutions)
         self._interpolator = Interpolator(self._footprints, engine.options)
-        self._open_water = self._footprints.open_water(self._mask)
-        self._water = WaterEstimator(self._open_water[1], averages)
+        self._open_water = self._footprints.open_water(engine.mask)
+        observed = WaterEstimator(self._open_water[1], conditions.averages)
+        self._references = References(
+            observed, engine.mask, self._weather, engine.options.reference == "model"
+        )
 
     def survey(self) -> Survey:
         return survey(self._stretch, self._interpolator, *self._open_water)
 
+    def footprint_fields(self) -> dict[str, Array]:
+        return correct_footprints(self._footprints, self._references)
+
     def fields(self, grid: str) -> dict[str, Array]:
         """The tile on one grid, typed and filled as in the file."""
-        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._mask)
+        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._engine.mask)
         chosen = [self._interpolator.select(look, cells.position) for look in LOOKS]
         covered = np.flatnonzero((chosen[0][:, 0] != MISSING) | (chosen[1][:, 0] != MISSING))
         cells = cells.take(covered)
+
+        def air_at(time: Array) -> Air:
+            return Air.at(self._weather, cells.lat, cells.lon, time)
+
+        weightings = (self._interpolator.weigh(cells.position, c.take(covered, axis=0)) for c in chosen)
+        looks = [
+            self._interpolator.fields(w, air_at if self._engine.options.geos else None) for w in weightings
+        ]
+        places = Places(cells.lat, cells.lon, np.fmin(*(look["cell_tb_time_seconds"] for look in looks)))
+        corrected = correct_shore(places, cells.is_water, looks, self._references)
         fields: dict[str, Array] = {
             "cell_row": cells.row,
             "cell_column": cells.column,
@@ -60,9 +111,7 @@ class Tiler:
             "cell_lon": cells.lon,
             "cell_grid_surface_status": cells.is_water,
         }
-        for look, points in zip(LOOKS, chosen, strict=True):
-            weighting = self._interpolator.weigh(cells.position, points.take(covered, axis=0))
-            fields |= {f"{name}_{look}": v for name, v in self._interpolator.fields(weighting).items()}
-        fields |= correct_shore(cells, fields, self._water, self._mask)
+        for look, interpolated, of_shore in zip(LOOKS, looks, corrected, strict=True):
+            fields |= {f"{name}_{look}": values for name, values in (interpolated | of_shore).items()}
         own = np.flatnonzero(cells.own)
-        return {name: FIELDS[name].encode(fields[name].take(own, axis=0)) for name in sorted(fields)}
+        return {name: declared(name).encode(fields[name].take(own, axis=0)) for name in sorted(fields)}

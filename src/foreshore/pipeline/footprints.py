@@ -15,7 +15,7 @@ from foreshore.formats.revolutions import Revolutions
 from foreshore.interpolation.selection import scan_neighbours
 from foreshore.pipeline.ephemeris import spacecraft_at
 
-_MAX_RANGE = 1500.0  # km; the beam meets the ground at 870, so a footprint further off is misplaced
+MAX_RANGE = 1500.0  # km; the beam meets the ground at 870, so a footprint further off is misplaced
 _SAME_FOOTPRINT = 0.002  # s; footprints are 0.017 apart
 
 
@@ -79,6 +79,6 @@ def gather_footprints(revolutions: Revolutions) -> Footprints:
     time = times.take(slots)
     position = to_cartesian(revolutions.field("tb_lat").take(slots), revolutions.field("tb_lon").take(slots))
     spacecraft = spacecraft_at(revolutions, slots // times.shape[1], time)
-    usable = revolutions.usable().take(slots) & (length(position - spacecraft) < _MAX_RANGE)
+    usable = revolutions.usable().take(slots) & (length(position - spacecraft) < MAX_RANGE)
     kept = (array.compress(usable, axis=0) for array in (slots, time, position, spacecraft))
     return Footprints(revolutions, *kept, scan_neighbours(time, usable))  # type: ignore[call-arg]

@@ -1,5 +1,6 @@
 """One look of a tile: from footprints to surface TB at each cell, before the coast is dealt with."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.earth.time import to_iso_bytes
 from foreshore.formats.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
 from foreshore.interpolation.backus_gilbert import Geometry, backus_gilbert
-from foreshore.interpolation.combination import Combination
+from foreshore.interpolation.combination import Combination, direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import MISSING, select_six
+from foreshore.pipeline.extras import interpolate_extra
 from foreshore.pipeline.footprints import Footprints
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.surface import surface_inputs, to_surface
+from foreshore.pipeline.surface import Air, surface_inputs, to_surface
 
 # Product field: the L1B field that it is a plain weighted sum of.
 _CARRIED = {
@@ -47,7 +49,7 @@ class Interpolator:
             "scan_cos": np.cos(scan),
             "scan_sin": np.sin(scan),
         }
-        columns |= surface_inputs(footprints)
+        columns |= surface_inputs(footprints, options.matrix)
         self._names = list(columns)
         self._table = np.stack(list(columns.values()), axis=1, dtype=np.float32)
         self._variances = np.stack([footprints[f"nedt_{p}"] ** 2 for p in STOKES], axis=1)
@@ -63,7 +65,7 @@ class Interpolator:
         coefficients[seen], omega[seen] = backus_gilbert(Geometry(*places, chosen.compress(seen, axis=0)))
         return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
 
-    def fields(self, weighting: Weighting) -> dict[str, Array]:
+    def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:
         """The look's product fields, without the look's suffix, and with NaN for fill."""
         combination = weighting.combination
         sums = dict(zip(self._names, combination.values(self._table), strict=True))
@@ -71,14 +73,25 @@ class Interpolator:
         for name in fields:
             if "_fraction" in name:
                 fields[name] = np.clip(fields[name], 0, 1)
-        fields["cell_antenna_scan_angle"] = np.degrees(np.arctan2(-sums["scan_sin"], -sums["scan_cos"])) + 180
+        fields["cell_antenna_scan_angle"] = direction(sums["scan_cos"], sums["scan_sin"])
         fields["cell_tb_time_seconds"] = self._time(combination)
+        air = air_at(fields["cell_tb_time_seconds"]) if air_at else None
+        if air is not None:
+            fields |= {
+                "pressure": air.pressure,
+                "temperature": air.temperature,
+                "water_vapor": air.water_vapor,
+            }
         errors, flags = np.sqrt(combination.variances(self._variances)), combination.flags(self._flags)
-        for p, tb, error, flag in zip(STOKES, to_surface(sums), errors, flags, strict=True):
+        for p, tb, error, flag in zip(
+            STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True
+        ):
             missing = np.isnan(tb)
             fields[f"cell_tb_{p}"] = tb
             fields[f"cell_tb_error_{p}"] = np.where(missing, np.nan, error)
             fields[f"cell_tb_qual_flag_{p}"] = np.where(missing, FLAG_FILL, flag)
+        for name in self._options.extra_fields:
+            fields[f"cell_{name}"] = interpolate_extra(name, self.footprints, combination, weighting.seen)
         if self._options.diagnostics:
             fields |= self._diagnostics(weighting, fields["cell_tb_time_seconds"])
         return fields

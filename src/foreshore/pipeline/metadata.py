@@ -1,5 +1,6 @@
 """A product's Metadata. It holds no clock time, so the same inputs give the same file."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import h5py
@@ -51,6 +52,17 @@ def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) 
             "foreAftDifference": np.float32(FILL if spread is None else spread),
             "foreAftDisagree": np.uint8(survey.suspect),
         },
+    }
+
+
+def ancillary_metadata(files: Iterable[str], shortfalls: list[str]) -> dict[str, dict[str, Any]]:
+    """Where an optional input was lacking, the granule's own values stood in."""
+    return {
+        "Ancillary": {
+            "fileNames": _strings(sorted(map(printable, files))),
+            "defaultPathUsed": np.uint8(bool(shortfalls)),
+            "problems": _strings(shortfalls),
+        }
     }
 
 

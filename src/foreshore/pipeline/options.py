@@ -1,23 +1,86 @@
-"""The choices that shape a product."""
+"""The choices that shape a product. config/foreshore.toml explains each."""
 
 import json
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Literal
 
+import numpy as np
+
+from foreshore.arrays import Floats
 from foreshore.earth.grids import GRIDS
+from foreshore.formats.fields import FIELDS, STOKES
+from foreshore.formats.geos import PATTERNS, check_layout
+from foreshore.formats.l1b import INPUTS
+from foreshore.instrument.pattern import BEAM_WIDTH, from_sum_and_difference
+
+SIX, MAX_POINTS = 6, 64
 
 
 @dataclass(frozen=True)
 class Options:
     grids: tuple[str, ...] = tuple(GRIDS)
     diagnostics: bool = False
+    points: int = SIX
+    extra_fields: tuple[str, ...] = ()
+    footprint_product: bool = False
     mask: Path | None = None
+    water_fraction: Literal["granule", "integrate"] = "granule"
+    beam_width: float = BEAM_WIDTH
+    antenna_pattern: Path | None = None
+    reference: Literal["observed", "model"] = "observed"
+    apc_matrix: tuple[tuple[float, ...], ...] | None = None
+    apc_basis: Literal["vh", "iq"] = "vh"
+    geos: Path | None = None
+    geos_patterns: tuple[str, ...] = PATTERNS
+    geos_variables: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.grids or set(self.grids) - set(GRIDS):
             raise ValueError(f"grids must be among {', '.join(GRIDS)}, not {list(self.grids)}")
         object.__setattr__(self, "grids", tuple(name for name in GRIDS if name in self.grids))
+        if not isinstance(self.points, int | np.integer) or not 1 <= self.points <= MAX_POINTS:
+            raise ValueError(f"points must be a whole number from 1 to {MAX_POINTS}, not {self.points!r}")
+        object.__setattr__(self, "points", int(self.points))
+        for name in self.extra_fields:
+            _check_extra_field(name)
+        if self.apc_matrix is not None:
+            _check_matrix(self.apc_matrix)
+        check_layout(self.geos_patterns, self.geos_variables)
+
+    @property
+    def matrix(self) -> Floats | None:
+        """The antenna pattern correction, on (V, H, T3, T4)."""
+        if self.apc_matrix is None:
+            return None
+        matrix = np.array(self.apc_matrix, np.float64)
+        return from_sum_and_difference(matrix) if self.apc_basis == "iq" else matrix
+
+    @property
+    def further_inputs(self) -> tuple[str, ...]:
+        """The L1B fields that are read besides the usual ones."""
+        for_matrix = (
+            ("toi_4", *(f"antenna_sidelobe_correction_{p}" for p in STOKES)) if self.apc_matrix else ()
+        )
+        usual = {field.name for field in INPUTS}
+        return tuple(name for name in dict.fromkeys((*for_matrix, *self.extra_fields)) if name not in usual)
 
     def to_json(self) -> str:
         """For the product's Metadata. Files appear by name alone: their folders are the host's affair."""
         return json.dumps(asdict(self), default=lambda path: path.name)
+
+
+def _check_extra_field(name: str) -> None:
+    if not re.fullmatch(r"\w+", name, re.ASCII) or "_time" in name:
+        raise ValueError(f"extra_fields: {name!r} is not a numeric field of the Brightness_Temperature group")
+    if f"cell_{name}_fore" in FIELDS:
+        raise ValueError(f"extra_fields: the product already has cell_{name}_fore and _aft")
+
+
+def _check_matrix(rows: tuple[tuple[float, ...], ...]) -> None:
+    if [len(row) for row in rows] != [4] * 4:
+        raise ValueError("apc_matrix must have four rows of four numbers")
+    if not (abs(np.array(rows) - np.eye(4)) < 0.5).all():
+        raise ValueError("apc_matrix must lie within 0.5 of the identity, as any antenna's correction does")

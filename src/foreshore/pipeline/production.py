@@ -7,10 +7,11 @@ from pathlib import Path
 
 from foreshore.coast.averages import Averages
 from foreshore.formats.fields import observation_span
+from foreshore.formats.geos import Weather
 from foreshore.formats.product_writer import ProductWriter
 from foreshore.formats.tile import Tile, TileEntry, digest
-from foreshore.pipeline.engine import Engine, Tiler
-from foreshore.pipeline.metadata import product_metadata
+from foreshore.pipeline.engine import Conditions, Engine, Tiler
+from foreshore.pipeline.metadata import ancillary_metadata, product_metadata
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.survey import Survey
 from foreshore.pipeline.swath import Stretch, Swath
@@ -32,8 +33,17 @@ class Draft:
 
     order: Order
     options: Options
+    weather: Weather
     survey: Survey
     writer: ProductWriter
+
+    @property
+    def shortfalls(self) -> list[str]:
+        """The optional inputs that the options call for, and that it was made without."""
+        revolutions = self.order.swath.revolutions
+        absent = [name for name in self.options.further_inputs if name not in revolutions.footprints]
+        lacking = [f"its granules lack {name}" for name in absent] if len(revolutions) else []
+        return sorted(self.weather.problems) + lacking
 
     @property
     def entries(self) -> list[TileEntry]:
@@ -41,7 +51,8 @@ class Draft:
 
     def write(self, path: Path) -> None:
         """Write and sync it under `path`'s temporary name."""
-        self.writer.write(path, product_metadata(path.name, self.order.swath, self.survey, self.options))
+        metadata = product_metadata(path.name, self.order.swath, self.survey, self.options)
+        self.writer.write(path, metadata | ancillary_metadata(self.weather.files, self.shortfalls))
 
 
 class Producer:
@@ -51,7 +62,8 @@ class Producer:
 
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
         """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
-        tasks = [self._executor.submit(self._stretch, order, s, on_tile) for s in order.swath.stretches]
+        swath, conditions = self._prepare(order)
+        tasks = [self._executor.submit(self._stretch, order, s, conditions, on_tile) for s in swath.stretches]
         writer, surveys = ProductWriter(self._empty), []
         try:
             while tasks:
@@ -63,19 +75,27 @@ class Producer:
             for task in tasks:  # after an error, no tile of this product may still go out
                 if not task.cancel():
                     task.exception()
-        return Draft(order, self.engine.options, Survey.total(surveys), writer)
+        if self.engine.options.footprint_product and swath.stretches:
+            writer.footprints = Tiler(self.engine, swath.whole(), conditions).footprint_fields()
+        return Draft(order, self.engine.options, conditions.weather, Survey.total(surveys), writer)
 
     def survey(self, order: Order) -> Survey:
         """The survey alone, at a fraction of the cost."""
-        stretches = order.swath.stretches
+        swath, conditions = self._prepare(order)
         return Survey.total(
-            self._executor.map(lambda s: Tiler(self.engine, s, order.averages).survey(), stretches)
+            self._executor.map(lambda s: Tiler(self.engine, s, conditions).survey(), swath.stretches)
+        )
+
+    def _prepare(self, order: Order) -> tuple[Swath, Conditions]:
+        weather = self.engine.weather(order.swath)
+        return self.engine.complete(order.swath, weather, self._executor.map), Conditions(
+            order.averages, weather
         )
 
     def _stretch(
-        self, order: Order, stretch: Stretch, on_tile: Callable[[Tile, str], None]
+        self, order: Order, stretch: Stretch, conditions: Conditions, on_tile: Callable[[Tile, str], None]
     ) -> tuple[list[tuple[Tile, str]], Survey]:
-        tiler, tiles = Tiler(self.engine, stretch, order.averages), []
+        tiler, tiles = Tiler(self.engine, stretch, conditions), []
         for grid in self.engine.options.grids:
             fields = tiler.fields(grid)
             identity = (*order.swath.half_orbit, grid, stretch.index, order.counter, stretch.complete)

@@ -63,6 +63,18 @@ class Swath:
         """When the half-orbit starts, in J2000 seconds; 0 if nothing is known of it."""
         return self.stretches[0].start.time if self.stretches else 0.0
 
+    def holding(self, revolutions: Revolutions) -> "Swath":
+        """The same cuts through the same revolutions, with other footprint fields."""
+        return Swath(
+            self.half_orbit,
+            revolutions,
+            [_stretch(s.index, s.start, s.stop, revolutions) for s in self.stretches],
+        )
+
+    def whole(self) -> Stretch:
+        """All of it as one stretch."""
+        return Stretch(0, self.stretches[0].start, self.stretches[-1].stop, self.revolutions)
+
     def fingerprint(self) -> str:
         """Changes whenever the swath gains a revolution or another copy of one."""
         checksums = "".join(source.checksum for source in self.revolutions.source)
@@ -84,9 +96,9 @@ def cut_swath(half_orbit: HalfOrbit, revolutions: Revolutions) -> Swath:
     seconds = to_go[np.arange(TILES + 1), closest] / 360 * PERIOD
     points, velocities = propagate(revolutions.position[closest], revolutions.velocity[closest], seconds)
     cuts = list(map(Cut, (revolutions.time[closest] + seconds).tolist(), points, unit(velocities)))
+    stretches = [_stretch(i, cuts[i], cuts[i + 1], revolutions) for i in range(TILES)]
+    return Swath(half_orbit, _stretch(0, cuts[0], cuts[-1], revolutions).revolutions, stretches)
 
-    def within_reach(start: Cut, stop: Cut) -> Revolutions:
-        return revolutions.between(start.time - REACH, stop.time + REACH)
 
-    stretches = [Stretch(i, cuts[i], cuts[i + 1], within_reach(cuts[i], cuts[i + 1])) for i in range(TILES)]
-    return Swath(half_orbit, within_reach(cuts[0], cuts[-1]), stretches)
+def _stretch(index: int, start: Cut, stop: Cut, revolutions: Revolutions) -> Stretch:
+    return Stretch(index, start, stop, revolutions.between(start.time - REACH, stop.time + REACH))

@@ -37,15 +37,18 @@ def simulate_granule(
     return path
 
 
-def write_granule(path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: Table) -> None:
+def write_granule(
+    path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: Table, delay: float = 0.0
+) -> None:
+    """`delay` moves the clock alone, so that one simulation can stand for many half-orbits."""
     start, stop = orbit.half_orbit_span(half_orbit)
-    time = table["tb_time_seconds"]
+    time = table["tb_time_seconds"] + delay
     outside = ((time < start) | (time >= stop)) * _OUTSIDE_HALF_ORBIT
     with h5py.File(temporary_name(path), "w") as file:
-        for name, values in table.items():
+        for name, values in (table | {"tb_time_seconds": time}).items():
             if not name.startswith("true_"):
                 _store(file, f"{FOOTPRINTS}/{name}", values + outside if is_flag(name) else values)
-        for name, values in _spacecraft(revolutions).items():
+        for name, values in _spacecraft(revolutions, delay).items():
             _store(file, f"{SPACECRAFT}/{name}", values)
         location = {
             "revNumber": np.int32(half_orbit.orbit),
@@ -53,7 +56,7 @@ def write_granule(path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: T
             "halfOrbitStartDateTime": to_iso(start),
             "halfOrbitStopDateTime": to_iso(stop),
         }
-        first, last = (to_iso(number * TURN) for number in (revolutions[0], revolutions[-1] + 1))
+        first, last = (to_iso(number * TURN + delay) for number in (revolutions[0], revolutions[-1] + 1))
         identity = {"fileName": path.name, "SMAPShortName": "L1B_TB", "abstract": "Simulated by foreshore."}
         extent = {"rangeBeginningDateTime": first, "rangeEndingDateTime": last}
         write_metadata(
@@ -62,13 +65,13 @@ def write_granule(path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: T
     temporary_name(path).replace(path)
 
 
-def _spacecraft(revolutions: Ints) -> Table:
+def _spacecraft(revolutions: Ints, delay: float) -> Table:
     time = revolutions * TURN
     position, velocity = orbit.position(time), orbit.velocity(time)
     nadir = intersect(position, unit(orbit.boresight(time, 0 * time, look_angle=0.0)))
     lat, lon = to_geodetic(nadir)
     return {
-        "antenna_scan_time": time,
+        "antenna_scan_time": time + delay,
         **{f"{axis}_pos": 1000 * values for axis, values in zip("xyz", position.T, strict=True)},
         **{f"{axis}_vel": 1000 * values for axis, values in zip("xyz", velocity.T, strict=True)},
         "sc_nadir_lat": lat,

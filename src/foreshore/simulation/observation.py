@@ -9,12 +9,11 @@ from foreshore.arrays import Array, Floats, Ints
 from foreshore.earth.ellipsoid import FLATTENING, SEMI_MAJOR, dot, intersect, to_cartesian, to_geodetic, unit
 from foreshore.earth.mask import Mask, Raster, surface_at
 from foreshore.earth.mask_file import LAND, PIXELS, SEA
-from foreshore.instrument.pattern import CONE, Pattern
+from foreshore.instrument.pattern import CONE, Pattern, ground_reach
 from foreshore.jit import inlined, kernel
 from foreshore.simulation.scene import Scene
 
 _LAND_STEP, _WATER_STEP = 4.0, 16.0  # km between the points at which the scene is evaluated
-_KM_PER_DEGREE_OFF = 25.0  # how far the ground under a beam's far side moves, at most
 _PURE_RAYS = 48  # enough where there is no shore in the beam
 _ROW_TABLE = 1 << 15  # entries, evenly spaced in height above the equator's plane
 
@@ -47,7 +46,7 @@ class Observer:
         up = unit(centre)
         first = unit(np.cross(up, np.eye(3)[np.argmin(abs(up))]))
         axes = np.stack([first, np.cross(up, first)])
-        flat, margin = np.stack([dot(places, axis) for axis in axes]), CONE * _KM_PER_DEGREE_OFF + _WATER_STEP
+        flat, margin = np.stack([dot(places, axis) for axis in axes]), ground_reach(CONE) + 2 * _WATER_STEP
         corner = np.floor((flat.min(axis=1) - margin) / _WATER_STEP) * _WATER_STEP
         extent = flat.max(axis=1) + margin - corner
 
@@ -72,7 +71,7 @@ class Observer:
         along = unit(aim - spacecraft)
         sideways = unit(np.cross(along, spacecraft))
         frames = np.stack([sideways, np.cross(along, sideways), along], axis=1)
-        share = self._mask.water_share(*to_geodetic(aim), cone * _KM_PER_DEGREE_OFF)
+        share = self._mask.water_share(*to_geodetic(aim), ground_reach(cone))
         shore = (share > 0) & (share < 1)
         sums = np.zeros((len(aim), 6))
         for beams, count in ((shore, rays), (~shore, _PURE_RAYS)):

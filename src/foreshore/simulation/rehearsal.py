@@ -21,9 +21,8 @@ def rehearse(producer: Producer) -> None:
     fields = {"tb_lat": lat, "tb_lon": lon, "antenna_scan_angle": scan.angle}
     fields |= {"tb_v": 260 - 145 * water, "tb_h": 230 - 155 * water}
     footprints = {name: values.astype(np.float32) for name, values in fields.items()}
+    footprints["tb_time_seconds"] = scan.time
     sources = np.full(len(time), Source("rehearsal", "", _HALF_ORBIT, Rank()))
     states = (time, orbit.position(time), orbit.velocity(time))
-    revolutions = Revolutions(
-        *states, sources, np.arange(len(time)), footprints | {"tb_time_seconds": scan.time}
-    )
+    revolutions = Revolutions(*states, sources, np.arange(len(time)), footprints)
     producer.produce(Order(cut_swath(_HALF_ORBIT, revolutions), NO_AVERAGES, 1))

@@ -25,6 +25,7 @@ class Weather(NamedTuple):
 class Scene:
     seed: int = 0
     variability: float = 1.0  # scales how much the land's TB varies from place to place
+    vegetation: float = 0.25  # the typical slant opacity
 
     def moisture(self, points: Floats) -> Floats:
         """In m³/m³."""
@@ -33,13 +34,19 @@ class Scene:
 
     def land(self, points: Floats) -> Floats:
         """TB as (2, n), for V and H."""
-        opacity = 0.25 * np.exp(0.4 * self.variability * self._field(points, 2, 1024, 16))
-        return land_brightness(self.temperature(points), self.moisture(points), opacity)
+        return land_brightness(self.temperature(points), self.moisture(points), self.opacity(points))
+
+    def opacity(self, points: Floats) -> Floats:
+        return self.vegetation * _lognormal(0.4 * self.variability, self._field(points, 2, 1024, 16))
+
+    def wind(self, points: Floats) -> Floats:
+        """At sea, in m/s."""
+        return 7 * _lognormal(0.35, self._field(points, 3, 1024, 64))
 
     def water(self, points: Floats) -> Floats:
         """As (5, n): V and H of sea, V and H of lakes, and the share of the sea that is frozen."""
         temperature = np.maximum(self.temperature(points), 273.15)
-        wind = 7 * np.exp(0.35 * self._field(points, 3, 1024, 64))
+        wind = self.wind(points)
         salinity = SEA_SALINITY + 0.8 * self._field(points, 4, 2048, 256)
         ice = self.sea_ice(points)
         sea = (1 - ice) * water_brightness(temperature, salinity, wind) + ice * _ICE
@@ -66,3 +73,8 @@ class Scene:
 
     def _field(self, points: Floats, stream: int, largest: float, smallest: float) -> Floats:
         return fractal(points, (self.seed, stream), largest, smallest)
+
+
+def _lognormal(spread: float, field: Floats) -> Floats:
+    factor: Floats = np.exp(spread * field)
+    return factor

@@ -14,7 +14,7 @@ from foreshore.formats.fields import POLARIZATIONS, STOKES
 from foreshore.formats.revolutions import TURN
 from foreshore.instrument.atmosphere import Atmosphere, vapor_density
 from foreshore.instrument.faraday import rotate, unrotate
-from foreshore.instrument.pattern import Pattern
+from foreshore.instrument.pattern import Pattern, from_sum_and_difference, scan_axes
 from foreshore.jit import default_threads
 from foreshore.simulation import orbit
 from foreshore.simulation.observation import Observer, Seen
@@ -26,8 +26,29 @@ _NEDT = 1.0  # K
 _LOST = 0.009  # the share of real footprints that have a place but no TB
 _INTERFERENCE = 0.002  # the share hit by interference that could not be removed
 _DO_NOT_USE, _RFI, _NULL = 1, 0b1100, 1 << 12
+# The antenna pattern correction of Remote Sensing Systems' SMAP salinity processor, version 5.
+APC_MATRIX = from_sum_and_difference(
+    np.array(
+        [
+            [1.1046, -0.0001, 0.0036, -0.0006],
+            [0.0000, 1.1349, 0.0066, -0.0001],
+            [0.0009, 0.0042, 1.1336, -0.0553],
+            [0.0003, 0.0014, 0.0117, 1.1297],
+        ]
+    )
+)
 
 Table = dict[str, Array]  # a row per footprint or cell
+
+
+@dataclass(frozen=True)
+class Misjudgements:
+    """Where the ground system, which states each footprint's place and water fraction, is wrong."""
+
+    # km from the stated place to the true one: the way that the scan moves, and away from the spacecraft.
+    pointing: tuple[float, float] = (0.0, 0.0)
+    pattern: Pattern | None = None  # the one it believes in
+    mask: Mask | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +58,7 @@ class Simulator:
     pattern: Pattern = field(default_factory=Pattern.model)
     rays: int = 512  # per beam that holds a shore
     noise: float = 1.0  # scales the radiometer's noise, and the rates of lost and spoilt footprints
+    errors: Misjudgements = Misjudgements()
 
     def footprints(self, revolutions: Ints) -> Table:
         """The L1B fields of ascending revolutions, (revolutions, slots), with NaN for fill.
@@ -64,9 +86,9 @@ class Simulator:
         order = np.argsort(np.concatenate(groups))
         return {name: values[order] for name, values in _join(of_group, groups).items()}
 
-    def _observer(self, block: int, places: Floats) -> Observer:
+    def _observer(self, block: int, places: Floats, mask: Mask | None = None) -> Observer:
         return Observer(
-            self.scene, self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places
+            self.scene, mask or self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places
         )
 
     def _truth(self, observer: Observer, spacecraft: Floats, aim: Floats, whole: Seen) -> Table:
@@ -84,8 +106,15 @@ class Simulator:
             x.astype(np.float32) for x in to_geodetic(intersect(spacecraft, orbit.boresight(time, angle)))
         )
         places = to_cartesian(lat, lon)
-        observer = self._observer(int(revolutions[0]) // _BLOCK, places)
-        seen = observer.observe(spacecraft, places, self.pattern, self.rays)
+        block, errors = int(revolutions[0]) // _BLOCK, self.errors
+        observer, aim = self._observer(block, places), places
+        if any(errors.pointing):
+            along, outward = scan_axes(places, spacecraft)
+            aim = places + errors.pointing[0] * along + errors.pointing[1] * outward
+        stated = seen = observer.observe(spacecraft, aim, self.pattern, self.rays)
+        if errors != Misjudgements():
+            believer = self._observer(block, places, errors.mask) if errors.mask else observer
+            stated = believer.observe(spacecraft, places, errors.pattern or self.pattern, self.rays)
         upward = unit(spacecraft - places)
         table: Table = {
             "tb_lat": lat,
@@ -94,13 +123,13 @@ class Simulator:
             "antenna_scan_angle": angle,
             "earth_boresight_incidence": np.degrees(np.arccos(dot(upward, vertical(places)))),
             "solar_specular_theta": _glint_angle(time, places, upward),
-            "surface_water_fraction_mb_v": seen.water_fraction,
-            "surface_water_fraction_mb_h": seen.water_fraction,
+            "surface_water_fraction_mb_v": stated.water_fraction,
+            "surface_water_fraction_mb_h": stated.water_fraction,
             "sea_ice_fraction": seen.ice_fraction,
-            "footprint_surface_status": self.mask.surface(lat, lon) != LAND,
+            "footprint_surface_status": (errors.mask or self.mask).surface(lat, lon) != LAND,
         }
         table |= self._measure(seen.tb, places, angle, self._chances(revolutions)[:, filled])
-        table |= {f"true_{name}": v for name, v in self._truth(observer, spacecraft, places, seen).items()}
+        table |= {f"true_{name}": v for name, v in self._truth(observer, spacecraft, aim, seen).items()}
         return {name: _into_slots(name, values, filled) for name, values in table.items()}
 
     def _chances(self, revolutions: Ints) -> Floats:
@@ -121,7 +150,9 @@ class Simulator:
         toi[:, lost] = np.nan
         corrected = [*atmosphere.remove(np.stack(unrotate(*toi[:3])), surface), 0 * toi[2], toi[3]]
         table: Table = {}
+        antenna = (np.linalg.inv(APC_MATRIX)[:, :, None] * toi).sum(axis=1)
         for i, p in enumerate(STOKES):
+            table[f"antenna_sidelobe_correction_{p}"] = antenna[i] - toi[i]
             table[f"toi_{p}"], table[f"tb_{p}"] = toi[i], corrected[i]
             table[f"nedt_{p}"] = np.where(lost, np.nan, _NEDT)
             table[f"tb_qual_flag_{p}"] = lost * (_DO_NOT_USE | _NULL) + spoilt * (_DO_NOT_USE | _RFI)

@@ -1,0 +1,86 @@
+"""The mask's share of water on cells that are nearly square everywhere.
+
+EASE2 pixels are ten times as tall as wide near the poles, so coarsening them as they are would blur a shore
+far more one way than the other. Here the globe is cut into strips of latitude, and each strip into as many
+cells as fit. The cells are fixed to the Earth: what is summed over them does not depend on the granule.
+"""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats, Ints
+from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian, vertical
+from foreshore.earth.mask import Raster
+from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
+from foreshore.jit import kernel
+
+FULL = 255  # the share of a cell that is all water
+
+
+class Cells(NamedTuple):
+    """Strips run from south to north, and cells east from 180°."""
+
+    centre: Floats  # (strips, 2): km from the axis, and from the equator's plane
+    normal: Floats  # (strips, 2): the same two parts of the vertical
+    turn: Floats  # (strips, 2): the cosine and sine of a cell's width in longitude
+    start: Ints  # (strips + 1,): where each begins in `share`
+    share: Ints
+
+
+class Strips:
+    """Each strip is filled in when it is first needed."""
+
+    def __init__(self, raster: Raster, km: float) -> None:
+        edges = np.linspace(-90, 90, round(180 * KM_PER_DEGREE / km) + 1)
+        centres = to_cartesian((edges[1:] + edges[:-1]) / 2, 0 * edges[1:])
+        start = np.cumsum([0, *np.ceil(2 * np.pi * centres[:, 0] / km)]).astype(np.int64)
+        width = 2 * np.pi / np.diff(start)
+        centre, normal = (np.ascontiguousarray(vectors[:, ::2]) for vectors in (centres, vertical(centres)))
+        turn = np.stack([np.cos(width), np.sin(width)], axis=1)
+        self._cells = Cells(centre, normal, turn, start, np.empty(start[-1], np.uint8))
+        self._rows = PIXELS.locate(edges, 0 * edges)[0]
+        self._raster, self._filled, self._lock = raster, np.zeros(len(centres), bool), threading.Lock()
+
+    def between(self, south: float, north: float) -> Cells:
+        """The cells, valid between two latitudes."""
+        first, last = ((np.clip([south, north], -90, 90) + 90) / 180 * len(self._filled)).astype(int)
+        with self._lock:
+            missing = first + np.flatnonzero(~self._filled[first : last + 1])
+            _fill(self._raster, self._rows, missing, np.empty((2, PIXELS.columns + 1)), self._cells)
+            self._filled[missing] = True
+        return self._cells
+
+
+@kernel
+def _add_row(raster: Raster, row: int, weight: float, of_blocks: Floats, of_pixels: Floats) -> None:
+    for column, entry in enumerate(raster.block[row // BLOCK]):
+        if entry >= MIXED:
+            for i in range(BLOCK):
+                of_pixels[column * BLOCK + i + 1] += weight * (raster.pixels[entry, row % BLOCK, i] != LAND)
+        elif entry != LAND:
+            of_blocks[column] += weight
+
+
+@kernel
+def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Cells) -> None:
+    """Exact means by area: down each column of pixels, then along the running sum of those."""
+    of_blocks, running, last_row = scratch[0], scratch[1], len(raster.block) * BLOCK - 1
+    columns = len(running) - 1
+    for strip in strips:
+        of_blocks[: columns // BLOCK] = 0.0
+        running[:] = 0.0
+        top, bottom = rows[strip + 1], rows[strip]
+        for row in range(int(np.floor(top)), int(np.floor(bottom)) + 1):
+            weight = (min(bottom, row + 1) - max(top, row)) / (bottom - top)
+            _add_row(raster, min(max(row, 0), last_row), weight, of_blocks, running)
+        for column in range(columns):
+            running[column + 1] += running[column] + of_blocks[column // BLOCK]
+        count, before = cells.start[strip + 1] - cells.start[strip], 0.0
+        for cell in range(count):
+            edge = (cell + 1) * columns / count
+            pixel = min(int(edge), columns - 1)
+            upto = running[pixel] + (edge - pixel) * (running[pixel + 1] - running[pixel])
+            cells.share[cells.start[strip] + cell] = int((upto - before) * count / columns * FULL + 0.5)
+            before = upto

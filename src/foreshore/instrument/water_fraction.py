@@ -1,0 +1,106 @@
+"""The share of the antenna's gain that falls on water, within 10° of each footprint's real boresight.
+
+The gain is split smoothly into a core, summed over fine cells, and a skirt, summed over coarse ones. Either
+is skipped where the mask is pure within its reach, which is most of any orbit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian, unit
+from foreshore.earth.mask import Mask
+from foreshore.earth.strips import FULL, Cells, Strips
+from foreshore.instrument.pattern import ANGLES, CONE, Pattern, ground_reach
+from foreshore.jit import inlined, kernel
+
+_FINE, _COARSE = 5.0, 18.0  # km: against brute force they cost up to 0.003
+_CORE = (1.7, 2.9)  # half-power angles, between which the core fades out
+_ENTRIES = 4096
+
+
+class _Gain(NamedTuple):
+    table: Floats  # evenly spaced in sin²θ; the last entry is zero
+    scale: float  # entries per unit of sin²θ
+    reach: float  # km on the ground
+
+
+class WaterFraction:
+    def __init__(self, mask: Mask, pattern: Pattern) -> None:
+        inner, outer = (min(factor * pattern.half_power_angle, CONE) for factor in _CORE)
+        core = np.cos(np.clip((ANGLES - inner) / max(outer - inner, 0.01), 0, 1) * np.pi / 2) ** 2
+        ring = pattern.gain * np.sin(np.radians(ANGLES))
+        self._mask, self._core_power = mask, float((ring * core).sum() / ring.sum())
+        self._parts = [
+            (_tabulate(pattern.gain * core, outer), Strips(mask.raster, _FINE)),
+            (_tabulate(pattern.gain * (1 - core), CONE), Strips(mask.raster, _COARSE)),
+        ]
+
+    def of(self, spacecraft: Floats, lat: Floats, lon: Floats) -> Floats:
+        """For beams from `spacecraft`, (n, 3) km, aimed at places. It is exactly 0 or 1 far from shores."""
+        core, skirt = (self._mean(*part, spacecraft, lat, lon) for part in self._parts)
+        return skirt + self._core_power * (core - skirt)
+
+    def _mean(self, gain: _Gain, strips: Strips, spacecraft: Floats, lat: Floats, lon: Floats) -> Floats:
+        share = self._mask.water_share(lat, lon, gain.reach)
+        shore = np.flatnonzero((share > 0) & (share < 1))
+        if len(shore):
+            lat, lon = lat[shore].astype(np.float64), lon[shore].astype(np.float64)
+            margin = gain.reach / KM_PER_DEGREE + 0.2
+            cells, means = strips.between(lat.min() - margin, lat.max() + margin), np.empty(len(shore))
+            boresight = unit(to_cartesian(lat, lon) - spacecraft[shore])
+            _integrate(cells, gain, spacecraft[shore], boresight, np.radians(lat), np.radians(lon), means)
+            share[shore] = means
+        return share
+
+
+def _tabulate(gain: Floats, degrees: float) -> _Gain:
+    limit = math.sin(math.radians(degrees)) ** 2
+    angles = np.degrees(np.arcsin(np.sqrt((np.arange(_ENTRIES) + 0.5) / _ENTRIES * limit)))
+    return _Gain(np.append(np.interp(angles, ANGLES, gain), 0.0), _ENTRIES / limit, ground_reach(degrees))
+
+
+@inlined
+def _along_strip(
+    cells: Cells, gain: _Gain, strip: int, lon: float, half_width: float, origin: Floats, axis: Floats
+) -> tuple[float, float]:
+    """The gain times solid angle of a run of cells, and the part of that on water."""
+    start, count = cells.start[strip], cells.start[strip + 1] - cells.start[strip]
+    step, ring = 2 * math.pi / count, cells.centre[strip, 0]
+    first = math.ceil((lon - half_width + math.pi) / step - 0.5)
+    cos, sin = -math.cos((first + 0.5) * step), -math.sin((first + 0.5) * step)
+    cos_step, sin_step, z = cells.turn[strip, 0], cells.turn[strip, 1], cells.centre[strip, 1] - origin[2]
+    total = water = 0.0
+    cell = first % count
+    for _ in range(min(int(2 * half_width / step) + 1, count)):
+        x, y = ring * cos - origin[0], ring * sin - origin[1]
+        inverse_square = 1 / (x * x + y * y + z * z)
+        off_axis = 1 - (x * axis[0] + y * axis[1] + z * axis[2]) ** 2 * inverse_square
+        facing = -(cells.normal[strip, 0] * (x * cos + y * sin) + cells.normal[strip, 1] * z)
+        weight = gain.table[min(int(off_axis * gain.scale), _ENTRIES)] * facing * inverse_square
+        weight *= math.sqrt(inverse_square)
+        total += weight
+        water += weight * cells.share[start + cell]
+        cos, sin = cos * cos_step - sin * sin_step, sin * cos_step + cos * sin_step
+        cell = cell + 1 if cell + 1 < count else 0
+    return total * ring * step, water * ring * step
+
+
+@kernel
+def _integrate(
+    cells: Cells, gain: _Gain, origins: Floats, axes: Floats, lat: Floats, lon: Floats, means: Floats
+) -> None:
+    strips, arc = len(cells.centre), math.radians(gain.reach / KM_PER_DEGREE)
+    height, cos_arc = math.pi / strips, math.cos(arc)
+    for i in range(len(lat)):
+        total = water = 0.0
+        cos_lat, sin_lat = math.cos(lat[i]), math.sin(lat[i])
+        south, north = (lat[i] - arc + math.pi / 2) / height, (lat[i] + arc + math.pi / 2) / height
+        for strip in range(max(int(south), 0), min(int(north) + 1, strips)):
+            cosine = (cos_arc - sin_lat * cells.normal[strip, 1]) / (cos_lat * cells.normal[strip, 0])
+            half_width = math.acos(min(max(cosine, -1.0), 1.0))  # of the part of the strip within reach
+            sums = _along_strip(cells, gain, strip, lon[i], half_width, origins[i], axes[i])
+            total, water = total + sums[0], water + sums[1]
+        means[i] = water / (total * FULL)
