@@ -4,21 +4,25 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
 from foreshore import Subscriber, Tile
-from foreshore.arrays import Array
 from foreshore.errors import ForeshoreError
-from foreshore.formats.fields import FILL
 from foreshore.formats.names import HalfOrbit
 from foreshore.formats.product_reader import open_product
-from foreshore.pictures.coast import Region, draw_coast
+from foreshore.pictures.coast import draw_coast
 from foreshore.simulation.granule import simulate_granule
 from foreshore.simulation.simulator import Simulator
+from foreshore.study.cells import compare, joined, within
+from foreshore.study.regions import REGIONS
 from foreshore_service.child import ChildDaemon
 
 _FIRST = HalfOrbit(55201, "A")  # up the Americas, on 1 June 2025
-_REGION = Region("Yucatán", 15.0, 23.5, -93.5, -84.0)
+_REGION = REGIONS[2]
+_PANELS = {
+    "truth": "Truth",
+    "uncorrected": "Before correction",
+    "single": "Single-pixel correction",
+    "multi": "Multi-pixel estimate",
+}
 
 
 def demonstrate(folder: Path, half_orbits: int) -> None:
@@ -37,9 +41,7 @@ def demonstrate(folder: Path, half_orbits: int) -> None:
             subscriber.receive(timeout=0.5)  # lets it connect, so that the latencies are the live stream's
             streamed = [_feed(granule, daemon, subscriber) for granule in granules]
     _say("\nDrawing the coast from the streamed tiles, beside the simulator's truth")
-    fields = _cells_in(_REGION, streamed[0])
-    errors = draw_coast(folder / "coast.png", _REGION, _panels(fields, simulator), fields)
-    for title, kelvin in errors.items():
+    for title, kelvin in _draw(folder / "coast.png", streamed[0], simulator).items():
         _say(f"  {title + ':':32} {kelvin:4.1f} K RMS error on coastal land (simulated)")
     _say(f"\nThe picture is {folder / 'coast.png'}, and the products are beside it.")
 
@@ -72,24 +74,10 @@ def _next_tile(subscriber: Subscriber) -> Tile:
     return tile
 
 
-def _cells_in(region: Region, tiles: list[Tile]) -> dict[str, Array]:
-    """The global cells of a region that have a fore look not flagged as unusable, with NaN for fill."""
-    fields = {
-        name: np.concatenate([t.fields[name] for t in tiles if t.grid == "global"])
-        for name in tiles[0].fields
-    }
-    wanted = region.holds(fields["cell_lat"], fields["cell_lon"]) & (fields["cell_tb_h_fore"] != FILL)
-    wanted &= fields["cell_tb_qual_flag_h_fore"] & 1 == 0
-    return {
-        name: np.where(v == FILL, np.nan, v)[wanted] if v.dtype.kind == "f" else v[wanted]
-        for name, v in fields.items()
-    }
-
-
-def _panels(fields: dict[str, Array], simulator: Simulator) -> dict[str, Array]:
-    truth = simulator.truth(fields["cell_lat"], fields["cell_lon"], fields["cell_tb_time_seconds_fore"])
-    return {
-        "Truth": np.where(fields["cell_grid_surface_status"] == 1, truth["water_h"], truth["land_h"]),
-        "Before correction": fields["cell_tb_h_fore"],
-        "Single-pixel correction": fields["cell_tb_h_surface_corrected_fore"],
-    }
+def _draw(path: Path, tiles: list[Tile], simulator: Simulator) -> dict[str, float]:
+    fields = within(_REGION, joined([dict(tile.fields) for tile in tiles if tile.grid == "global"]))
+    cells = compare(fields, simulator)
+    panels = {title: cells[method][:, 1] for method, title in _PANELS.items()}
+    return draw_coast(
+        path, _REGION, panels, fields, ~cells["is_water"] & ~cells["flagged"], cells["fraction"]
+    )

@@ -14,6 +14,7 @@ from foreshore.version import __version__
 
 Metric = TypeVar("Metric", Counter, Gauge, Histogram)
 
+POINTING_AXES = ["along_scan", "cross_scan"]
 _LATENCY = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 60, 300, 1800)  # s
 _AGE = tuple(3600 * hours for hours in (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 12, 24, 72))
 _STAGE = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
@@ -68,6 +69,13 @@ class Metrics:
             "fore_aft_difference_kelvin", "Standard deviation of fore minus aft TB in the last half-orbit"
         )
         self.fore_aft.set(math.nan)
+        self.pointing = self._gauge(
+            "pointing_offset_meters",
+            "True minus stated footprint place in the last half-orbit",
+            axis=POINTING_AXES,
+        )
+        for axis in POINTING_AXES:
+            self.pointing.labels(axis).set(math.nan)
         self.suspect = self._counter("suspect_products", "Products whose fore and aft looks disagree")
         self.shortfalls = self._counter(
             "ancillary_fallbacks", "Products made without an ancillary input that the settings call for"

@@ -26,7 +26,7 @@ from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.history import StoredHistory
 from foreshore_service.ledger.products import ProductBook, Standing
 from foreshore_service.logs import log
-from foreshore_service.metrics import Metrics
+from foreshore_service.metrics import POINTING_AXES, Metrics
 from foreshore_service.publisher import Publisher
 
 
@@ -145,6 +145,7 @@ class Releases:
             "complete": swath.complete,
             "fore_aft_difference": draft.survey.fore_aft_spread,
             "suspect": draft.survey.suspect,
+            "pointing_offset": dict(zip(POINTING_AXES, draft.survey.pointing, strict=True)),
             "ancillary_problems": draft.shortfalls,
             "arrival_time": cause.time,
             "publication_time": time.time(),
@@ -156,6 +157,8 @@ class Releases:
         metrics, path, spread = self._metrics, self._output / product["name"], product["fore_aft_difference"]
         metrics.last_publish.set(product["publication_time"])
         metrics.fore_aft.set(math.nan if spread is None else spread)
+        for axis, km in product["pointing_offset"].items():
+            metrics.pointing.labels(axis).set(math.nan if km is None else 1000 * km)
         metrics.show_averages(self._history.averages_after(HalfOrbit(product["orbit"], product["direction"])))
         if not temporary_name(path).exists():
             self._publisher.sequence = product["sequence"]

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foreshore.formats.l1b import read_granule
-from foreshore.interpolation.lanes import LANES, decay, factorise, solve
+from foreshore.interpolation.lanes import LANES, backward, decay, factorise, forward
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import MISSING, scan_neighbours, select_six
 from foreshore.pipeline.footprints import gather_footprints
@@ -65,7 +65,8 @@ def test_lanes_solve_as_numpy_does():
     matrix = root @ root.swapaxes(1, 2)
     factor, x = np.moveaxis(matrix, 0, -1).copy(), b.T.copy()
     factorise(factor)
-    solve(factor, x)
+    forward(factor, x)
+    backward(factor, x)
     np.testing.assert_allclose(x.T, np.linalg.solve(matrix, b[..., None])[..., 0], rtol=1e-8)
 
 

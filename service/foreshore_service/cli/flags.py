@@ -46,3 +46,7 @@ def positive(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
     return int(text)
+
+
+def whole_number(text: str) -> int:
+    return 0 if text == "0" else positive(text)

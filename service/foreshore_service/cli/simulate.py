@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from foreshore.errors import ForeshoreError
-from foreshore_service.cli.flags import positive
+from foreshore_service.cli.flags import positive, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="UTC",
         help="a time in the first half-orbit (default: %(default)s, which crosses the Americas)",
     )
-    parser.add_argument("--seed", type=int, default=0, help="picks the scene and the noise (default: 0)")
+    parser.add_argument(
+        "--seed", type=whole_number, default=0, help="picks the scene and the noise (default: 0)"
+    )
     parser.add_argument(
         "--noise", type=float, default=1.0, metavar="SCALE", help="0 for a perfect radiometer (default: 1)"
     )
@@ -58,8 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise ForeshoreError(
             "--start must lie between February 2015 and October 2033, when orbits have five digits"
         )
-    if arguments.seed < 0 or not 0 <= arguments.noise <= 10:
-        raise ForeshoreError("--seed must not be negative, and --noise must lie between 0 and 10")
+    if not 0 <= arguments.noise <= 10:
+        raise ForeshoreError("--noise must lie between 0 and 10")
     if not all(abs(km) <= 10 for km in arguments.pointing):
         raise ForeshoreError("--pointing must lie within 10 km")
     errors = Misjudgements(tuple(arguments.pointing))

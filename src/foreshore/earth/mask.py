@@ -43,12 +43,14 @@ class Mask:
 
     def lake_dominates(self, lat: Floats, lon: Floats) -> Bools:
         """Whether a beam aimed at each place sees more lake than sea. Far from any water, it does."""
+        return self.lake_share(lat, lon) >= 0.5
+
+    def lake_share(self, lat: Floats, lon: Floats) -> Floats:
+        """Roughly, the share of lakes in the water that a beam sees. Shares under 2% count as none."""
         row, column = (index // BLOCK for index in _pixel(lat, lon))
-        balance = np.zeros(lat.shape)
-        for km, weight in _BEAM_BOXES:
-            sea, lake, _ = self._count(row, column, km)
-            balance += weight * (lake - sea)
-        return balance >= 0
+        sea, lake, _ = np.sum([weight * self._count(row, column, km) for km, weight in _BEAM_BOXES], axis=0)
+        share: Floats = np.clip(((lake + 1e-9) / (sea + lake + 1e-9) - 0.02) / 0.96, 0, 1)
+        return share
 
     def water_share(self, lat: Floats, lon: Floats, km: float) -> Floats:
         """The share of water in a box that reaches at least `km` each way: exactly 0 or 1 if it is pure."""

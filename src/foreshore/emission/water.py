@@ -31,7 +31,7 @@ def water_brightness(temperature: Floats, salinity: Floats | float, wind: Floats
 
 def typical_temperature(lat: Floats) -> Floats:
     """A rough zonal mean of ice-free water, in K: 28 °C at the equator, 0 °C beyond 70°."""
-    warmth: Floats = np.cos(np.radians(np.minimum(abs(lat), 70) * 90 / 70)) ** 1.3
+    warmth: Floats = np.sin(np.radians(np.maximum(70 - abs(lat), 0) * 90 / 70)) ** 1.3
     return 273.15 + 28 * warmth
 
 

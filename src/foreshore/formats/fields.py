@@ -79,6 +79,10 @@ OF_CELL = (
     Field("cell_lat", "<f4", "degrees_north", (-90, 90), "Latitude of the cell centre"),
     Field("cell_lon", "<f4", "degrees_east", (-180, 180), "Longitude of the cell centre"),
     Field("cell_grid_surface_status", "<u2", "1", (0, 1), "Surface at the cell centre: 0 land, 1 water"),
+    *_each("vh", "cell_tb_{}_land", "<f4", "K", _TB, "TB of the land in a 3 dB beam, on land cells"),
+    *_each("vh", "cell_tb_{}_water", "<f4", "K", _TB, "TB of the water in a 3 dB beam, on water cells"),
+    *_each("vh", "cell_tb_{}_land_error", "<f4", "K", (0, 20), "Standard error of the land TB"),
+    *_each("vh", "cell_tb_{}_water_error", "<f4", "K", (0, 20), "Standard error of the water TB"),
 )
 OF_LOOK = (
     *_each("vh", "cell_tb_{}", "<f4", "K", _TB, "Surface brightness temperature"),

@@ -1,6 +1,7 @@
 """The antenna's gain, as a function of the angle from boresight."""
 
 import functools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from foreshore.formats import hdf5
 
 CONE = 10.0  # degrees: JPL integrates the gain this far from boresight
 BEAM_WIDTH = 2.4  # degrees at half power: the ATBD's overlap function implies 2.3, and 2.4 to 2.7 is quoted
+_SLANT_RANGE = 885.0  # km, give or take 2% around the orbit
 ANGLES = np.linspace(0, CONE, 2001)
 
 
@@ -67,6 +69,12 @@ class Pattern:
     def half_power_angle(self) -> float:
         below = int(np.argmax(self.gain < 0.5))
         return float(np.interp(0.5, self.gain[[below, below - 1]], ANGLES[[below, below - 1]]))
+
+    @property
+    def ground_sigmas(self) -> tuple[float, float]:
+        """The main lobe on the ground as a Gaussian: its sigma in km along the scan, and across it."""
+        sigma = _SLANT_RANGE * math.radians(self.half_power_angle) / math.sqrt(2 * math.log(2))
+        return sigma, sigma / math.cos(math.radians(40))
 
     def rays(self, count: int, cone: float = CONE) -> Floats:
         """Unit vectors (across, across, along boresight) that each stand for an equal share of the gain.

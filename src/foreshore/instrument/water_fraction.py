@@ -33,8 +33,9 @@ class WaterFraction:
         core = np.cos(np.clip((ANGLES - inner) / max(outer - inner, 0.01), 0, 1) * np.pi / 2) ** 2
         ring = pattern.gain * np.sin(np.radians(ANGLES))
         self._mask, self._core_power = mask, float((ring * core).sum() / ring.sum())
+        self.fine = Strips(mask.raster, _FINE)
         self._parts = [
-            (_tabulate(pattern.gain * core, outer), Strips(mask.raster, _FINE)),
+            (_tabulate(pattern.gain * core, outer), self.fine),
             (_tabulate(pattern.gain * (1 - core), CONE), Strips(mask.raster, _COARSE)),
         ]
 

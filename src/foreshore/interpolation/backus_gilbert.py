@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
-from foreshore.interpolation.lanes import LANES, decay, factorise, solve
+from foreshore.interpolation.lanes import LANES, backward, decay, factorise, forward
 from foreshore.interpolation.regularisation import regularise
 from foreshore.jit import inlined, kernel
 
 PEAK = 867.2  # the overlap of a beam with itself
 WIDTH = math.radians(1.951)  # the angle between two beams at which their overlap falls by e
+# On g's diagonal when many footprints are used. They overlap so much that g alone is nearly singular.
+RIDGE = 5.0
 # Σa² is exactly 1 for a cell centred on a footprint, which rounding must not send to be regularised.
 NOISE_LIMIT = 1 + 1e-6
 
@@ -29,6 +31,7 @@ class Geometry(NamedTuple):
     footprints: Floats
     spacecraft: Floats  # at the time of each footprint
     chosen: Ints  # (targets, points): indices of footprints, the nearest first
+    ridge: float = 0.0  # added to g's diagonal
 
 
 class Weights(NamedTuple):
@@ -98,7 +101,7 @@ def _set_up(geometry: Geometry, first: int, beams: Floats, g: Floats, v: Floats)
             for lane in range(LANES):
                 g[i, j, lane] = _overlap(beams, i, j, lane)
         for lane in range(LANES):
-            g[i, i, lane] = PEAK
+            g[i, i, lane] = PEAK + geometry.ridge
             v[i, lane] = _overlap(beams, i, points, lane)
 
 
@@ -109,8 +112,9 @@ def _solve_all(geometry: Geometry, beams: Floats, g: Floats, v: Floats, u: Float
         _set_up(geometry, first, beams, g, v)
         u[:] = 1.0
         factorise(g)
-        solve(g, v)
-        solve(g, u)
+        for vector in (v, u):
+            forward(g, vector)
+            backward(g, vector)
         for lane in range(min(LANES, cells - first)):
             sum_v = sum_u = 0.0
             for i in range(points):

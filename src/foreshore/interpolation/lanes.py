@@ -45,17 +45,21 @@ def factorise(matrix: Floats) -> None:
 
 
 @kernel
-def solve(factor: Floats, vector: Floats) -> None:
-    """Replace (n, LANES) by the solution of the factorised systems."""
-    n = len(factor)
-    for i in range(n):
+def forward(factor: Floats, vector: Floats) -> None:
+    """Replace (n, LANES) by L⁻¹ times it. `backward` after this solves the factorised systems."""
+    for i in range(len(factor)):
         for k in range(i):
             for lane in range(LANES):
                 vector[i, lane] -= factor[i, k, lane] * vector[k, lane]
         for lane in range(LANES):
             vector[i, lane] *= factor[i, i, lane]
-    for i in range(n - 1, -1, -1):
-        for k in range(i + 1, n):
+
+
+@kernel
+def backward(factor: Floats, vector: Floats) -> None:
+    """Replace (n, LANES) by L⁻ᵀ times it."""
+    for i in range(len(factor) - 1, -1, -1):
+        for k in range(i + 1, len(factor)):
             for lane in range(LANES):
                 vector[i, lane] -= factor[k, i, lane] * vector[k, lane]
         for lane in range(LANES):

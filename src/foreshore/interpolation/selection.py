@@ -1,4 +1,6 @@
-"""The six footprints that a cell is interpolated from (ATBD section 3.1)."""
+"""The footprints that a cell is estimated from: the ATBD's six (section 3.1), or simply the nearest."""
+
+import math
 
 import numpy as np
 
@@ -37,6 +39,13 @@ def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
     return chosen
 
 
+def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float) -> Ints:
+    """For each target: the nearest footprints within `km`, in order, and MISSING where they run out."""
+    chosen = np.full((len(targets), points), MISSING, np.int32)
+    _select_nearest(near, targets, km, np.empty(points), chosen)
+    return chosen
+
+
 @inlined
 def _nearest(look: Neighbourhood, x: float, y: float, z: float, km: float, away_from: float) -> int:
     """The nearest footprint within `km` that is over half a turn from the time `away_from`."""
@@ -67,3 +76,33 @@ def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, chosen: 
         if min(six[1], six[2], six[4], six[5]) != MISSING:
             for j in range(6):
                 chosen[cell, j] = six[j]
+
+
+@inlined
+def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Floats, chosen: Ints) -> int:
+    """Keep the nearest within `km`, by insertion, and give their number."""
+    x, y, z, found, limit = target[0], target[1], target[2], 0, km * km
+    top, bottom, left, right = bins_around(near, x, y, z, km)
+    for row in range(top, bottom):
+        for i in range(near.start[row * near.columns + left], near.start[row * near.columns + right]):
+            squared = squared_distance(near, i, x, y, z)
+            if squared < limit:
+                found = min(found + 1, len(chosen))
+                place = found - 1
+                while place and distances[place - 1] > squared:
+                    distances[place], chosen[place] = distances[place - 1], chosen[place - 1]
+                    place -= 1
+                distances[place], chosen[place] = squared, near.member[i]
+                if found == len(chosen):
+                    limit = distances[-1]
+    return found
+
+
+@kernel
+def _select_nearest(near: Neighbourhood, targets: Floats, km: float, distances: Floats, chosen: Ints) -> None:
+    guess = km  # what served the last target nearly always serves the next, and saves most of the sorting
+    for cell in range(len(targets)):
+        found = _insert_all(near, targets[cell], guess, distances, chosen[cell])
+        if found < len(distances) and guess < km:
+            found = _insert_all(near, targets[cell], km, distances, chosen[cell])
+        guess = min(1.12 * math.sqrt(distances[-1]), km) if found == len(distances) else km

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,34 +12,29 @@ from foreshore.arrays import Array, Bools, Floats
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.mask import load_mask
 from foreshore.earth.mask_file import LAND
+from foreshore.earth.region import Region
 
 _NO_VALUE = "0.82"  # grey
-_ERROR_RANGE = 30  # K
-
-
-class Region(NamedTuple):
-    name: str
-    south: float
-    north: float
-    west: float
-    east: float
-
-    def holds(self, lat: Floats, lon: Floats) -> Bools:
-        return (lat >= self.south) & (lat <= self.north) & (lon >= self.west) & (lon <= self.east)
+_ERROR_RANGE = 15  # K
 
 
 def draw_coast(
-    path: Path, region: Region, panels: Mapping[str, Floats], fields: Mapping[str, Array]
+    path: Path,
+    region: Region,
+    panels: Mapping[str, Floats],
+    fields: Mapping[str, Array],
+    land: Bools,
+    fraction: Floats,
 ) -> dict[str, float]:
     """Map each panel over its difference from the first, and give each one's RMS error on coastal land."""
     (_, truth), *estimates = panels.items()
-    fraction = fields["cell_surface_water_fraction_mb_h_fore"]
-    scored = (fields["cell_grid_surface_status"] == 0) & (fraction > 0.05)
-    scored &= np.isfinite(list(panels.values())).all(axis=0)
+    scored = land & (fraction > 0.05) & np.isfinite(list(panels.values())).all(axis=0)
     errors = {title: float(np.sqrt(np.mean((tb - truth)[scored] ** 2))) for title, tb in estimates}
 
     figure = Figure(figsize=(3.9 * len(panels) + 1, 7.6), layout="constrained")
-    figure.suptitle(f"H-polarized TB, {region.name} (simulated; grey is fill, or flagged for interference)")
+    figure.suptitle(
+        f"H-polarized TB, {region.name} (simulated; grey is fill; the specks are flagged interference)"
+    )
     top, bottom = figure.subplots(2, len(panels))
     for axes, (title, tb) in zip(top, panels.items(), strict=True):
         brightness = _map(axes, region, fields, tb, title, "turbo", (70, 270))

@@ -35,20 +35,16 @@ class Cells(NamedTuple):
 
 def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask) -> Cells:
     """Every cell of the tile that has a footprint near enough to be interpolated, and some that have not."""
-    near = _beyond_ends(stretch, footprints.position) < HALO + NEAREST_WITHIN
+    near = stretch.beyond_ends(footprints.position) < HALO + NEAREST_WITHIN
     near &= grid.pole * footprints["tb_lat"] >= -_DEGREES
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
     lat, lon = grid.centres(row, column)
     position = to_cartesian(lat, lon)
     is_water = mask.surface(lat, lon) != LAND
     own = (stretch.start.distance(position) >= 0) & (stretch.stop.distance(position) < 0)
-    halo = ~is_water & (_beyond_ends(stretch, position) < HALO)
+    halo = ~is_water & (stretch.beyond_ends(position) < HALO)
     wanted = (own | halo) & (grid.pole * lat >= 0)
     return Cells(row, column, lat, lon, position, is_water, own).take(np.flatnonzero(wanted))
-
-
-def _beyond_ends(stretch: Stretch, points: Floats) -> Floats:
-    return np.maximum(-stretch.start.distance(points), stretch.stop.distance(points))
 
 
 def _cells_near(grid: Grid, lat: Floats, lon: Floats) -> tuple[Ints, Ints]:

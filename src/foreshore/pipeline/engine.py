@@ -4,6 +4,7 @@ It knows no sockets, threads or clocks. A tile depends on nothing but its stretc
 conditions, which is why it has the same bits however its revolutions arrived.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,13 @@ from foreshore.formats.revolutions import no_revolutions
 from foreshore.instrument.pattern import Pattern
 from foreshore.instrument.water_fraction import WaterFraction
 from foreshore.interpolation.selection import MISSING
-from foreshore.pipeline.cells import cells_under
+from foreshore.pipeline.cells import Cells, cells_under
 from foreshore.pipeline.completion import Mapper, with_sea_ice, with_water_fractions
 from foreshore.pipeline.footprints import gather_footprints
 from foreshore.pipeline.looks import Interpolator
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.references import MODEL_INPUTS, Places, References
+from foreshore.pipeline.references import MODEL_INPUTS, References, Sightings
+from foreshore.pipeline.separation import Looks, Separator
 from foreshore.pipeline.shore import correct_footprints, correct_shore
 from foreshore.pipeline.surface import AIR, Air
 from foreshore.pipeline.survey import Survey, survey
@@ -66,7 +68,8 @@ class Engine:
         """Every field that tiles will have, with no cells."""
         nowhere = Cut(0.0, np.zeros(3), np.zeros(3))
         stretch = Stretch(0, nowhere, nowhere, no_revolutions())
-        return Tiler(self, stretch, Conditions(NO_AVERAGES, Weather())).fields("global")
+        tiler = Tiler(self, stretch, Conditions(NO_AVERAGES, Weather()))
+        return next(tiler.tiles(["global"], tiler.separator()))
 
 
 class Tiler:
@@ -82,14 +85,34 @@ class Tiler:
             observed, engine.mask, self._weather, engine.options.reference == "model"
         )
 
+    def separator(self) -> Separator:
+        strips, pattern = self._engine.water_fraction.fine, self._engine.pattern
+        return Separator(self._stretch, self._footprints, self._references, strips, pattern)
+
     def survey(self) -> Survey:
+        """Without the pointing, which takes the separator."""
         return survey(self._stretch, self._interpolator, *self._open_water)
 
     def footprint_fields(self) -> dict[str, Array]:
         return correct_footprints(self._footprints, self._references)
 
-    def fields(self, grid: str) -> dict[str, Array]:
-        """The tile on one grid, typed and filled as in the file."""
+    def tiles(self, grids: Sequence[str], separator: Separator) -> Iterator[dict[str, Array]]:
+        """The tile on each grid, typed and filled as in the file."""
+        tiles = [self._looks(grid) for grid in grids]
+        for (cells, looks), fields in zip(tiles, separator.fields(tiles), strict=True):
+            fields |= {
+                "cell_row": cells.row,
+                "cell_column": cells.column,
+                "cell_lat": cells.lat,
+                "cell_lon": cells.lon,
+                "cell_grid_surface_status": cells.is_water,
+            }
+            for name, look in zip(LOOKS, looks, strict=True):
+                fields |= {f"{field}_{name}": values for field, values in look.items()}
+            own = np.flatnonzero(cells.own)
+            yield {name: declared(name).encode(fields[name].take(own, axis=0)) for name in sorted(fields)}
+
+    def _looks(self, grid: str) -> tuple[Cells, Looks]:
         cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._engine.mask)
         chosen = [self._interpolator.select(look, cells.position) for look in LOOKS]
         covered = np.flatnonzero((chosen[0][:, 0] != MISSING) | (chosen[1][:, 0] != MISSING))
@@ -102,16 +125,6 @@ class Tiler:
         looks = [
             self._interpolator.fields(w, air_at if self._engine.options.geos else None) for w in weightings
         ]
-        places = Places(cells.lat, cells.lon, np.fmin(*(look["cell_tb_time_seconds"] for look in looks)))
+        places = Sightings(cells.lat, cells.lon, np.fmin(*(look["cell_tb_time_seconds"] for look in looks)))
         corrected = correct_shore(places, cells.is_water, looks, self._references)
-        fields: dict[str, Array] = {
-            "cell_row": cells.row,
-            "cell_column": cells.column,
-            "cell_lat": cells.lat,
-            "cell_lon": cells.lon,
-            "cell_grid_surface_status": cells.is_water,
-        }
-        for look, interpolated, of_shore in zip(LOOKS, looks, corrected, strict=True):
-            fields |= {f"{name}_{look}": values for name, values in (interpolated | of_shore).items()}
-        own = np.flatnonzero(cells.own)
-        return {name: declared(name).encode(fields[name].take(own, axis=0)) for name in sorted(fields)}
+        return cells, [look | of_shore for look, of_shore in zip(looks, corrected, strict=True)]

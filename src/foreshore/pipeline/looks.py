@@ -8,15 +8,16 @@ import numpy as np
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.earth.time import to_iso_bytes
 from foreshore.formats.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
-from foreshore.interpolation.backus_gilbert import Geometry, backus_gilbert
+from foreshore.interpolation.backus_gilbert import RIDGE, Geometry, backus_gilbert
 from foreshore.interpolation.combination import Combination, direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import MISSING, select_six
+from foreshore.interpolation.selection import MISSING, select_nearest, select_six
 from foreshore.pipeline.extras import interpolate_extra
 from foreshore.pipeline.footprints import Footprints
-from foreshore.pipeline.options import Options
+from foreshore.pipeline.options import SIX, Options
 from foreshore.pipeline.surface import Air, surface_inputs, to_surface
 
+_SPACING = 20.0  # km: even beside a gap, N footprints of one look lie within this × √N
 # Product field: the L1B field that it is a plain weighted sum of.
 _CARRIED = {
     "cell_boresight_incidence": "earth_boresight_incidence",
@@ -56,13 +57,23 @@ class Interpolator:
         self._flags = footprints.flags()
 
     def select(self, look: str, targets: Floats) -> Ints:
-        return select_six(self._looks[look], self.footprints.neighbours, targets)
+        """Whatever the number of points, a look is fill wherever the ATBD's six are not all there."""
+        six, points = select_six(self._looks[look], self.footprints.neighbours, targets), self._options.points
+        if points == SIX:
+            return six
+        seen, chosen = six[:, 0] != MISSING, np.full((len(targets), points), MISSING, np.int32)
+        chosen[seen] = select_nearest(self._looks[look], targets[seen], points, _SPACING * points**0.5)
+        chosen[chosen[:, -1] == MISSING] = MISSING
+        return chosen
 
     def weigh(self, targets: Floats, chosen: Ints) -> Weighting:
         seen = chosen[:, 0] != MISSING
         places = (targets.compress(seen, axis=0), self.footprints.position, self.footprints.spacecraft)
+        ridge = 0.0 if self._options.points == SIX else RIDGE
         coefficients, omega = np.full(chosen.shape, np.nan), np.full(len(chosen), np.nan)
-        coefficients[seen], omega[seen] = backus_gilbert(Geometry(*places, chosen.compress(seen, axis=0)))
+        coefficients[seen], omega[seen] = backus_gilbert(
+            Geometry(*places, chosen.compress(seen, axis=0), ridge)
+        )
         return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
 
     def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:

@@ -19,7 +19,7 @@ from foreshore.version import __version__
 
 
 def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) -> dict[str, dict[str, Any]]:
-    sources, spread = swath.revolutions.sources(), survey.fore_aft_spread
+    sources = swath.revolutions.sources()
     times = swath.revolutions.field("tb_time_seconds")
     observed = (np.nanmin(times), np.nanmax(times)) if len(times) else None
     ends = (swath.time, swath.stretches[-1].stop.time) if swath.stretches else None
@@ -49,8 +49,10 @@ def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) 
         },
         "DataQuality": {
             "complete": np.uint8(swath.complete),
-            "foreAftDifference": np.float32(FILL if spread is None else spread),
+            "foreAftDifference": _number(survey.fore_aft_spread),
             "foreAftDisagree": np.uint8(survey.suspect),
+            "pointingOffsetAlongScan": _number(survey.pointing[0]),
+            "pointingOffsetCrossScan": _number(survey.pointing[1]),
         },
     }
 
@@ -64,6 +66,10 @@ def ancillary_metadata(files: Iterable[str], shortfalls: list[str]) -> dict[str,
             "problems": _strings(shortfalls),
         }
     }
+
+
+def _number(value: float | None) -> np.float32:
+    return np.float32(FILL if value is None else value)
 
 
 def _span(times: tuple[float, float] | None, first: str, last: str) -> dict[str, str]:

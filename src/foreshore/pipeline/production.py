@@ -96,8 +96,8 @@ class Producer:
         self, order: Order, stretch: Stretch, conditions: Conditions, on_tile: Callable[[Tile, str], None]
     ) -> tuple[list[tuple[Tile, str]], Survey]:
         tiler, tiles = Tiler(self.engine, stretch, conditions), []
-        for grid in self.engine.options.grids:
-            fields = tiler.fields(grid)
+        grids, separator = self.engine.options.grids, tiler.separator()
+        for grid, fields in zip(grids, tiler.tiles(grids, separator), strict=True):
             identity = (*order.swath.half_orbit, grid, stretch.index, order.counter, stretch.complete)
             tile = Tile(*identity, fields, *observation_span(fields))
             before = next((entry for entry in order.previous if entry[:2] == (grid, stretch.index)), None)
@@ -109,4 +109,4 @@ class Producer:
             else:
                 on_tile(tile, content)
             tiles.append((tile, content))
-        return tiles, tiler.survey()
+        return tiles, replace(tiler.survey(), pointing_equations=separator.estimator.pointing_equations())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats, Ints
+from foreshore.arrays import Bools, Floats, Ints
 from foreshore.coast.open_water import WaterEstimator
 from foreshore.earth.mask import Mask
 from foreshore.emission.land import typical_land_brightness
@@ -16,13 +16,13 @@ from foreshore.formats.geos import Weather
 MODEL_INPUTS = ("wind_east", "wind_north", "soil_moisture")  # GEOS quantities, besides the temperature
 
 
-class Places(NamedTuple):
+class Sightings(NamedTuple):
     lat: Floats
     lon: Floats
     time: Floats
 
-    def take(self, at: Ints) -> "Places":
-        return Places(self.lat[at], self.lon[at], self.time[at])
+    def take(self, at: Ints) -> "Sightings":
+        return Sightings(self.lat[at], self.lon[at], self.time[at])
 
 
 @dataclass(frozen=True)
@@ -34,18 +34,21 @@ class References:
     weather: Weather
     modelled: bool
 
-    def water(self, places: Places) -> tuple[Floats, Ints]:
+    def water(self, places: Sightings) -> tuple[Floats, Ints]:
         """TB, and the WaterReference of each."""
-        is_lake, temperature = self.mask.lake_dominates(places.lat, places.lon), self._temperature(places)
+        is_lake = self.mask.lake_dominates(places.lat, places.lon)
         if not self.modelled:
-            return self.observed.estimate(places.lat, places.lon, is_lake, temperature)
+            return self.observed_water(places, is_lake)
         wind = np.hypot(self.weather.at("wind_east", *places), self.weather.at("wind_north", *places))
         source = np.full(len(wind), WaterReference.MODEL, np.uint8)
-        return typical_water_brightness(temperature, is_lake, wind), source
+        return typical_water_brightness(self._temperature(places), is_lake, wind), source
 
-    def modelled_land(self, places: Places) -> Floats:
+    def observed_water(self, places: Sightings, is_lake: Bools) -> tuple[Floats, Ints]:
+        return self.observed.estimate(places.lat, places.lon, is_lake, self._temperature(places))
+
+    def modelled_land(self, places: Sightings) -> Floats:
         return typical_land_brightness(self._temperature(places), self.weather.at("soil_moisture", *places))
 
-    def _temperature(self, places: Places) -> Floats:
+    def _temperature(self, places: Sightings) -> Floats:
         known = self.weather.at("surface_temperature", *places)
         return np.where(np.isnan(known), typical_temperature(places.lat), known)

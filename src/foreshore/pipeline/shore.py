@@ -9,11 +9,11 @@ from foreshore.coast.single_pixel import Samples, correct
 from foreshore.earth.mask_file import LAND
 from foreshore.formats.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS, WaterReference
 from foreshore.pipeline.footprints import Footprints
-from foreshore.pipeline.references import Places, References
+from foreshore.pipeline.references import References, Sightings
 
 
 def correct_shore(
-    places: Places, is_water: Bools, looks: Sequence[Mapping[str, Array]], references: References
+    places: Sightings, is_water: Bools, looks: Sequence[Mapping[str, Array]], references: References
 ) -> list[dict[str, Array]]:
     """For each look: its corrected TB, flag and reference fields, from its interpolated ones."""
 
@@ -49,7 +49,7 @@ def correct_shore(
 
 def correct_footprints(footprints: Footprints, references: References) -> dict[str, Array]:
     """The product of Chaubell et al. 2019, shaped (revolutions, slots), typed and filled as in the file."""
-    places = Places(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
+    places = Sightings(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
     stated = footprints["footprint_surface_status"]
     is_water = np.where(
         np.isnan(stated), references.mask.surface(places.lat, places.lon) != LAND, stated == 1

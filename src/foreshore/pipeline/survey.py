@@ -1,7 +1,7 @@
 """What a half-orbit shows as a whole. It is read off the footprints, whichever grids are made."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,18 +16,30 @@ from foreshore.pipeline.swath import Stretch
 FORE_AFT_LIMIT = 20.0
 _EVERY = 8  # one fore footprint in this many is compared: some 10,000 in a half-orbit
 _ENOUGH = 30  # comparisons
+_POINTING_KNOWN = 0.1  # km: the formal error, which is hopeful, up to which an estimate is reported
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     open_water: Floats  # sums, as the running averages keep them
     differences: Floats  # fore − aft, (2, n) for V and H
+    pointing_equations: Floats = field(default_factory=lambda: np.zeros((2, 3)))
 
     @classmethod
     def total(cls, parts: Iterable["Survey"]) -> "Survey":
         parts = [cls(np.zeros(SHAPE), np.empty((2, 0))), *parts]
         differences = np.concatenate([part.differences for part in parts], axis=1)
-        return cls(np.sum([part.open_water for part in parts], axis=0), differences)
+        equations = np.sum([part.pointing_equations for part in parts], axis=0)
+        return cls(np.sum([part.open_water for part in parts], axis=0), differences, equations)
+
+    @property
+    def pointing(self) -> tuple[float, float] | tuple[None, None]:
+        """Where the beam truly lay, in km from the stated place: along the scan, and outward across it."""
+        matrix, vector = self.pointing_equations[:, :2], self.pointing_equations[:, 2]
+        if np.linalg.eigvalsh(matrix)[0] < 1 / _POINTING_KNOWN**2:
+            return None, None
+        along, cross = np.linalg.solve(matrix, vector).tolist()
+        return along, cross
 
     @property
     def fore_aft_spread(self) -> float | None:

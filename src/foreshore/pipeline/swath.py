@@ -39,6 +39,10 @@ class Stretch:
     stop: Cut
     revolutions: Revolutions  # those within REACH
 
+    def beyond_ends(self, points: Floats) -> Floats:
+        """In km, negative between the cuts."""
+        return np.maximum(-self.start.distance(points), self.stop.distance(points))
+
     @property
     def complete(self) -> bool:
         time = self.revolutions.time

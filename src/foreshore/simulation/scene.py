@@ -26,10 +26,12 @@ class Scene:
     seed: int = 0
     variability: float = 1.0  # scales how much the land's TB varies from place to place
     vegetation: float = 0.25  # the typical slant opacity
+    finest: float = 8.0  # km: the size of the land's smallest features
+    hurst: float = 0.4  # their amplitude goes as size to this power
 
     def moisture(self, points: Floats) -> Floats:
         """In m³/m³."""
-        dryness: Floats = np.exp(0.3 - 0.65 * self.variability * self._field(points, 1, 1024, 8))
+        dryness: Floats = np.exp(0.3 - 0.65 * self.variability * self._land_field(points, 1))
         return 0.02 + 0.46 / (1 + dryness)
 
     def land(self, points: Floats) -> Floats:
@@ -37,7 +39,7 @@ class Scene:
         return land_brightness(self.temperature(points), self.moisture(points), self.opacity(points))
 
     def opacity(self, points: Floats) -> Floats:
-        return self.vegetation * _lognormal(0.4 * self.variability, self._field(points, 2, 1024, 16))
+        return self.vegetation * _lognormal(0.4 * self.variability, self._land_field(points, 2))
 
     def wind(self, points: Floats) -> Floats:
         """At sea, in m/s."""
@@ -70,6 +72,9 @@ class Scene:
         lat, electrons = np.radians(to_geodetic(points)[0]), 1 + 0.3 * self._field(points, 9, 4096, 1024)
         along_beam: Floats = 5 * np.sin(2 * lat) + 3 * np.cos(lat) * np.cos(np.radians(scan_angle))
         return electrons * along_beam
+
+    def _land_field(self, points: Floats, stream: int) -> Floats:
+        return fractal(points, (self.seed, stream), 1024, self.finest, self.hurst)
 
     def _field(self, points: Floats, stream: int, largest: float, smallest: float) -> Floats:
         return fractal(points, (self.seed, stream), largest, smallest)

@@ -1,0 +1,28 @@
+"""Tables for people."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+from foreshore.errors import printable
+
+
+def print_table(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
+    print(f"{title}{'' if rows else ': none'}")
+    if rows:
+        columns = columns or list(rows[0])
+        lines = [list(columns), *([_text(row[name]) for name in columns] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        numeric = [any(isinstance(row[name], Real) for row in rows) for name in columns]
+        for line in lines:
+            cells = (t.rjust(w) if n else t.ljust(w) for t, w, n in zip(line, widths, numeric, strict=True))
+            print("  " + "  ".join(cells).rstrip())
+    print(flush=True)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return f"{float(value):.3f}"
+    return "-" if value is None else printable(str(value))

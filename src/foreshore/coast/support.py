@@ -1,0 +1,85 @@
+"""Where in a beam its land lies, and how its water fraction would change if the beam were a little off."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.earth.ellipsoid import KM_PER_DEGREE, dot, vertical
+from foreshore.earth.strips import FULL, Cells, Strips
+from foreshore.jit import kernel
+
+_ENTRIES = 256
+
+
+class Beams(NamedTuple):
+    """Gaussian ellipses on the ground."""
+
+    lat: Floats
+    lon: Floats
+    position: Floats  # (n, 3) km
+    along: Floats  # (n, 3): the level direction of the first axis
+    sigma: tuple[float, float]  # km, on that axis and the one at right angles to it
+    cut: float  # the gain ends this many sigmas out
+
+
+class Moments(NamedTuple):
+    """Gain-weighted integrals over the land, with the whole beam's gain as 1."""
+
+    land: Floats
+    offset: Floats  # (2, n) km, on the beam's two axes
+    square: Floats  # km²: of the distance from the centre
+    widening: Floats  # the land gained per unit of log(width)
+
+
+def land_moments(strips: Strips, beams: Beams) -> Moments:
+    sums = np.zeros((len(beams.lat), 7))
+    if len(sums):
+        reach = beams.cut * max(beams.sigma) / KM_PER_DEGREE
+        cells = strips.between(beams.lat.min() - reach - 0.2, beams.lat.max() + reach + 0.2)
+        lat, lon = np.radians(beams.lat, dtype=np.float64), np.radians(beams.lon, dtype=np.float64)
+        east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=1)
+        north = np.cross(vertical(beams.position), east)
+        frames = np.stack([lat, lon, dot(beams.along, east), dot(beams.along, north)], axis=1)
+        gain = np.append(np.exp(-(np.arange(_ENTRIES) + 0.5) / _ENTRIES * beams.cut**2 / 2), 0)
+        _sum_moments(cells, frames, *beams.sigma, beams.cut, gain, sums)
+    _, total_q, land, first, second, square, land_q = (sums / np.maximum(sums[:, :1], 1e-9)).T
+    return Moments(land, np.stack([first, second]), square, land_q - land * total_q)
+
+
+@kernel
+def _sum_moments(
+    cells: Cells, frames: Floats, narrow: float, wide: float, cut: float, gain: Floats, sums: Floats
+) -> None:
+    """Over a beam's width the strips are taken as flat. q is the squared distance in sigmas."""
+    strips, reach = len(cells.centre), cut * max(narrow, wide)
+    height, radius = math.pi / strips, math.degrees(KM_PER_DEGREE)
+    for i in range(len(frames)):
+        lat, lon, to_east, to_north = frames[i, 0], frames[i, 1], frames[i, 2], frames[i, 3]
+        middle, total, total_q = (lat + math.pi / 2) / height, 0.0, 0.0
+        land = first = second = square = land_q = 0.0
+        rows = reach / radius / height
+        for strip in range(max(int(middle - rows + 0.5), 0), min(int(middle + rows + 0.5), strips)):
+            north = (strip + 0.5 - middle) * height * radius
+            count = cells.start[strip + 1] - cells.start[strip]
+            width, centre = 2 * math.pi * cells.centre[strip, 0] / count, (lon / (2 * math.pi) + 0.5) * count
+            half = math.sqrt(max(reach * reach - north * north, 0.0)) / width
+            west = math.floor(centre - half + 0.5)
+            cell = west % count
+            for column in range(west, math.floor(centre + half + 0.5)):
+                east = (column + 0.5 - centre) * width
+                a, b = east * to_east + north * to_north, east * to_north - north * to_east
+                q = a * a * (1 / narrow**2) + b * b * (1 / wide**2)
+                weight = gain[min(int(q * (_ENTRIES / cut**2)), _ENTRIES)]
+                dry = weight * (FULL - cells.share[cells.start[strip] + cell]) * (1 / FULL)
+                total, total_q, land, land_q = (
+                    total + weight,
+                    total_q + weight * q,
+                    land + dry,
+                    land_q + dry * q,
+                )
+                first, second, square = first + dry * a, second + dry * b, square + dry * (a * a + b * b)
+                cell = cell + 1 if cell + 1 < count else 0
+        for k, value in enumerate((total, total_q, land, first, second, square, land_q)):
+            sums[i, k] = value

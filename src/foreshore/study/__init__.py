@@ -1,0 +1,1 @@
+"""Experiments on simulated coasts, which `foreshore study` runs."""

@@ -1,0 +1,75 @@
+"""Simulated passes put through the real engine, with the truth beside each cell."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from foreshore.arrays import Array
+from foreshore.earth.region import Region
+from foreshore.formats.fields import FILL, LOOKS, POLARIZATIONS
+from foreshore.formats.product_reader import open_product
+from foreshore.pipeline.batch import process
+from foreshore.simulation.simulator import Simulator, Table
+from foreshore.study.regions import Overpass
+
+
+def gridded(granule: Path, region: Region, points: int = 6) -> tuple[Table, list[float]]:
+    """The global cells of a region that have both looks, with NaN for fill, and the pointing estimate."""
+    with tempfile.TemporaryDirectory() as folder:
+        product = open_product(process(granule, folder, grids=["global"], points=points)[0])
+        fields = within(region, dict(product["global"]))
+    quality = product.metadata["DataQuality"]
+    return fields, [quality["pointingOffsetAlongScan"], quality["pointingOffsetCrossScan"]]
+
+
+def within(region: Region, fields: Table) -> Table:
+    wanted = region.holds(fields["cell_lat"], fields["cell_lon"])
+    wanted &= (fields["cell_tb_v_fore"] != FILL) & (fields["cell_tb_v_aft"] != FILL)
+    return {
+        k: (np.where(v == FILL, np.nan, v) if v.dtype.kind == "f" else v)[wanted] for k, v in fields.items()
+    }
+
+
+def compare(fields: Table, simulator: Simulator) -> Table:
+    """What each method makes of the cell's own surface, beside the truth. TB is (n, 2), for V and H."""
+    is_water = fields["cell_grid_surface_status"] == 1
+    place = fields["cell_lat"], fields["cell_lon"]
+    truths = [simulator.truth(*place, fields[f"cell_tb_time_seconds_{look}"]) for look in LOOKS]
+
+    def both(table: Table, name: str) -> Array:
+        return np.stack([table[name.format(p)] for p in POLARIZATIONS], axis=1)
+
+    def of_looks(name: str) -> Array:
+        return np.stack([both(fields, f"{name}_{look}") for look in LOOKS])
+
+    def own(table: Table, name: str) -> Array:
+        land, water = (both(table, name.replace("*", surface)) for surface in ("land", "water"))
+        return np.where(is_water[:, None], water, land)
+
+    return {
+        "is_water": is_water,
+        "fraction": of_looks("cell_surface_water_fraction_mb_{}").mean(axis=(0, 2)),
+        "flagged": (of_looks("cell_tb_qual_flag_{}") & 1).any(axis=(0, 2)),
+        "truth": np.mean([own(truth, "*_{}") for truth in truths], axis=0),
+        "uncorrected": of_looks("cell_tb_{}").mean(axis=0),
+        "single": of_looks("cell_tb_{}_surface_corrected").mean(axis=0),
+        "multi": own(fields, "cell_tb_{}_*"),
+        "sigma": own(fields, "cell_tb_{}_*_error"),
+    }
+
+
+def run_scenario(simulator: Simulator, passes: Iterable[Overpass]) -> tuple[Table, Array]:
+    """`compare` over all passes, and each one's pointing estimate."""
+    tables, pointing = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        for each in passes:
+            fields, offset = gridded(each.write(simulator, Path(folder)), each.region)
+            tables.append(compare(fields, simulator))
+            pointing.append(offset)
+    return joined(tables), np.array(pointing)
+
+
+def joined(tables: list[Table]) -> Table:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
