@@ -17,6 +17,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 benchmark: .venv/.run
+	$(INSTALL) --editable ".[benchmark]"
 	$(BIN)/python -m benchmarks.latency
 
 clean:

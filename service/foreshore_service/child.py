@@ -42,6 +42,13 @@ class ChildDaemon:
             raise TimeoutError(f'the daemon did not log "{event}" within {timeout:.0f} s') from None
         raise ForeshoreError(f"the daemon ended: {self._log.read_text().strip().splitlines()[-1:]}")
 
+    def has_logged(self, event: str) -> bool:
+        """`wait_for`, without the wait."""
+        try:
+            return bool(self.wait_for(event, timeout=0))
+        except TimeoutError:
+            return False
+
     def __enter__(self) -> "ChildDaemon":
         return self
 

@@ -79,6 +79,7 @@ class Releases:
         stamp, announcement = standing.stamp if standing else cause.stamp, None
         if previous is None or draft.entries != order.previous:
             announcement = self._write(draft, product_name(half_orbit, stamp, order.counter), previous, cause)
+        draft.writer.discard()
         counter = order.counter if announcement or not standing else standing.counter
         with self._metrics.stage.labels("commit").time():
             with self._database.transaction():
@@ -98,7 +99,7 @@ class Releases:
         counter = max(standing.counter if standing else 0, last_counter(self._output, half_orbit)) + 1
         keys = ("grid", "index", "revision", "complete", "cells", "digest")
         entries = [TileEntry(*(tile[key] for key in keys)) for tile in previous["tiles"]] if previous else []
-        return Order(swath, averages, counter, entries)
+        return Order(swath, averages, counter, entries, self._output)
 
     def _send(self, tile: Tile, digest: str, cause: Cause) -> None:
         identity = f"{tile.orbit}{tile.direction}{tile.grid}{tile.index}{digest}"

@@ -9,6 +9,7 @@ import fcntl
 import hashlib
 import logging
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from foreshore.formats.revolutions import Granule
 from foreshore_service.inbox import Arrival, signature
 from foreshore_service.logs import log
 
-_BLOCK = 4 * 2**20
+_BLOCK = 2**18  # bytes: it stays in the processor's cache between reading, hashing and writing
 
 
 class NotYetError(Exception):
@@ -47,6 +48,8 @@ class Spool:
                 incoming.replace(self.path(digest.hexdigest()))
         finally:
             incoming.unlink(missing_ok=True)
+        # Meanwhile the disk can get on with what `make_durable` will wait for.
+        threading.Thread(target=_try_to_sync, args=[self.path(digest.hexdigest())], daemon=True).start()
         return digest.hexdigest()
 
     def is_intact(self, checksum: str) -> bool:
@@ -77,6 +80,11 @@ class Spool:
         for path in self._folder.glob("*"):
             if path.name not in needed:
                 path.unlink()
+
+
+def _try_to_sync(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        sync(path)
 
 
 def _blocks(arrival: Arrival) -> Iterator[bytes]:

@@ -2,7 +2,8 @@
 
 A kernel releases the GIL, so the engine runs one per core on plain threads. It allocates nothing: its
 caller does. That lets Numba drop reference counting, whose atomic updates make threads fight over the
-arrays they share. There is no fastmath, so the order of every sum is the one written.
+arrays they share. A multiplication may be fused with an addition, but the order of every sum is the one
+written.
 """
 
 import functools
@@ -43,7 +44,10 @@ def default_threads() -> int:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function))
+    return cast(
+        Function,
+        numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, **options)(function),
+    )
 
 
 @functools.cache

@@ -21,7 +21,7 @@ def test_the_chain_goes_local_regional_global_model_and_keeps_lakes_apart():
     averages = Averages.before(NOW, 0.0, [seen(1, (15, 15, 0, 112), (-45, 15, 0, 118))])
     estimator = WaterEstimator(water((11, 11, 0, 110)), averages)
     lat, is_lake = np.array([12.0, 18, 50, 12]), np.array([False, False, False, True])
-    tb, source = estimator.estimate(lat, np.full(4, 12.0), is_lake, np.full(4, 300.0))
+    tb, source = estimator.estimate(lat, np.full(4, 12.0), is_lake, lambda at: np.full(len(at), 300.0))
     assert source.tolist() == [1, 2, 3, 4]
     np.testing.assert_allclose(tb[:, :3], [[110, 112, 115], [70, 72, 75]])
     assert tb[0, 3] == pytest.approx(135, abs=3)

@@ -17,7 +17,8 @@ _FREEDOM = np.array(
     Statistics(2.0, blur=1.4, water=1.0, sea=0.8, lake=0.6, fraction=1.5, width=2.5, pointing=2.0)
 )
 _TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
-_SWEEPS = (0.8, 0.35)  # the steps at which the likelihood is probed, as shares of _FREEDOM
+# The steps at which the likelihood is probed. Those variances that can be far off get a second, finer turn.
+_MOVES = [*np.diag(0.8 * _FREEDOM), *np.diag(0.35 * _FREEDOM)[_FREEDOM >= 2]]
 _TRUST = 8.0  # footprints' worth of it in a wider estimate of variance, against a narrower one
 _CALMEST = 0.3  # the least that a variance is scaled by
 
@@ -33,13 +34,16 @@ def fit(table: Floats, sample: Ints) -> Fit:
         return Fit(TYPICAL, np.ones(2))
     logs = np.zeros(len(TYPICAL))
     best = _cost(table, sample, logs)
-    for step in _SWEEPS:
-        for move in np.diag(step * _FREEDOM):
-            below, above = _cost(table, sample, logs - move), _cost(table, sample, logs + move)
-            curvature = max(below + above - 2 * best, abs(below - above) / 4, 1e-9)  # at most two steps
-            trial = logs + move * (below - above) / (2 * curvature)
-            if np.isfinite(trial).all() and (cost := _cost(table, sample, trial)) < best:
-                logs, best = trial, cost
+    for move in _MOVES:
+        below, above = _cost(table, sample, logs - move), _cost(table, sample, logs + move)
+        curvature = max(below + above - 2 * best, abs(below - above) / 4, 1e-9)  # at most two steps
+        steps = (below - above) / (2 * curvature)
+        if abs(steps) <= 1:  # between the probes, the parabola is trusted
+            logs, best = logs + steps * move, best - curvature * steps**2 / 2
+        elif np.isfinite(steps):
+            further = _cost(table, sample, logs + steps * move)
+            logs = logs + move * (steps if further < min(below, above) else np.sign(steps))
+            best = min(further, below, above)
     excess, weight = _excess(table, sample, whiten(table, sample, _statistics(logs)), np.ones(2))
     return Fit(_statistics(logs), np.clip(1 + excess.sum(axis=1) / (weight.sum() + _TRUST), _CALMEST, 3))
 

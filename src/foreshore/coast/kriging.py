@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
-from foreshore.interpolation.elimination import eliminate
+from foreshore.interpolation.elimination import STEP, eliminate
 from foreshore.jit import inlined, kernel
 
 # The table's columns. Places are three columns, in km; a spread is π/2 times a variance per axis, in km².
@@ -74,48 +74,64 @@ def whiten(table: Floats, chosen: Ints, statistics: Statistics) -> Solution:
 
 
 @inlined
-def _separation(rows: Floats, i: int, j: int, place: int, spread: int, blur: float) -> float:
-    """The mean distance between the points of two blurred patches."""
-    squared = rows[spread, i] + rows[spread, j] + blur
-    for axis in range(3):
-        squared += (rows[place + axis, i] - rows[place + axis, j]) ** 2
-    return math.sqrt(squared)
-
-
-@inlined
-def _covariance(rows: Floats, i: int, j: int, s: Statistics) -> float:
-    apart = _separation(rows, i, j, LAND_CENTRE, LAND_SPREAD, s.blur)
-    land = _LAND_LEVEL + s.land * (_RANGE - apart)
-    water = s.water * (_RANGE - _separation(rows, i, j, CENTRE, WATER_SPREAD, 0.0))
-    covariance: float = (
-        land * rows[LAND, i] * rows[LAND, j]
-        + water * rows[WATER, i] * rows[WATER, j]
-        + s.sea * rows[SEA, i] * rows[SEA, j]
-        + s.lake * rows[LAKE, i] * rows[LAKE, j]
-        + CONTRAST**2 * s.width * rows[WIDTH, i] * rows[WIDTH, j]
-        + CONTRAST**2 * s.pointing * (rows[ALONG, i] * rows[ALONG, j] + rows[CROSS, i] * rows[CROSS, j])
+def _add_field(
+    rows: Floats,
+    i: int,
+    columns: tuple[int, int, int],
+    terms: tuple[float, float, float],
+    out: Floats,
+    first: int,
+) -> None:
+    """The covariance that a field gives: it falls with the mean distance between two blurred patches."""
+    (centre, spread, share), (level, slope, blur) = columns, terms
+    x, y, z = rows[centre, first:], rows[centre + 1, first:], rows[centre + 2, first:]
+    spreads, shares = rows[spread, first:], rows[share, first:]
+    xi, yi, zi, own, weight = (
+        rows[centre, i],
+        rows[centre + 1, i],
+        rows[centre + 2, i],
+        rows[spread, i] + blur,
+        rows[share, i],
     )
-    return covariance
+    for j in range(len(out) if weight else 0):
+        apart = math.sqrt((x[j] - xi) ** 2 + (y[j] - yi) ** 2 + (z[j] - zi) ** 2 + (spreads[j] + own))
+        out[j] += weight * shares[j] * (level + slope * (_RANGE - apart))
 
 
 @inlined
-def _own_variance(rows: Floats, i: int, s: Statistics) -> float:
-    """What a row shares with no other."""
-    misjudged = CONTRAST**2 * s.fraction * 4 * rows[LAND, i] * rows[WATER, i]
-    variance: float = rows[NOISE, i] + misjudged + s.land * _SHAPE * rows[LAND, i] ** 2
-    return variance
+def _add_shared(column: Floats, i: int, variance: float, out: Floats, first: int) -> None:
+    """The covariance that one unknown gives, which each row feels in proportion to a column."""
+    others, weight = column[first:], variance * column[i]
+    for j in range(len(out) if weight else 0):
+        out[j] += weight * others[j]
 
 
 @kernel
+def _covariances(rows: Floats, i: int, s: Statistics, out: Floats, first: int) -> None:
+    """Of row i with the rows from `first` on, among which it is itself."""
+    out[:] = 0.0
+    _add_field(rows, i, (LAND_CENTRE, LAND_SPREAD, LAND), (_LAND_LEVEL, s.land, s.blur), out, first)
+    _add_field(rows, i, (CENTRE, WATER_SPREAD, WATER), (0.0, s.water, 0.0), out, first)
+    width, pointing = CONTRAST**2 * s.width, CONTRAST**2 * s.pointing
+    for column, variance in (
+        (SEA, s.sea),
+        (LAKE, s.lake),
+        (WIDTH, width),
+        (ALONG, pointing),
+        (CROSS, pointing),
+    ):
+        _add_shared(rows[column], i, variance, out, first)
+    misjudged = CONTRAST**2 * s.fraction * 4 * rows[LAND, i] * rows[WATER, i]
+    out[i - first] += rows[NOISE, i] + misjudged + s.land * _SHAPE * rows[LAND, i] ** 2
+
+
+@inlined
 def _fill_matrix(rows: Floats, s: Statistics, columns: int, matrix: Floats) -> None:
     """The footprints' covariance with each other, then the _WHITENED columns, then that with the targets."""
     for i in range(len(matrix)):
-        line = matrix[i]
-        for j in range(np.uint64(i - i % 4), np.uint64(columns)):  # unsigned, or indexing would not vectorise
-            line[j] = _covariance(rows, i, j, s)
-        line[i] += _own_variance(rows, i, s)
+        _covariances(rows, i, s, matrix[i, i - i % STEP : columns], i - i % STEP)
         for k, column in enumerate(_WHITENED):
-            line[len(matrix) + k] = rows[column, i]
+            matrix[i, len(matrix) + k] = rows[column, i]
 
 
 @kernel
@@ -132,9 +148,7 @@ def _krige(
         for t in range(count):
             for column in range(COLUMNS):
                 rows[column, offset + t] = patches.targets[first + t, column]
-            out.variance[first + t] = _covariance(rows, offset + t, offset + t, s) + _own_variance(
-                rows, offset + t, s
-            )
+            _covariances(rows, offset + t, s, out.variance[first + t : first + t + 1], offset + t)
         _fill_matrix(rows, s, offset + count, matrix)
         eliminate(matrix, points, offset + count)
         v, h = out.residual[0, first : first + count], out.residual[1, first : first + count]

@@ -9,25 +9,26 @@ import numpy as np
 from foreshore.arrays import Bools, Floats, Ints
 from foreshore.coast import kriging as k
 from foreshore.coast.fitting import fit, local_scales, pointing_equations
-from foreshore.coast.support import Beams, Moments, land_moments
+from foreshore.coast.look_mean import LAND_TB
+from foreshore.coast.support import Beams, Moments, Supports, land_moments
 from foreshore.earth.ellipsoid import to_cartesian, unit, vertical
-from foreshore.earth.strips import Strips
-from foreshore.instrument.pattern import Pattern, scan_axes
+from foreshore.instrument.pattern import scan_axes
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import select_nearest
 
 # Taking out the beam's blur needs a wide ring of footprints: with 24 the error is a fifth larger.
 POINTS, RADIUS = 112, 100.0  # footprints per patch, and km from its centre within which they are sought
-_PATCH = 0.42  # degrees of latitude across
-_SAMPLE_POINTS = 32  # per neighbourhood from which the statistics are learnt
+FEWER_POINTS = 40  # enough away from any shore
+_PATCH = 0.5  # degrees of latitude across
+_SAMPLE_POINTS = 28  # per neighbourhood from which the statistics are learnt
 _NEAREST_WITHIN = 25.0  # km: further from every trusted footprint, a place is not in any of their beams
-LAND_TB = np.array([[260.0], [235.0]])  # K in V and H: assumed before the data are seen
 _PURE = 0.004  # a footprint with less of the other surface sees it in its sidelobes, if at all
 _SIDELOBES, _SIDELOBE_SPREAD = 0.025, 50.0**2  # land that the main lobe's moments miss: share, and km²
 _HALF_POWER = math.sqrt(2 * math.log(2))  # in sigmas
 _HALF_POWER_VARIANCE = 0.307  # per axis and in sigmas², of a Gaussian beam cut off there
-_SAMPLE = {"shore": 48, "land": 16, "water": 16}  # neighbourhoods
+_SAMPLE = {"shore": 40, "land": 14, "water": 10}  # neighbourhoods
 _SCENE_SHARE = 0.7  # of a land estimate's variance, roughly; the rest is the radiometer's noise
+_ISLET = 0.7  # more variance for a speck of land, whose place in a beam the 5 km cells give only roughly
 _WATER_FLOOR = 0.15  # K: the land that sidelobes see is placed only roughly
 _MISMATCH = 1.6  # a beam cut off at 3 dB differs from the whole this much more than a Gaussian would
 
@@ -59,11 +60,9 @@ class WaterPrior(NamedTuple):
 
 
 class MultiPixel:
-    def __init__(
-        self, seen: Observations, water: Callable[[Places], WaterPrior], strips: Strips, pattern: Pattern
-    ) -> None:
-        self._water, self._strips = water, strips
-        self._sigma = pattern.ground_sigmas
+    def __init__(self, seen: Observations, water: Callable[[Places], WaterPrior], supports: Supports) -> None:
+        self._water, self._supports = water, supports
+        self._sigma = supports.pattern.ground_sigmas
         self._variance = self._sigma[0] * self._sigma[1]
         self._whole = (self._variance + _SIDELOBES * _SIDELOBE_SPREAD) / (1 + _SIDELOBES)
         self._table, self._water_tb = self._tabulate(seen)
@@ -73,18 +72,18 @@ class MultiPixel:
         self._shore, *pure = (self._sample(kind, count) for kind, count in _SAMPLE.items())
         self._fit = fit(self._table, np.concatenate([self._shore, *pure]))
 
-    def estimate(self, places: Places, is_water: Bools) -> tuple[Floats, Floats]:
+    def estimate(self, places: Places, is_water: Bools, points: int = POINTS) -> tuple[Floats, Floats]:
         """TB of each place's own surface and its error, both (2, n); NaN where no footprint is near."""
         near = select_nearest(self._near, places.position, 1, _NEAREST_WITHIN)[:, 0] >= 0
-        centres, patch = _patches(places.lat[near], places.lon[near])
+        centres, patch = patches(places.lat[near], places.lon[near])
         at = np.flatnonzero(near)[np.argsort(patch, kind="stable")]
-        targets, assumed = self._targets(places.take(at), is_water[at])
-        chosen, counts = select_nearest(self._near, centres, POINTS, RADIUS), np.bincount(patch)
+        targets, assumed, land = self._targets(places.take(at), is_water[at])
+        chosen, counts = select_nearest(self._near, centres.position, points, RADIUS), np.bincount(patch)
         solution = k.krige(
             self._table, k.Patches(chosen, np.cumsum([0, *counts]), targets), self._fit.statistics
         )
         scales = np.repeat(local_scales(self._table, chosen, solution, self._fit.scales), counts, axis=1)
-        on_land = solution.variance * (1 + _SCENE_SHARE * (scales - 1))
+        on_land = solution.variance * (1 + _SCENE_SHARE * (scales - 1)) * (1 + _ISLET * (1 - land) ** 4)
         tb, error = np.full((2, 2, len(near)), np.nan)
         tb[:, at] = assumed + solution.residual
         error[:, at] = np.sqrt(np.where(is_water[at], solution.variance + _WATER_FLOOR**2, on_land))
@@ -123,7 +122,7 @@ class MultiPixel:
         at = np.flatnonzero((fraction > _PURE) & (fraction < 1 - _PURE))
         places = seen.places.take(at)
         axes = scan_axes(places.position, seen.spacecraft[at])
-        moments = land_moments(self._strips, Beams(*places, axes[0], self._sigma, cut=2.8))
+        moments = land_moments(self._supports.for_beams, Beams(*places, axes[0], self._sigma, cut=2.6))
         # The granule's fraction may hold land that the mask lacks: that is spread over the whole beam.
         unplaced = np.maximum(1 - fraction[at] - moments.land - _SIDELOBES, 0)
         further = unplaced * self._variance + _SIDELOBES * _SIDELOBE_SPREAD
@@ -132,8 +131,8 @@ class MultiPixel:
         table[at, k.WIDTH] = moments.widening
         return table, water_tb
 
-    def _targets(self, places: Places, is_water: Bools) -> tuple[Floats, Floats]:
-        """Their rows, and the TB assumed for them. The two looks' ellipses average to nearly a circle."""
+    def _targets(self, places: Places, is_water: Bools) -> tuple[Floats, Floats, Floats]:
+        """Their rows, the TB assumed for them, and their share of land. The looks average to a circle."""
         variance = _HALF_POWER_VARIANCE * self._variance
         rows, assumed = self._rows(places.position, is_water * 1.0, variance), np.tile(LAND_TB, len(is_water))
         wet, dry = np.flatnonzero(is_water), np.flatnonzero(~is_water)
@@ -143,10 +142,12 @@ class MultiPixel:
         places, sigma = places.take(dry), math.sqrt(self._variance)
         up = vertical(places.position)
         east = unit(np.cross([0, 0, 1], up))
-        moments = land_moments(self._strips, Beams(*places, east, (sigma, sigma), _HALF_POWER))
+        moments = land_moments(self._supports.for_targets, Beams(*places, east, (sigma, sigma), _HALF_POWER))
         own_pixel = np.full(len(dry), 0.002)
         _place_land(rows, dry, (east, np.cross(east, up)), moments, own_pixel, own_pixel)
-        return rows, assumed
+        land = np.zeros(len(rows))
+        land[dry] = moments.land
+        return rows, assumed, land
 
     def _rows(self, position: Floats, fraction: Floats, variance: float) -> Floats:
         rows = np.zeros((len(position), k.COLUMNS))
@@ -165,14 +166,15 @@ class MultiPixel:
         )
 
 
-def _patches(lat: Floats, lon: Floats) -> tuple[Floats, Ints]:
+def patches(lat: Floats, lon: Floats) -> tuple[Places, Ints]:
     """Nearly square patches fixed to the Earth: the centres of those that hold places, and each place's."""
     row = np.floor(lat / _PATCH)
     middle = np.clip((row + 0.5) * _PATCH, -90, 90)
     width = 360 / np.ceil(360 / _PATCH * np.cos(np.radians(middle)) + 1e-9)
     column = np.floor((lon + 180) / width)
     _, first, patch = np.unique(row * 1000 + column, return_index=True, return_inverse=True)
-    return to_cartesian(middle[first], ((column + 0.5) * width - 180)[first]), patch
+    lat, lon = middle[first], ((column + 0.5) * width - 180)[first]
+    return Places(lat, lon, to_cartesian(lat, lon)), patch
 
 
 def _place_water(rows: Floats, at: Ints, errors: Floats) -> None:

@@ -1,5 +1,7 @@
 """The TB of open water near a place, and what stands in for it where there is none."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
@@ -26,8 +28,10 @@ class WaterEstimator:
         self._averages = averages
         self._boxes = [Boxes(seen.lat[k], seen.lon[k], seen.tb[:, k]) for k in (~seen.is_lake, seen.is_lake)]
 
-    def estimate(self, lat: Floats, lon: Floats, is_lake: Bools, temperature: Floats) -> tuple[Floats, Ints]:
-        """V and H as (2, n), and the WaterReference of each. `temperature` (K) is for the model."""
+    def estimate(
+        self, lat: Floats, lon: Floats, is_lake: Bools, temperature: Callable[[Ints], Floats]
+    ) -> tuple[Floats, Ints]:
+        """V and H as (2, n), and the WaterReference of each. `temperature` gives the model's, in K."""
         tb = np.empty((2, len(lat)))
         for boxes, kind in zip(self._boxes, (~is_lake, is_lake), strict=True):
             tb[:, kind] = boxes.mean(lat[kind], lon[kind], WATER_BOX)
@@ -43,5 +47,5 @@ class WaterEstimator:
         at = falling_back(WaterReference.GLOBAL)
         tb[:, at] = self._averages.worldwide(is_lake[at])
         at = falling_back(WaterReference.MODEL)
-        tb[:, at] = typical_water_brightness(temperature[at], is_lake[at])
+        tb[:, at] = typical_water_brightness(temperature(at), is_lake[at]) if len(at) else 0
         return tb, source

@@ -3,6 +3,7 @@
 A sample is TB = (1 − f)·land + f·water. Given an estimate of the other surface, solve for its own.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,11 +13,13 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.open_water import OPEN_WATER_FRACTION
 from foreshore.formats.fields import CoastFlag
+from foreshore.jit import kernel
 
 MAX_CONTAMINATION = 0.9  # the share of the other surface at which the division becomes too uncertain
 LAND_BOX = 1.0  # degrees across
 VALID = {"v": (50.0, 340.0), "h": (30.0, 340.0)}  # K
 _PURE = 1e-6  # a share below this is rounding
+_RANGE, _SIGN, _NO_REFERENCE = map(int, (CoastFlag.RANGE, CoastFlag.SIGN, CoastFlag.NO_REFERENCE))
 
 
 class Samples(NamedTuple):
@@ -65,19 +68,30 @@ def _corrected_land_near(samples: Samples, result: Corrected, at: Ints) -> Float
 
 
 def _unmix(samples: Samples, other: Floats, at: Ints, reference: Floats, result: Corrected) -> None:
-    tb, share, is_water = samples.tb[:, at], other[:, at].astype(np.float64), samples.is_water[at]
-    unreferenced = np.isnan(reference)
-    # Open water whose sidelobes graze land too far away to be in the box is as good as pure.
-    needed = result.referenced[:, at] & ~(unreferenced & is_water & (share < 1 - OPEN_WATER_FRACTION))
-    own = (tb - share * reference) / np.where(needed, 1 - share, np.nan)
-    low, high = np.array([VALID[p] for p in samples.polarizations]).T[:, :, None]
-    flag = (
-        _flag(CoastFlag.NO_REFERENCE, needed & unreferenced)
-        | _flag(CoastFlag.RANGE, (own < low) | (own > high))
-        | _flag(CoastFlag.SIGN, np.where(is_water, own > tb, own < tb))
-    )
-    result.flag[:, at] |= flag
-    result.tb[:, at] = np.where(needed, np.where(flag == 0, own, np.nan), result.tb[:, at])
+    valid = np.array([VALID[p] for p in samples.polarizations])
+    _unmix_all(samples.is_water, other, at, np.ascontiguousarray(reference, np.float64), valid, result)
+
+
+@kernel
+def _unmix_all(
+    is_water: Bools, other: Floats, at: Ints, reference: Floats, valid: Floats, result: Corrected
+) -> None:
+    """`result.tb` comes in holding the uncorrected TB."""
+    for channel in range(len(other)):
+        for k, i in enumerate(at):
+            tb, share, beside = result.tb[channel, i], other[channel, i], reference[channel, k]
+            # Open water whose sidelobes graze land too far away to be in the box is as good as pure.
+            grazed = math.isnan(beside) and is_water[i] and share < 1 - OPEN_WATER_FRACTION
+            if not result.referenced[channel, i] or grazed:
+                continue
+            own = (tb - share * beside) / (1 - share)
+            flag = (
+                _NO_REFERENCE * math.isnan(beside)
+                + _RANGE * (own < valid[channel, 0] or own > valid[channel, 1])
+                + _SIGN * (own > tb if is_water[i] else own < tb)
+            )
+            result.flag[channel, i] |= flag
+            result.tb[channel, i] = np.nan if flag else own
 
 
 def _flag(bit: CoastFlag, where: Array) -> Ints:

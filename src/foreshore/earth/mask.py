@@ -1,6 +1,7 @@
 """Land, sea and lake on the 1 km global EASE2 grid. Beyond ±85.04° the edge rows carry on to the poles."""
 
 import functools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,20 +49,24 @@ class Mask:
     def lake_share(self, lat: Floats, lon: Floats) -> Floats:
         """Roughly, the share of lakes in the water that a beam sees. Shares under 2% count as none."""
         row, column = (index // BLOCK for index in _pixel(lat, lon))
-        sea, lake, _ = np.sum([weight * self._count(row, column, km) for km, weight in _BEAM_BOXES], axis=0)
+        sea, lake, _ = self._count(row, column, _BEAM_BOXES)
         share: Floats = np.clip(((lake + 1e-9) / (sea + lake + 1e-9) - 0.02) / 0.96, 0, 1)
         return share
 
     def water_share(self, lat: Floats, lon: Floats, km: float) -> Floats:
         """The share of water in a box that reaches at least `km` each way: exactly 0 or 1 if it is pure."""
         row, column = (index // BLOCK for index in _pixel(lat, lon))
-        sea, lake, total = self._count(row, column, km, cover=True)
+        sea, lake, total = self._count(row, column, ((km, 1.0),), cover=True)
         share: Floats = (sea + lake) / total
         return share
 
-    def _count(self, row: Ints, column: Ints, km: float, cover: bool = False) -> Array:
-        counts = np.empty((3, len(row)), np.int64)
-        _count_boxes(self._sea, self._lake, _box_extents(km, cover), row, column, counts)
+    def _count(
+        self, row: Ints, column: Ints, boxes: Iterable[tuple[float, float]], cover: bool = False
+    ) -> Array:
+        """Weighted counts of the pixels of sea, of lake and of any kind."""
+        counts = np.zeros((3, len(row)))
+        for km, weight in boxes:
+            _count_boxes(self._sea, self._lake, _box_extents(km, cover), weight, row, column, counts)
         return counts
 
     def _summed_area(self, kind: int) -> Ints:
@@ -120,16 +125,20 @@ def _accumulate(per_entry: Ints, block: Ints, table: Ints) -> None:
 @inlined
 def _left_of(table: Ints, top: int, bottom: int, column: int) -> int:
     """The sum over rows [top, bottom) up to a column, which may lie a turn of the globe either way."""
+    if 0 <= column < table.shape[1]:
+        return int(table[bottom, column] - table[top, column])
     turns, rest = divmod(column, table.shape[1] - 1)
     total: int = turns * (table[bottom, -1] - table[top, -1]) + table[bottom, rest] - table[top, rest]
     return total
 
 
 @kernel
-def _count_boxes(sea: Ints, lake: Ints, extents: Ints, row: Ints, column: Ints, counts: Ints) -> None:
+def _count_boxes(
+    sea: Ints, lake: Ints, extents: Ints, weight: float, row: Ints, column: Ints, counts: Floats
+) -> None:
     for i in range(len(row)):
         top, bottom, half_width = extents[row[i], 0], extents[row[i], 1], extents[row[i], 2]
         west, east = column[i] - half_width, column[i] + half_width + 1
-        counts[0, i] = _left_of(sea, top, bottom, east) - _left_of(sea, top, bottom, west)
-        counts[1, i] = _left_of(lake, top, bottom, east) - _left_of(lake, top, bottom, west)
-        counts[2, i] = (bottom - top) * (east - west) * BLOCK**2
+        counts[0, i] += weight * (_left_of(sea, top, bottom, east) - _left_of(sea, top, bottom, west))
+        counts[1, i] += weight * (_left_of(lake, top, bottom, east) - _left_of(lake, top, bottom, west))
+        counts[2, i] += weight * ((bottom - top) * (east - west) * BLOCK**2)

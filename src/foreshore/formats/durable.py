@@ -1,5 +1,6 @@
 """Putting files in place so that a crash or a power cut leaves the old state or the new, never a part."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -24,7 +25,16 @@ def put_in_place(path: Path) -> None:
     sync(path.parent)
 
 
-def write_text(path: Path, text: str) -> None:
-    temporary_name(path).write_text(text, encoding="utf-8")
-    sync(temporary_name(path))
+def write_file(path: Path, content: bytes | memoryview) -> None:
+    """A failure leaves nothing behind."""
+    try:
+        with temporary_name(path).open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        error.filename = str(path)
+        with contextlib.suppress(OSError):
+            temporary_name(path).unlink()
+        raise
     put_in_place(path)

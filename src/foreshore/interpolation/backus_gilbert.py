@@ -13,7 +13,7 @@ import numpy as np
 
 from foreshore.arrays import Floats, Ints
 from foreshore.interpolation.lanes import LANES, backward, decay, factorise, forward
-from foreshore.interpolation.regularisation import regularise
+from foreshore.interpolation.regularisation import Search, regularise
 from foreshore.jit import inlined, kernel
 
 PEAK = 867.2  # the overlap of a beam with itself
@@ -40,32 +40,19 @@ class Weights(NamedTuple):
 
 
 def backus_gilbert(geometry: Geometry) -> Weights:
+    """NaN for a target that has no footprints."""
     cells, points = geometry.chosen.shape
-    a = np.empty((cells, points))
-    beams, g, v, u = _workspace(points)
-    _solve_all(geometry, beams, g, v, u, a)
-    omega = np.zeros(cells)
-    noisy = np.flatnonzero(~(np.einsum("ij,ij->i", a, a) <= NOISE_LIMIT))  # singular systems give NaN
-    if len(noisy):
-        a[noisy], omega[noisy] = regularise(*_systems(geometry, noisy))
-    return Weights(a, omega)
-
-
-def _workspace(points: int) -> tuple[Floats, Floats, Floats, Floats]:
-    vectors = np.empty((2, points, LANES))
-    return np.empty((points + 1, 3, LANES)), np.empty((points, points, LANES)), vectors[0], vectors[1]
-
-
-def _systems(geometry: Geometry, cells: Ints) -> tuple[Floats, Floats]:
-    """g (cells, points, points) and v (cells, points) of a few cells."""
-    few = geometry._replace(targets=geometry.targets[cells], chosen=geometry.chosen[cells])
-    points, batches = few.chosen.shape[1], -(-len(cells) // LANES)
-    g, v = np.zeros((batches, points, points, LANES)), np.empty((batches, points, LANES))
-    beams = _workspace(points)[0]
-    for batch in range(batches):
-        _set_up(few, batch * LANES, beams, g[batch], v[batch])
-    lower = np.moveaxis(g, -1, 1).reshape(-1, points, points)[: len(cells)]
-    return lower + np.tril(lower, -1).swapaxes(1, 2), np.moveaxis(v, -1, 1).reshape(-1, points)[: len(cells)]
+    beams, g, (v, u) = (
+        np.empty((points + 1, 3, LANES)),
+        np.empty((points, points, LANES)),
+        np.empty((2, points, LANES)),
+    )
+    weights = Weights(np.full((cells, points), np.nan), np.full(cells, np.nan))
+    seen = np.flatnonzero(geometry.chosen[:, 0] >= 0)
+    _solve_all(geometry, seen, beams, g, v, u, weights)
+    noisy = seen[np.isnan(weights.regularisation[seen])]
+    _regularise_all(geometry, noisy, beams, g, v, Search.for_points(points), weights)
+    return weights
 
 
 @inlined
@@ -81,16 +68,16 @@ def _overlap(beams: Floats, i: int, j: int, lane: int) -> float:
 
 
 @kernel
-def _set_up(geometry: Geometry, first: int, beams: Floats, g: Floats, v: Floats) -> None:
-    """The lower triangle of g, and v, for LANES cells from `first`. Spare lanes repeat the last cell."""
+def _set_up(geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats) -> None:
+    """The lower triangle of g, and v, for the first LANES of `cells`. Spare lanes repeat the last."""
     points = len(g)
     for lane in range(LANES):
-        cell = min(first + lane, len(geometry.targets) - 1)
-        for axis in range(3):
-            viewpoint = geometry.spacecraft[geometry.chosen[cell, 0], axis]
-            beams[points, axis, lane] = geometry.targets[cell, axis] - viewpoint
-            for i in range(points):
-                beams[i, axis, lane] = geometry.footprints[geometry.chosen[cell, i], axis] - viewpoint
+        cell = cells[min(lane, len(cells) - 1)]
+        viewpoint = geometry.spacecraft[geometry.chosen[cell, 0]]
+        x, y, z = viewpoint[0], viewpoint[1], viewpoint[2]
+        for i in range(points + 1):
+            place = geometry.footprints[geometry.chosen[cell, i]] if i < points else geometry.targets[cell]
+            beams[i, 0, lane], beams[i, 1, lane], beams[i, 2, lane] = place[0] - x, place[1] - y, place[2] - z
     for i in range(points + 1):
         for lane in range(LANES):
             x, y, z = beams[i, 0, lane], beams[i, 1, lane], beams[i, 2, lane]
@@ -106,20 +93,38 @@ def _set_up(geometry: Geometry, first: int, beams: Floats, g: Floats, v: Floats)
 
 
 @kernel
-def _solve_all(geometry: Geometry, beams: Floats, g: Floats, v: Floats, u: Floats, a: Floats) -> None:
-    cells, points = a.shape
-    for first in range(0, cells, LANES):
-        _set_up(geometry, first, beams, g, v)
+def _solve_all(
+    geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats, u: Floats, out: Weights
+) -> None:
+    """ω becomes 0 where the weights do not amplify noise. A singular system gives NaN, which fails that."""
+    for first in range(0, len(cells), LANES):
+        _set_up(geometry, cells[first:], beams, g, v)
         u[:] = 1.0
         factorise(g)
         for vector in (v, u):
             forward(g, vector)
             backward(g, vector)
-        for lane in range(min(LANES, cells - first)):
-            sum_v = sum_u = 0.0
-            for i in range(points):
+        for lane, cell in enumerate(cells[first : first + LANES]):
+            sum_v = sum_u = noise = 0.0
+            for i in range(len(g)):
                 sum_v += v[i, lane]
                 sum_u += u[i, lane]
             multiplier = (1 - sum_v) / sum_u
-            for i in range(points):
-                a[first + lane, i] = v[i, lane] + multiplier * u[i, lane]
+            for i in range(len(g)):
+                a = out.coefficients[cell, i] = v[i, lane] + multiplier * u[i, lane]
+                noise += a * a
+            if noise <= NOISE_LIMIT:
+                out.regularisation[cell] = 0.0
+
+
+@kernel
+def _regularise_all(
+    geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats, search: Search, out: Weights
+) -> None:
+    for first in range(0, len(cells), LANES):
+        _set_up(geometry, cells[first:], beams, g, v)
+        regularise(g, v, search)
+        for lane, cell in enumerate(cells[first : first + LANES]):
+            out.regularisation[cell] = search.omega[1, lane]
+            for i in range(len(g)):
+                out.coefficients[cell, i] = v[i, lane]

@@ -7,6 +7,8 @@ import numpy as np
 from foreshore.arrays import Floats, Ints
 from foreshore.jit import kernel
 
+_UNROLLED = 6
+
 
 class Combination(NamedTuple):
     """Which footprints each cell takes, and how much of each; both (cells, points)."""
@@ -16,7 +18,7 @@ class Combination(NamedTuple):
 
     def values(self, table: Floats) -> Floats:
         """Σaᵢxᵢ of each column of a (footprints, columns) table, as (columns, cells)."""
-        return self._sum(table, self.coefficients)
+        return self._sum(table, self.coefficients.astype(table.dtype, copy=False))
 
     def directions(self, degrees: Floats, start: float) -> Floats:
         """Angles summed as unit vectors, and given within a turn from `start`."""
@@ -26,7 +28,7 @@ class Combination(NamedTuple):
 
     def variances(self, table: Floats) -> Floats:
         """Σaᵢ²σᵢ², from a table of variances (ATBD section 4)."""
-        return self._sum(table, self.coefficients**2)
+        return self._sum(table, np.square(self.coefficients, dtype=table.dtype))
 
     def flags(self, table: Ints) -> Ints:
         """The OR of a (footprints, 4) table of uint16, as (4, cells)."""
@@ -35,8 +37,11 @@ class Combination(NamedTuple):
         return merged.view(np.uint16).reshape(-1, 4).T
 
     def _sum(self, table: Floats, weights: Floats) -> Floats:
-        result = np.empty((table.shape[1], len(self.chosen)), table.dtype)
-        _weighted_sums(table, self.chosen, weights, np.empty(table.shape[1]), result)
+        chosen, spare = self.chosen, ((0, 0), (0, -self.chosen.shape[1] % _UNROLLED))
+        if spare[1][1]:
+            chosen, weights = np.pad(chosen, spare, "edge"), np.pad(weights, spare)
+        result = np.empty((table.shape[1], len(chosen)), table.dtype)
+        _weighted_sums(table, chosen.view(np.uint32), weights, result)
         return result
 
 
@@ -47,15 +52,16 @@ def direction(cos: Floats, sin: Floats, start: float = 0.0) -> Floats:
 
 
 @kernel
-def _weighted_sums(table: Floats, chosen: Ints, weights: Floats, sums: Floats, result: Floats) -> None:
-    for cell in range(len(chosen)):
-        sums[:] = 0.0
-        for j in range(chosen.shape[1]):
-            footprint, weight = table[chosen[cell, j]], weights[cell, j]
-            for column in range(len(sums)):
-                sums[column] += weight * footprint[column]
-        for column in range(len(sums)):
-            result[column, cell] = sums[column]
+def _weighted_sums(table: Floats, chosen: Ints, weights: Floats, result: Floats) -> None:
+    """Six footprints at a time, so that their places and weights stay in registers."""
+    for first in range(0, chosen.shape[1], _UNROLLED):
+        for cell in range(len(chosen)):
+            i, a = chosen[cell, first:], weights[cell, first:]
+            p, q, r, s, t, u = table[i[0]], table[i[1]], table[i[2]], table[i[3]], table[i[4]], table[i[5]]
+            ap, aq, ar, as_, at, au = a[0], a[1], a[2], a[3], a[4], a[5]
+            for k in range(len(result)):
+                total = (ap * p[k] + aq * q[k] + ar * r[k]) + (as_ * s[k] + at * t[k] + au * u[k])
+                result[k, cell] = result[k, cell] + total if first else total
 
 
 @kernel

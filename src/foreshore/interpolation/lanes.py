@@ -15,13 +15,13 @@ LANES = 64
 
 @inlined
 def decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, to 1e-14, by arithmetic alone: a call to the C library would stop vectorisation."""
-    y = min(x, 40.0) * (-1 / 64)
-    series = 1 / 5040 + y * (1 / 40320 + y * (1 / 362880 + y * (1 / 3628800 + y * (1 / 39916800))))
-    series = 1 + y * (
-        1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * series)))))
-    )
-    for _ in range(6):
+    """exp(−x) for x ≥ 0, to 1e-13, by arithmetic alone: a call to the C library would stop vectorisation."""
+    y = min(x, 40.0) * (-1 / 128)
+    square = y * y  # the terms are paired so that few of them wait on each other
+    low = (1 + y) + square * (1 / 2 + y * (1 / 6))
+    high = (1 / 24 + y * (1 / 120)) + square * (1 / 720 + y * (1 / 5040))
+    series = low + square * square * high
+    for _ in range(7):
         series *= series
     return series
 
@@ -64,3 +64,42 @@ def backward(factor: Floats, vector: Floats) -> None:
                 vector[i, lane] -= factor[k, i, lane] * vector[k, lane]
         for lane in range(LANES):
             vector[i, lane] *= factor[i, i, lane]
+
+
+@kernel
+def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
+    """Jacobi's method on the lower triangle: eigenvalues end on the diagonal, and vectors in rows of `basis`.
+
+    The number of sweeps is fixed, so that no lane depends on how soon the others converge.
+    """
+    n, cos, sin = len(matrix), scratch[0], scratch[1]
+    for i in range(n):
+        for j in range(n):
+            basis[i, j] = i == j
+    for _ in range(6 if n <= 6 else 12):
+        for q in range(n):
+            for p in range(q):
+                first, second, between = matrix[p, p], matrix[q, q], matrix[q, p]
+                for lane in range(LANES):
+                    gap, twice = second[lane] - first[lane], 2 * between[lane]
+                    tangent = twice / (
+                        gap + math.copysign(math.sqrt(gap * gap + twice * twice) + 1e-300, gap)
+                    )
+                    cos[lane] = 1 / math.sqrt(1 + tangent * tangent)
+                    sin[lane] = tangent * cos[lane]
+                for lane in range(LANES):
+                    shift = between[lane] * sin[lane] / cos[lane]
+                    first[lane], second[lane], between[lane] = first[lane] - shift, second[lane] + shift, 0.0
+                for k in range(n):
+                    _rotate(basis[p, k], basis[q, k], cos, sin)
+                    if k != p and k != q:
+                        _rotate(matrix[max(k, p), min(k, p)], matrix[max(k, q), min(k, q)], cos, sin)
+
+
+@inlined
+def _rotate(x: Floats, y: Floats, cos: Floats, sin: Floats) -> None:
+    for lane in range(LANES):
+        x[lane], y[lane] = (
+            cos[lane] * x[lane] - sin[lane] * y[lane],
+            sin[lane] * x[lane] + cos[lane] * y[lane],
+        )

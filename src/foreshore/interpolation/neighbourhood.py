@@ -13,7 +13,8 @@ from foreshore.arrays import Floats, Ints
 from foreshore.earth.ellipsoid import dot, unit
 from foreshore.jit import inlined, kernel
 
-_BIN = 12.0  # km: about one footprint in three bins at mid-swath, and a few per bin at the edges
+# km. A search costs most for each row that it starts on, so bins are tall and narrow.
+_HEIGHT, _WIDTH = 30.0, 6.0
 
 
 class Neighbourhood(NamedTuple):
@@ -30,14 +31,16 @@ class Neighbourhood(NamedTuple):
 
 def build_neighbourhood(position: Floats, time: Floats, members: Ints) -> Neighbourhood:
     """Index the footprints `members`, in time order, of one pass over a patch of the globe."""
-    points = np.column_stack([position[members], time[members]])
-    axes = _plane(points[:, :3]) / _BIN
+    points = np.column_stack([position.take(members, axis=0), time[members]])
+    axes = _plane(points[::64, :3]) / np.array([[_HEIGHT], [_WIDTH]])
     flat = np.stack([dot(points, axis) for axis in axes])
     corner = np.floor(flat.min(axis=1)) if len(members) else np.zeros(2)
     row, column = (flat - corner[:, None]).astype(np.int64)
     rows, columns = int(row.max(initial=0)) + 1, int(column.max(initial=0)) + 1
     start, order = sort_into_bins(row * columns + column, rows * columns)
-    return Neighbourhood(axes, corner, rows, columns, start, points[order], members[order].astype(np.int32))
+    return Neighbourhood(
+        axes, corner, rows, columns, start, points.take(order, axis=0), members[order].astype(np.int32)
+    )
 
 
 def sort_into_bins(bins: Ints, count: int) -> tuple[Ints, Ints]:
@@ -52,9 +55,17 @@ def bins_around(near: Neighbourhood, x: float, y: float, z: float, km: float) ->
     """The rows [top, bottom) and columns [left, right) of the bins within `km` of a point."""
     row = x * near.axes[0, 0] + y * near.axes[0, 1] + z * near.axes[0, 2] - near.corner[0]
     column = x * near.axes[1, 0] + y * near.axes[1, 1] + z * near.axes[1, 2] - near.corner[1]
-    reach = km * (1 / _BIN) + 1e-6
-    left, right = min(max(int(column - reach), 0), near.columns), min(int(column + reach + 1), near.columns)
-    return max(int(row - reach), 0), min(int(row + reach + 1), near.rows), left, max(left, right)
+    up, along = km * (1 / _HEIGHT) + 1e-6, km * (1 / _WIDTH) + 1e-6
+    left, right = min(max(int(column - along), 0), near.columns), min(int(column + along + 1), near.columns)
+    return max(int(row - up), 0), min(int(row + up + 1), near.rows), left, max(left, right)
+
+
+@inlined
+def in_row(near: Neighbourhood, row: int, left: int, right: int) -> range:
+    """The footprints in a run of bins. Unsigned indices spare every access a test for negative ones."""
+    return range(
+        np.uint64(near.start[row * near.columns + left]), np.uint64(near.start[row * near.columns + right])
+    )
 
 
 @inlined

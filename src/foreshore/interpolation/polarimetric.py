@@ -24,13 +24,15 @@ def exact_weights(geometry: Geometry, pattern: Pattern, step: float = _STEP) -> 
     def beam(spacecraft: Floats, aim: Floats) -> Floats:
         """Scaled as a lossless antenna's, whose total power is 2 (equation 2.18)."""
         mueller = mueller_pattern(pattern, spacecraft, aim, ground)
-        return 2 * mueller / mueller[:2, :2].sum()
+        return mueller * float(2 / mueller[:2, :2].sum())
 
     @functools.lru_cache(maxsize=64)
     def footprint(i: int) -> Floats:
         return beam(geometry.spacecraft[i], geometry.footprints[i])
 
-    weights = {constraint: np.empty(geometry.chosen.shape) for constraint in CONSTRAINTS}
+    weights: dict[Constraint, Floats] = {
+        constraint: np.empty(geometry.chosen.shape) for constraint in CONSTRAINTS
+    }
     for cell, (target, chosen) in enumerate(zip(geometry.targets, geometry.chosen.tolist(), strict=True)):
         beams = np.array([*map(footprint, chosen), beam(geometry.spacecraft[chosen[0]], target)])
         for constraint, a in zip(CONSTRAINTS, solve_both(beams), strict=True):

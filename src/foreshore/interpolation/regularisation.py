@@ -2,58 +2,99 @@
 
 The ATBD replaces g⁻¹ by (gᵀg + ωI)⁻¹gᵀ. With g = QΛQᵀ that is Q·diag(λ / (λ² + ω))·Qᵀ, so after one
 eigendecomposition each trial ω costs a few divisions. Q is orthogonal, so Σa² can be taken in its basis.
+Every array ends in an axis of LANES.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Floats
-from foreshore.jit import inlined, kernel
+from foreshore.interpolation.lanes import LANES, diagonalise
+from foreshore.jit import kernel
 
 # ω competes with λ², which runs from 1e7 down to rounding noise.
 _LEAST, _GREATEST = 1e-14, 1e12
 _STEP = 4.0  # Σa² need not fall steadily with ω, so the first crossing is bracketed from below
-_HALVINGS = 24  # brings ω to a part in 1e7
+_HALVINGS = 20  # brings ω to a part in a million
 
 
-def regularise(g: Floats, v: Floats) -> tuple[Floats, Floats]:
-    """The weights a and the least ω for which Σa² ≤ 1, from g (cells, n, n) and v (cells, n)."""
-    eigenvalues, basis = np.linalg.eigh(g)
-    rotated_v, rotated_u = (basis * v[:, :, None]).sum(axis=1), basis.sum(axis=1)
-    rotated_a, omega = np.empty(v.shape), np.empty(len(v))
-    _search(eigenvalues, rotated_v, rotated_u, rotated_a, omega)
-    return (basis * rotated_a[:, None, :]).sum(axis=2), omega
+class Search(NamedTuple):
+    """Room to work in."""
 
+    basis: Floats  # (points, points): an eigenvector in each row
+    u: Floats  # (points,): these three are in that basis
+    v: Floats
+    a: Floats
+    omega: Floats  # (3,): too little, enough, and on trial
+    sums: Floats  # (3,): uᵀGv, uᵀGu and Σa²
 
-@inlined
-def _noise(eigenvalues: Floats, v: Floats, u: Floats, omega: float, a: Floats) -> float:
-    """Σa² at this ω. The weights are left in `a`."""
-    u_g_v = u_g_u = 0.0
-    for i in range(len(a)):
-        a[i] = eigenvalues[i] / (eigenvalues[i] ** 2 + omega)
-        u_g_v += u[i] * a[i] * v[i]
-        u_g_u += u[i] * a[i] * u[i]
-    multiplier = (1 - u_g_v) / u_g_u
-    noise = 0.0
-    for i in range(len(a)):
-        a[i] *= v[i] + multiplier * u[i]
-        noise += a[i] ** 2
-    return noise
+    @classmethod
+    def for_points(cls, points: int) -> "Search":
+        u, v, a = np.empty((3, points, LANES))
+        return cls(np.empty((points, points, LANES)), u, v, a, np.empty((3, LANES)), np.empty((3, LANES)))
 
 
 @kernel
-def _search(eigenvalues: Floats, v: Floats, u: Floats, a: Floats, omega: Floats) -> None:
-    for cell in range(len(a)):
-        system = (eigenvalues[cell], v[cell], u[cell])
-        low = high = max(_LEAST, 1e-6 * eigenvalues[cell, 0] ** 2)  # any less changes nothing
-        while high < _GREATEST and not _noise(*system, high, a[cell]) <= 1:
-            low, high = high, high * _STEP
-        for _ in range(_HALVINGS):
-            middle = math.sqrt(low * high)
-            if _noise(*system, middle, a[cell]) <= 1:
-                high = middle
-            else:
-                low = middle
-        omega[cell] = high
-        _noise(*system, high, a[cell])
+def regularise(g: Floats, v: Floats, search: Search) -> None:
+    """Replace v by the weights at the least ω for which Σa² ≤ 1, which is left in `search.omega[1]`."""
+    diagonalise(g, search.basis, search.sums)
+    search.u[:] = search.v[:] = 0.0
+    for i in range(len(g)):
+        for j in range(len(g)):
+            for lane in range(LANES):
+                search.u[i, lane] += search.basis[i, j, lane]
+                search.v[i, lane] += search.basis[i, j, lane] * v[j, lane]
+    _find_omega(g, search)
+    v[:] = 0.0
+    for i in range(len(g)):
+        for j in range(len(g)):
+            for lane in range(LANES):
+                v[j, lane] += search.basis[i, j, lane] * search.a[i, lane]
+
+
+@kernel
+def _try(g: Floats, search: Search, omega: Floats) -> None:
+    """The weights at these ω, and their Σa²."""
+    _, u, v, a, _, sums = search
+    sums[:] = 0.0
+    for i in range(len(g)):
+        for lane in range(LANES):
+            a[i, lane] = g[i, i, lane] / (g[i, i, lane] ** 2 + omega[lane])
+            sums[0, lane] += u[i, lane] * a[i, lane] * v[i, lane]
+            sums[1, lane] += u[i, lane] * a[i, lane] * u[i, lane]
+    for lane in range(LANES):
+        sums[0, lane] = (1 - sums[0, lane]) / sums[1, lane]
+    for i in range(len(g)):
+        for lane in range(LANES):
+            a[i, lane] *= v[i, lane] + sums[0, lane] * u[i, lane]
+            sums[2, lane] += a[i, lane] ** 2
+
+
+@kernel
+def _find_omega(g: Floats, search: Search) -> None:
+    low, high, middle, noise = search.omega[0], search.omega[1], search.omega[2], search.sums[2]
+    for lane in range(LANES):
+        smallest = abs(g[0, 0, lane])
+        for i in range(len(g)):
+            smallest = min(smallest, abs(g[i, i, lane]))
+        low[lane] = high[lane] = max(_LEAST, 1e-6 * smallest**2)  # any less changes nothing
+    climbing = True
+    while climbing:
+        _try(g, search, high)
+        climbing = False
+        for lane in range(LANES):
+            if high[lane] < _GREATEST and not noise[lane] <= 1:
+                low[lane], high[lane], climbing = high[lane], high[lane] * _STEP, True
+    for _ in range(_HALVINGS):
+        for lane in range(LANES):
+            middle[lane] = math.sqrt(low[lane] * high[lane])
+        _try(g, search, middle)
+        for lane in range(LANES):
+            enough = noise[lane] <= 1
+            low[lane], high[lane] = (
+                low[lane] if enough else middle[lane],
+                middle[lane] if enough else high[lane],
+            )
+    _try(g, search, high)

@@ -6,7 +6,7 @@ import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
 from foreshore.formats.revolutions import TURN
-from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, squared_distance
+from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
 from foreshore.jit import inlined, kernel
 
 NEAREST_WITHIN = 18.0  # km: half the diagonal between footprints is 16, so only gaps and edges exceed it
@@ -47,28 +47,33 @@ def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float)
 
 
 @inlined
-def _nearest(look: Neighbourhood, x: float, y: float, z: float, km: float, away_from: float) -> int:
-    """The nearest footprint within `km` that is over half a turn from the time `away_from`."""
-    best, least = MISSING, km * km
+def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, int, float]:
+    """Within `km`: the nearest footprint, the nearest on another revolution, and the first's distance²."""
+    x, y, z = target[0], target[1], target[2]
+    first, second, least, next_least, first_time = MISSING, MISSING, km * km, km * km, -np.inf
     top, bottom, left, right = bins_around(look, x, y, z, km)
     for row in range(top, bottom):
-        for i in range(look.start[row * look.columns + left], look.start[row * look.columns + right]):
+        for i in in_row(look, row, left, right):
             squared = squared_distance(look, i, x, y, z)
-            if (squared < least) & (abs(look.points[i, 3] - away_from) > TURN / 2):
-                best, least = i, squared
-    return best
+            if squared < next_least:
+                elsewhen = abs(look.points[i, 3] - first_time) > TURN / 2
+                if squared < least:
+                    if elsewhen:
+                        second, next_least = first, least
+                    first, least, first_time = int(np.int64(i)), squared, look.points[i, 3]
+                elif elsewhen:
+                    second, next_least = int(np.int64(i)), squared
+    return first, second, least
 
 
 @kernel
 def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, chosen: Ints) -> None:
     for cell in range(len(targets)):
-        x, y, z = targets[cell, 0], targets[cell, 1], targets[cell, 2]
-        first = _nearest(look, x, y, z, NEAREST_WITHIN, -np.inf)
-        if first == MISSING:
+        first, second, least = _nearest_two(look, targets[cell], _USUAL_SECOND)
+        if least >= NEAREST_WITHIN**2:
             continue
-        second = _nearest(look, x, y, z, _USUAL_SECOND, look.points[first, 3])
         if second == MISSING:
-            second = _nearest(look, x, y, z, SECOND_WITHIN, look.points[first, 3])
+            first, second, _ = _nearest_two(look, targets[cell], SECOND_WITHIN)
         if second == MISSING:
             continue
         a, b = look.member[first], look.member[second]
@@ -84,7 +89,7 @@ def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Float
     x, y, z, found, limit = target[0], target[1], target[2], 0, km * km
     top, bottom, left, right = bins_around(near, x, y, z, km)
     for row in range(top, bottom):
-        for i in range(near.start[row * near.columns + left], near.start[row * near.columns + right]):
+        for i in in_row(near, row, left, right):
             squared = squared_distance(near, i, x, y, z)
             if squared < limit:
                 found = min(found + 1, len(chosen))

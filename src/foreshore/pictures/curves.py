@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 Row = Mapping[str, Any]
 _MARKERS = "osv^Dx+*P<"  # so that curves can be told apart without colour
@@ -46,7 +47,9 @@ def draw_panels(path: Path, title: str, panels: Sequence[Sequence[Panel]]) -> No
             axes.axhspan(*panel.band, color="0.9", zorder=0)
         if panel.log:
             axes.set_yscale("log")
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
         axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
         axes.grid(alpha=0.3)
     figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=min(len(lines), 5))

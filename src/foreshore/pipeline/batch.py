@@ -82,7 +82,7 @@ def run_batch(
                 continue
             averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
             counter = last_counter(output, half_orbit) + 1
-            draft = producer.produce(Order(swath, averages, counter))
+            draft = producer.produce(Order(swath, averages, counter, folder=output))
             path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
             draft.write(path)
             for shortfall in draft.shortfalls:

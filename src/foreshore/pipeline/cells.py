@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
-from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian
+from foreshore.earth.cell_centres import cell_centres
+from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.grids import Grid
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
@@ -38,11 +39,10 @@ def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask
     near = stretch.beyond_ends(footprints.position) < HALO + NEAREST_WITHIN
     near &= grid.pole * footprints["tb_lat"] >= -_DEGREES
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
-    lat, lon = grid.centres(row, column)
-    position = to_cartesian(lat, lon)
+    lat, lon, position = cell_centres(grid, row, column)
     is_water = mask.surface(lat, lon) != LAND
-    own = (stretch.start.distance(position) >= 0) & (stretch.stop.distance(position) < 0)
-    halo = ~is_water & (stretch.beyond_ends(position) < HALO)
+    flown, to_fly = stretch.start.distance(position), -stretch.stop.distance(position)
+    own, halo = (flown >= 0) & (to_fly > 0), ~is_water & (np.minimum(flown, to_fly) > -HALO)
     wanted = (own | halo) & (grid.pole * lat >= 0)
     return Cells(row, column, lat, lon, position, is_water, own).take(np.flatnonzero(wanted))
 

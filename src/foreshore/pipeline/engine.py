@@ -12,8 +12,10 @@ import numpy as np
 from foreshore.arrays import Array
 from foreshore.coast.averages import NO_AVERAGES, Averages
 from foreshore.coast.open_water import WaterEstimator
+from foreshore.coast.support import BEAM_CELL, Supports
 from foreshore.earth.grids import GRIDS
 from foreshore.earth.mask import load_mask
+from foreshore.earth.strips import Strips
 from foreshore.formats.fields import LOOKS, declared
 from foreshore.formats.geos import GeosFolder, Weather
 from foreshore.formats.revolutions import no_revolutions
@@ -25,6 +27,7 @@ from foreshore.pipeline.completion import Mapper, with_sea_ice, with_water_fract
 from foreshore.pipeline.footprints import gather_footprints
 from foreshore.pipeline.looks import Interpolator
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.packing import pack
 from foreshore.pipeline.references import MODEL_INPUTS, References, Sightings
 from foreshore.pipeline.separation import Looks, Separator
 from foreshore.pipeline.shore import correct_footprints, correct_shore
@@ -49,6 +52,7 @@ class Engine:
         path = options.antenna_pattern
         self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
         self.water_fraction = WaterFraction(self.mask, self.pattern)
+        self.supports = Supports(self.pattern, self.water_fraction.fine, Strips(self.mask.raster, BEAM_CELL))
 
     def weather(self, swath: Swath) -> Weather:
         options, times = self.options, swath.revolutions.time
@@ -86,8 +90,7 @@ class Tiler:
         )
 
     def separator(self) -> Separator:
-        strips, pattern = self._engine.water_fraction.fine, self._engine.pattern
-        return Separator(self._stretch, self._footprints, self._references, strips, pattern)
+        return Separator(self._stretch, self._footprints, self._references, self._engine.supports)
 
     def survey(self) -> Survey:
         """Without the pointing, which takes the separator."""
@@ -110,7 +113,7 @@ class Tiler:
             for name, look in zip(LOOKS, looks, strict=True):
                 fields |= {f"{field}_{name}": values for field, values in look.items()}
             own = np.flatnonzero(cells.own)
-            yield {name: declared(name).encode(fields[name].take(own, axis=0)) for name in sorted(fields)}
+            yield {name: pack(declared(name), fields[name], own) for name in sorted(fields)}
 
     def _looks(self, grid: str) -> tuple[Cells, Looks]:
         cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._engine.mask)

@@ -68,12 +68,9 @@ class Interpolator:
 
     def weigh(self, targets: Floats, chosen: Ints) -> Weighting:
         seen = chosen[:, 0] != MISSING
-        places = (targets.compress(seen, axis=0), self.footprints.position, self.footprints.spacecraft)
+        places = (targets, self.footprints.position, self.footprints.spacecraft)
         ridge = 0.0 if self._options.points == SIX else RIDGE
-        coefficients, omega = np.full(chosen.shape, np.nan), np.full(len(chosen), np.nan)
-        coefficients[seen], omega[seen] = backus_gilbert(
-            Geometry(*places, chosen.compress(seen, axis=0), ridge)
-        )
+        coefficients, omega = backus_gilbert(Geometry(*places, chosen, ridge))
         return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
 
     def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:

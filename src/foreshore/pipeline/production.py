@@ -8,7 +8,7 @@ from pathlib import Path
 from foreshore.coast.averages import Averages
 from foreshore.formats.fields import observation_span
 from foreshore.formats.geos import Weather
-from foreshore.formats.product_writer import ProductWriter
+from foreshore.formats.product_writer import ProductWriter, product_template
 from foreshore.formats.tile import Tile, TileEntry, digest
 from foreshore.pipeline.engine import Conditions, Engine, Tiler
 from foreshore.pipeline.metadata import ancillary_metadata, product_metadata
@@ -25,11 +25,12 @@ class Order:
     averages: Averages
     counter: int  # the product's, which is also the revision of each tile that changes in it
     previous: Sequence[TileEntry] = ()  # the tiles of the product that it replaces
+    folder: Path | None = None  # where the file will go
 
 
 @dataclass(frozen=True)
 class Draft:
-    """A product that has been computed and is not yet on disk."""
+    """A product that has been computed and is yet to be written or discarded."""
 
     order: Order
     options: Options
@@ -58,25 +59,29 @@ class Draft:
 class Producer:
     def __init__(self, engine: Engine, executor: Executor) -> None:
         self.engine, self._executor = engine, executor
-        self._empty = engine.empty_fields()
+        self._template = product_template(engine.empty_fields())
 
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
         """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
         swath, conditions = self._prepare(order)
         tasks = [self._executor.submit(self._stretch, order, s, conditions, on_tile) for s in swath.stretches]
-        writer, surveys = ProductWriter(self._empty), []
+        writer, surveys = ProductWriter(self._template, order.folder), []
         try:
             while tasks:
                 tiles, survey = tasks.pop(0).result()
                 surveys.append(survey)
                 for tile, content in tiles:
                     writer.add(tile, content)
-        finally:
-            for task in tasks:  # after an error, no tile of this product may still go out
+                if tasks and not tasks[0].done():
+                    writer.sync()
+            if self.engine.options.footprint_product and swath.stretches:
+                writer.add_footprints(Tiler(self.engine, swath.whole(), conditions).footprint_fields())
+        except BaseException:
+            for task in tasks:  # no tile of this product may still go out
                 if not task.cancel():
                     task.exception()
-        if self.engine.options.footprint_product and swath.stretches:
-            writer.footprints = Tiler(self.engine, swath.whole(), conditions).footprint_fields()
+            writer.discard()
+            raise
         return Draft(order, self.engine.options, conditions.weather, Survey.total(surveys), writer)
 
     def survey(self, order: Order) -> Survey:

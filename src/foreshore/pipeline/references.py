@@ -44,7 +44,9 @@ class References:
         return typical_water_brightness(self._temperature(places), is_lake, wind), source
 
     def observed_water(self, places: Sightings, is_lake: Bools) -> tuple[Floats, Ints]:
-        return self.observed.estimate(places.lat, places.lon, is_lake, self._temperature(places))
+        return self.observed.estimate(
+            places.lat, places.lon, is_lake, lambda at: self._temperature(places.take(at))
+        )
 
     def modelled_land(self, places: Sightings) -> Floats:
         return typical_land_brightness(self._temperature(places), self.weather.at("soil_moisture", *places))

@@ -7,24 +7,30 @@ import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
-from foreshore.coast.multi_pixel import LAND_TB, RADIUS, MultiPixel, Observations, Places, WaterPrior
+from foreshore.coast.look_mean import FLAGGED, ICY, SHORE, TYPICAL_NOISE, Channel, mean_of_looks
+from foreshore.coast.multi_pixel import (
+    FEWER_POINTS,
+    POINTS,
+    RADIUS,
+    MultiPixel,
+    Observations,
+    Places,
+    WaterPrior,
+    patches,
+)
 from foreshore.coast.open_water import PLAUSIBLE
 from foreshore.coast.single_pixel import VALID
-from foreshore.earth.strips import Strips
+from foreshore.coast.support import Supports
 from foreshore.formats.fields import POLARIZATIONS
-from foreshore.instrument.pattern import Pattern
 from foreshore.pipeline.cells import Cells
 from foreshore.pipeline.footprints import Footprints
 from foreshore.pipeline.references import References, Sightings
 from foreshore.pipeline.swath import Stretch
 
-_SHORE = 0.02  # with less of the other surface in its looks, a cell needs no neighbours to be corrected
-_LAND_TB_ERROR = 25.0  # K: of LAND_TB, for what the sidelobes see
 # K: the standard error of water's TB, by WaterReference. The fit scales them where the data show otherwise.
 _WATER_ERRORS = np.array([0.0, 0.8, 3.0, 6.0, 5.0])
 _LAKE_OR_SEA = 6.0  # K: the share of each is rough where a beam holds both, and they differ by 15
 _LARGEST_ERROR = 20.0  # K: beyond this the estimate says more of what was assumed than of what was seen
-_TYPICAL_NOISE = 1.1  # K, where a footprint has no NEDT
 _WARMEST_WATER = np.array([[PLAUSIBLE[p][1]] for p in POLARIZATIONS])
 _WARMEST_LAND = 320.0  # K
 
@@ -37,61 +43,47 @@ class Separator:
         stretch: Stretch,
         footprints: Footprints,
         references: References,
-        strips: Strips,
-        pattern: Pattern,
+        supports: Supports,
     ) -> None:
         self._references, self._time = references, (stretch.start.time + stretch.stop.time) / 2
-        seen = _observations(footprints, stretch.beyond_ends(footprints.position) < 1.3 * RADIUS)
-        self.estimator = MultiPixel(seen, self._water_prior, strips, pattern)
+        seen = _observations(footprints, stretch.beyond_ends(footprints.position) < RADIUS)
+        self.estimator = MultiPixel(seen, self._water_prior, supports)
 
     def fields(self, tiles: Sequence[tuple[Cells, Looks]]) -> list[dict[str, Array]]:
         """For a stretch's tile on each grid, which are done together because they share their patches."""
         cells = Cells(*map(np.concatenate, zip(*(cells for cells, _ in tiles), strict=True)))
-        means = zip(*(self._mean_of_looks(*tile) for tile in tiles), strict=True)
-        estimate, error, wanted = (np.concatenate(parts, axis=-1) for parts in means)
-        at = np.flatnonzero(wanted & cells.own)
-        places = Places(cells.lat, cells.lon, cells.position).take(at)
-        estimate[:, at], error[:, at] = self.estimator.estimate(places, cells.is_water[at])
-        fields, ends = (
-            _named(estimate, error, cells.is_water),
-            np.cumsum([0, *(len(c.own) for c, _ in tiles)]),
-        )
-        return [{name: values[a:b] for name, values in fields.items()} for a, b in itertools.pairwise(ends)]
-
-    def _mean_of_looks(self, cells: Cells, looks: Looks) -> tuple[Floats, Floats, Bools]:
-        """TB and its error where the looks suffice, and where the multi-pixel estimate is wanted instead."""
-
-        def of_looks(name: str) -> Array:
-            return np.array([[look[name.format(p)] for p in POLARIZATIONS] for look in looks])
-
-        tb, fraction = of_looks("cell_tb_{}"), of_looks("cell_surface_water_fraction_mb_{}")
-        seen, other = np.isfinite(tb), np.where(cells.is_water, 1 - fraction, fraction)
-        icy = (of_looks("cell_sea_ice_fraction") > 0).any(axis=(0, 1))
-        flagged = (of_looks("cell_tb_qual_flag_{}") & 1).any(axis=(0, 1))
-        at_sea = tb - other / np.maximum(1 - other, _SHORE) * (LAND_TB.astype(np.float32) - tb)
-        own = np.where(cells.is_water, at_sea, of_looks("cell_tb_{}_surface_corrected"))
-        plain = ~icy & ~flagged & (~seen | ((other < _SHORE) & np.isfinite(own))).all(axis=(0, 1))
-
-        count = np.maximum(seen.sum(axis=0), 1)
-        noise = np.nan_to_num(of_looks("cell_tb_error_{}"), nan=_TYPICAL_NOISE)
-        estimate, other, variance = (np.where(seen, x, 0).sum(axis=0) / count for x in (own, other, noise**2))
-        variance = variance / count + self.estimator.beam_mismatch(cells.is_water)
-        error = np.sqrt(variance + (other * _LAND_TB_ERROR * cells.is_water) ** 2)
-        return np.where(plain, estimate, np.nan), error, ~plain & ~(icy & cells.is_water)
+        means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
+        tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
+        tb[:, obstacles > 0], error = np.nan, np.sqrt(variance + self.estimator.beam_mismatch(cells.is_water))
+        wanted = cells.own & (obstacles > 0) & ~(cells.is_water & (obstacles & ICY > 0))
+        for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
+            at = np.flatnonzero(wanted & which)
+            places = Places(cells.lat, cells.lon, cells.position).take(at)
+            tb[:, at], error[:, at] = self.estimator.estimate(places, cells.is_water[at], points)
+        fields = _named(tb.astype(np.float32), error.astype(np.float32), cells.is_water)
+        ends = itertools.pairwise(np.cumsum([0, *(len(c.own) for c, _ in tiles)]))
+        return [{name: values[first:last] for name, values in fields.items()} for first, last in ends]
 
     def _water_prior(self, places: Places) -> WaterPrior:
         lake_share = self._references.mask.lake_share(places.lat, places.lon)
-        sightings = Sightings(places.lat, places.lon, np.full(len(lake_share), self._time))
         tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
         errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
         for kind, share in enumerate((1 - lake_share, lake_share)):
             at = np.flatnonzero(share)
+            centres, patch = patches(places.lat[at], places.lon[at])  # a 3° mean hardly varies within one
+            sightings = Sightings(centres.lat, centres.lon, np.full(len(centres.lat), self._time))
             of_kind, source = self._references.observed_water(
-                sightings.take(at), np.full(len(at), bool(kind))
+                sightings, np.full(len(centres.lat), bool(kind))
             )
-            tb[:, at] += share[at] * of_kind
-            errors[kind, at] = share[at] * _WATER_ERRORS[source]
+            tb[:, at] += share[at] * of_kind[:, patch]
+            errors[kind, at] = share[at] * _WATER_ERRORS[source[patch]]
         return WaterPrior(tb, errors)
+
+
+def _channels(looks: Looks) -> list[list[Channel]]:
+    names = ["tb_{}", "tb_{}_surface_corrected", "surface_water_fraction_mb_{}", "sea_ice_fraction"]
+    names += ["tb_error_{}", "tb_qual_flag_{}"]
+    return [[Channel(*(look[f"cell_{n.format(p)}"] for n in names)) for look in looks] for p in POLARIZATIONS]
 
 
 def _observations(footprints: Footprints, near: Bools) -> Observations:
@@ -100,7 +92,7 @@ def _observations(footprints: Footprints, near: Bools) -> Observations:
     names = ("tb_{}", "surface_water_fraction_mb_{}", "nedt_{}")
     tb, fraction, noise = (np.stack([footprints[n.format(p)][at] for p in POLARIZATIONS]) for n in names)
     kept = _free_of_ice(lat, lon, tb, fraction.clip(0, 1))
-    noise = np.maximum(np.nan_to_num(noise[:, kept], nan=_TYPICAL_NOISE), 0.1)
+    noise = np.maximum(np.nan_to_num(noise[:, kept], nan=TYPICAL_NOISE), 0.1)
     places = Places(lat, lon, footprints.position[at]).take(kept)
     return Observations(
         places, footprints.spacecraft[at[kept]], tb[:, kept], fraction[:, kept].clip(0, 1), noise
@@ -111,7 +103,7 @@ def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints
     """The ice fraction can be stale, and misses lakes. So ice is also known by water that is too bright."""
     too_bright = (tb > fraction * _WARMEST_WATER + (1 - fraction) * _WARMEST_LAND).any(axis=0)
     kept = np.isfinite(fraction).all(axis=0) & ~too_bright
-    telling, wet = fraction[0] > 0.7, np.flatnonzero(fraction[0] > _SHORE)
+    telling, wet = fraction[0] > 0.7, np.flatnonzero(fraction[0] > SHORE)
     if too_bright[telling].any():
         frozen = Boxes(lat[telling], lon[telling], too_bright[None, telling] * 1.0).mean(
             lat[wet], lon[wet], 1.5

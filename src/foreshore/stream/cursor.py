@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foreshore.errors import InputError, describe
-from foreshore.formats.durable import write_text
+from foreshore.formats.durable import write_file
 from foreshore.stream.wire import WireError, get, parse_object
 
 _VERSION = 1
@@ -30,4 +30,4 @@ def read_cursor(path: Path) -> Cursor | None:
 
 def write_cursor(path: Path, cursor: Cursor) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_text(path, json.dumps({"version": _VERSION, **cursor._asdict()}) + "\n")
+    write_file(path, json.dumps({"version": _VERSION, **cursor._asdict()}).encode() + b"\n")

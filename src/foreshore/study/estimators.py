@@ -14,7 +14,7 @@ FRACTIONS = np.array([0, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1])
 def headline(cells: Table, pointing: Array) -> Row:
     """Over the cells with 0.05 < f < 0.95."""
     fraction, is_water = cells["fraction"], cells["is_water"]
-    coastal, row = (fraction > 0.05) & (fraction < 0.95), {}
+    coastal, row = (fraction > 0.05) & (fraction < 0.95), Row()
     groups = {"land": ~is_water, "land_over_half": ~is_water & (fraction > 0.5), "water": is_water}
     for name, members in groups.items():
         row |= {f"{name}_{key}": value for key, value in _score(cells, coastal & members).items()}
@@ -26,9 +26,9 @@ def headline(cells: Table, pointing: Array) -> Row:
 
 def by_fraction(cells: Table) -> Iterator[Row]:
     for side, members in (("land", ~cells["is_water"]), ("water", cells["is_water"])):
-        for bounds, in_bin in bins(cells["fraction"], FRACTIONS, members & _comparable(cells)):
-            in_bin |= members & (cells["fraction"] > bounds["low"]) & (cells["fraction"] < bounds["high"])
-            yield {"side": side} | bounds | _score(cells, in_bin)
+        for bounds, in_bin in bins(cells["fraction"], FRACTIONS, members):
+            if (in_bin & _comparable(cells)).any():
+                yield {"side": side} | bounds | _score(cells, in_bin)
 
 
 def _comparable(cells: Table) -> Bools:

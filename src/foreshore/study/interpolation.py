@@ -27,7 +27,7 @@ _PATCHES = {"inland": (18.3, -89.8), "coast": (19.6, -87.7)}  # both under the p
 
 
 def approximation_errors(seed: int, side: int = 20) -> Iterator[Row]:
-    """The experiment of the ATBD's Table 1: fore-look TB with the fast weights, less TB with the exact ones."""
+    """The ATBD's Table 1: fore-look TB with the fast weights, less TB with the exact ones."""
     simulator = Simulator(Scene(seed))
     with tempfile.TemporaryDirectory() as folder:
         granule = read_granule(overpass(REGIONS[2]).write(simulator, Path(folder)))
