@@ -61,3 +61,16 @@ def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(scope="session")
+def geos(tmp_path_factory):
+    """The simulated scene's GEOS-FP files, for the half-orbit over the Americas."""
+    from foreshore.simulation.orbit import half_orbit_span
+    from foreshore.simulation.scene import Scene
+    from foreshore.simulation.weather import write_geos
+    from tests.support.granules import AMERICAS
+
+    folder = tmp_path_factory.mktemp("geos")
+    write_geos(Scene(), folder, *half_orbit_span(AMERICAS))
+    return folder

@@ -16,7 +16,8 @@ from pathlib import Path
 
 from foreshore.coast.averages import Averages, Contribution
 from foreshore.formats.durable import put_in_place, sync, temporary_name
-from foreshore.formats.names import HalfOrbit, Rank, last_counter, product_name
+from foreshore.formats.names import HalfOrbit, Rank, last_counters, product_name
+from foreshore.formats.scratch_file import remove_leftovers
 from foreshore.formats.tile import Tile, TileEntry
 from foreshore.pipeline.production import Draft, Order, Producer
 from foreshore.pipeline.swath import Swath
@@ -59,8 +60,7 @@ class Releases:
         self._output.mkdir(parents=True, exist_ok=True)
         if last := self._book.last():
             self._complete(last)
-        for leftover in self._output.glob(temporary_name(Path("SMAP_*.h5")).name):
-            leftover.unlink()
+        remove_leftovers(self._output)
 
     def revise(
         self, producer: Producer, swath: Swath, cause: Cause, also: Callable[[], None] = lambda: None
@@ -96,7 +96,7 @@ class Releases:
         averages = averages or Averages.before(
             half_orbit, swath.time, self._history.contributions_before(half_orbit)
         )
-        counter = max(standing.counter if standing else 0, last_counter(self._output, half_orbit)) + 1
+        counter = max(standing.counter if standing else 0, last_counters(self._output)[half_orbit]) + 1
         keys = ("grid", "index", "revision", "complete", "cells", "digest")
         entries = [TileEntry(*(tile[key] for key in keys)) for tile in previous["tiles"]] if previous else []
         return Order(swath, averages, counter, entries, self._output)

@@ -32,7 +32,7 @@ def _pairs(value: Any) -> Any:
 def _path(value: Any) -> Any:
     if isinstance(value, str) and (not value.strip() or "\0" in value):
         raise ValueError("it must name a file or folder")
-    return Path(value) if isinstance(value, str) else value
+    return Path(value).absolute() if isinstance(value, str) else value
 
 
 def _endpoint(address: str) -> str:

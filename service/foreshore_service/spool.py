@@ -11,6 +11,7 @@ import logging
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from foreshore.errors import InputError, describe
@@ -20,7 +21,7 @@ from foreshore.formats.revolutions import Granule
 from foreshore_service.inbox import Arrival, signature
 from foreshore_service.logs import log
 
-_BLOCK = 2**18  # bytes: it stays in the processor's cache between reading, hashing and writing
+_BLOCK = 2**21  # bytes
 
 
 class NotYetError(Exception):
@@ -39,9 +40,11 @@ class Spool:
         self._folder.mkdir(exist_ok=True)
         incoming, digest = self._folder / "incoming", hashlib.sha256()
         try:
-            with incoming.open("wb") as copy:
+            with incoming.open("wb") as copy, ThreadPoolExecutor(1) as hasher:
+                hashed = hasher.submit(digest.update, b"")
                 for block in _blocks(arrival):
-                    digest.update(block)
+                    hashed.result()
+                    hashed = hasher.submit(digest.update, block)
                     copy.write(block)
                     progress()
             if not self.path(digest.hexdigest()).exists() or not self.is_intact(digest.hexdigest()):

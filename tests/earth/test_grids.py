@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pyproj import Geod, Transformer
 
+from foreshore.earth.cell_centres import cell_centres
 from foreshore.earth.ellipsoid import to_cartesian, to_geodetic
 from foreshore.earth.grids import GLOBAL, NORTH, SOUTH
 from tests.support.reference import xyz
@@ -37,6 +38,14 @@ def test_a_centre_is_located_in_the_middle_of_its_cell(grid):
     np.testing.assert_allclose(
         grid.locate(lat[own], lon[own]), [row[own] + 0.5, column[own] + 0.5], atol=1e-4
     )
+
+
+@each_grid
+def test_the_fast_centres_are_the_plain_ones_to_a_millimetre(grid):
+    lat, lon = grid.centres(*some_cells(grid))
+    own, fast = grid.pole * lat >= -1, cell_centres(grid, *some_cells(grid))
+    np.testing.assert_allclose(fast[2][own], to_cartesian(lat, lon)[own], atol=1e-6)
+    np.testing.assert_allclose(np.array(fast[:2])[:, own], [lat[own], lon[own]], atol=1e-8)
 
 
 def test_36_km_centres_agree_with_nsidc(reference_data):

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foreshore.formats.l1b import read_granule
-from foreshore.interpolation.lanes import LANES, backward, decay, factorise, forward
+from foreshore.interpolation.lanes import LANES, backward, decay, diagonalise, factorise, forward
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import MISSING, scan_neighbours, select_six
+from foreshore.interpolation.selection import MISSING, scan_neighbours, select_nearest, select_six
 from foreshore.pipeline.footprints import gather_footprints
 from foreshore.pipeline.looks import Interpolator
 from foreshore.pipeline.options import Options
@@ -43,7 +43,11 @@ def test_the_search_equals_brute_force_anywhere_on_earth(lat, lon, seed):
     centre = xyz(lat, lon)
     points = centre + random.normal(0, 80, (900, 3))
     points *= np.linalg.norm(centre) / np.linalg.norm(points, axis=1, keepdims=True)
-    footprints, targets, time = points[:600], points[600:], np.arange(600) * 0.05
+    footprints, targets, time = (
+        points[:600],
+        points[600:],
+        np.arange(600) // 40 * 4.11 + np.arange(600) % 40 * 0.017,
+    )
     neighbours = np.zeros((600, 2), np.int32)
     chosen = select_six(build_neighbourhood(footprints, time, np.arange(600)), neighbours, targets)
     distance = np.linalg.norm(targets[:, None] - footprints, axis=2)
@@ -51,6 +55,9 @@ def test_the_search_equals_brute_force_anywhere_on_earth(lat, lon, seed):
     elsewhere = np.where(abs(time - time[first, None]) > 30 / 14.6, distance, np.inf)
     found = (distance.min(axis=1) <= 18) & (elsewhere.min(axis=1) <= 60)
     assert np.array_equal(chosen[:, [0, 3]].T, np.where(found, [first, elsewhere.argmin(axis=1)], MISSING))
+    nearest = select_nearest(build_neighbourhood(footprints, time, np.arange(600)), targets, 24, 60.0)
+    within = np.sort(distance, axis=1)[:, :24] < 60
+    assert np.array_equal(nearest, np.where(within, distance.argsort(axis=1)[:, :24], MISSING))
 
 
 def test_a_neighbour_may_be_the_next_but_one_and_no_further():
@@ -68,6 +75,17 @@ def test_lanes_solve_as_numpy_does():
     forward(factor, x)
     backward(factor, x)
     np.testing.assert_allclose(x.T, np.linalg.solve(matrix, b[..., None])[..., 0], rtol=1e-8)
+
+
+@pytest.mark.parametrize("size", [6, 24])
+def test_jacobi_finds_numpys_eigenvalues_even_where_they_span_ten_decades(size):
+    places = np.random.default_rng(0).normal(0, 0.4, (LANES, size, 2))
+    matrix = 867.2 * np.exp(-((places[:, None] - places[:, :, None]) ** 2).sum(axis=3))
+    work, basis = np.moveaxis(matrix, 0, -1).copy(), np.empty((size, size, LANES))
+    diagonalise(work, basis, np.empty((2, LANES)))
+    values = np.einsum("iil->li", work)
+    np.testing.assert_allclose(np.sort(values), np.linalg.eigvalsh(matrix), atol=1e-10)
+    np.testing.assert_allclose(np.einsum("kil,lk,kjl->lij", basis, values, basis), matrix, atol=1e-9)
 
 
 def test_decay_is_the_exponential():

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 from foreshore.errors import ForeshoreError, describe, printable
 from foreshore.version import __version__
-from foreshore_service.cli import demo, keygen, process, serve, simulate, study, subscribe
+from foreshore_service.cli import demo, keygen, process, reprocess, serve, simulate, study, subscribe
 
 # Each has `add_arguments` and `run`, and imports what is slow inside `run`, so that --help is instant.
-_COMMANDS = (demo, serve, process, subscribe, simulate, study, keygen)
+_COMMANDS = (demo, serve, process, reprocess, subscribe, simulate, study, keygen)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -6,11 +6,10 @@ gets the next counter. The path of each product is printed.
 
 import argparse
 import contextlib
-import sys
 from pathlib import Path
 
-from foreshore.errors import InputError
 from foreshore_service.cli.flags import add_engine_flags, required_folder, settings_from
+from foreshore_service.cli.progress import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,27 +25,17 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     output, state = required_folder(settings, "output"), settings.state
 
-    from tqdm import tqdm
-
     from foreshore.pipeline.archive import Archive
     from foreshore.pipeline.batch import History, PassingHistory, run_batch
     from foreshore_service.ledger.database import Database
     from foreshore_service.ledger.history import StoredHistory
 
-    refused = []
-
-    def refuse(error: InputError) -> None:
-        refused.append(error)
-        tqdm.write(f"foreshore: {error}", file=sys.stderr)
-
+    report = Report()
     with contextlib.ExitStack() as stack:
         history: History = PassingHistory()
         if state:
             history = StoredHistory(stack.enter_context(contextlib.closing(Database(state))))
-        archive = Archive(arguments.granules, refuse, settings.options().further_inputs)
+        archive = Archive(arguments.granules, report.refuse, settings.options().further_inputs)
         products = run_batch(archive, output, settings.options(), history, settings.threads)
-        # disable=None shows the bar on a terminal only, and keeps it out of logs.
-        for path in tqdm(products, total=len(archive.half_orbits), unit=" half-orbit", disable=None):
-            if path:
-                tqdm.write(str(path))
-    return 1 if refused else 0
+        report.follow(products, len(archive.half_orbits))
+    return report.status

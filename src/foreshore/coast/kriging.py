@@ -27,6 +27,7 @@ CONTRAST = 150.0  # K between land and water, roughly
 _LAND_LEVEL = 40.0**2  # K²: how far a region's land may lie from the TB assumed for it
 _RANGE = 300.0  # km: beyond any neighbourhood, which keeps the covariance positive
 _SHAPE = 0.1  # km: land that two beams with one centroid and spread still see differently, as a distance
+_VECTOR = 4  # columns: whole vectors spare every loop a slow tail
 _WHITENED = (RESIDUAL, RESIDUAL + 1, ALONG, CROSS)  # these follow the footprints' columns in the matrix
 
 
@@ -62,7 +63,7 @@ class Solution(NamedTuple):
 
 def krige(table: Floats, patches: Patches, statistics: Statistics) -> Solution:
     (groups, points), count = patches.chosen.shape, len(patches.targets)
-    width = points + len(_WHITENED) + int(np.diff(patches.start).max(initial=0))
+    width = points + len(_WHITENED) + int(np.diff(patches.start).max(initial=0)) + _VECTOR
     per_footprint = np.empty((len(_WHITENED) + 1, points, groups))
     solution = Solution(np.zeros((2, count)), np.empty(count), per_footprint[:-1], per_footprint[-1])
     _krige(table, patches, statistics, np.zeros((COLUMNS, width)), np.empty((points, width)), solution)
@@ -149,8 +150,9 @@ def _krige(
             for column in range(COLUMNS):
                 rows[column, offset + t] = patches.targets[first + t, column]
             _covariances(rows, offset + t, s, out.variance[first + t : first + t + 1], offset + t)
-        _fill_matrix(rows, s, offset + count, matrix)
-        eliminate(matrix, points, offset + count)
+        columns = offset + count + -count % _VECTOR  # the spare ones hold leftovers, and are not looked at
+        _fill_matrix(rows, s, columns, matrix)
+        eliminate(matrix, points, columns)
         v, h = out.residual[0, first : first + count], out.residual[1, first : first + count]
         variance = out.variance[first : first + count]
         for i in range(points):

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -145,7 +146,10 @@ def _read_footprints(file: h5py.File) -> dict[str, Array]:
     shape = datasets[INPUTS[0]].shape
     if len(shape) != 2 or 0 in shape or shape[1] > MAX_SLOTS:
         raise ContentError(f"tb_lat has the shape {shape}, not (revolutions, up to {MAX_SLOTS} footprints)")
-    footprints = {i.name: _read_field(d, i, shape) for i, d in datasets.items() if d is not None}
+    present = [i for i, dataset in datasets.items() if dataset is not None]
+    with ThreadPoolExecutor(2) as executor:  # inflating and screening need no lock
+        arrays = executor.map(lambda i: _read_field(datasets[i], i, shape), present)
+        footprints = {i.name: values for i, values in zip(present, arrays, strict=True)}
     footprints["tb_lon"] = wrap_longitude(footprints["tb_lon"])
     return footprints
 

@@ -1,9 +1,12 @@
 """Half-orbits, and what the names of granules and products say about them."""
 
+import os
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+PRODUCT, SOIL, OCEAN = "SMAP_L1C_TB_E", "SMAP_L2_SM_P_E", "SMAP_L1C_TB_OCEAN"  # how names begin
 RELEASE = "F00001"  # where NASA puts R or N: F marks a foreshore product, the digits its algorithm
 LAST_ORBIT = 99_999  # names hold five digits
 
@@ -69,11 +72,17 @@ def could_be_granule(name: str) -> bool:
     return not name.startswith("SMAP_") or (name.startswith("SMAP_L1B_TB_") and "_TB_E_" not in name)
 
 
-def product_name(half_orbit: HalfOrbit, stamp: str, counter: int) -> str:
-    return f"SMAP_L1C_TB_E_{half_orbit}_{stamp}_{RELEASE}_{counter:03d}.h5"
+def product_name(half_orbit: HalfOrbit, stamp: str, counter: int, kind: str = PRODUCT) -> str:
+    return f"{kind}_{half_orbit}_{stamp}_{RELEASE}_{counter:03d}.{'nc' if kind == OCEAN else 'h5'}"
 
 
-def last_counter(folder: Path, half_orbit: HalfOrbit) -> int:
-    """The highest counter among a half-orbit's products in a folder; 0 if it has none."""
-    counters = (path.stem.rpartition("_")[2] for path in folder.glob(f"SMAP_L1C_TB_E_{half_orbit}_*_F*.h5"))
-    return max((int(counter) for counter in counters if counter.isdecimal()), default=0)
+def last_counters(folder: Path, kind: str = PRODUCT) -> Counter[HalfOrbit]:
+    """The highest counter among each half-orbit's files of one kind in a folder; 0 if it has none."""
+    pattern, counters = (
+        re.compile(rf"{kind}_(\d{{5}})_([AD])_\w+_F\d+_(\d+)\.\w+", re.ASCII),
+        Counter[HalfOrbit](),
+    )
+    for match in filter(None, map(pattern.fullmatch, os.listdir(folder))):  # noqa: PTH208 (five times as fast)
+        half_orbit = HalfOrbit(int(match[1]), match[2])
+        counters[half_orbit] = max(counters[half_orbit], int(match[3]))
+    return counters

@@ -19,14 +19,15 @@ from foreshore.formats.tile import Tile, TileEntry
 
 # Values per chunk: a tile or two, so that serving a tile inflates little else.
 _CHUNK = 32_768
+_ALL_BYTES = bytes(range(256))
 
 
 class _Column:
     """One field of one grid, compressed and stored as it grows."""
 
-    def __init__(self, dataset: h5py.h5d.DatasetID) -> None:
+    def __init__(self, dataset: h5py.h5d.DatasetID, like: Array) -> None:
         self._dataset, self._stored = dataset, 0
-        self._pending = np.zeros(dataset.get_create_plist().get_chunk(), dataset.dtype)
+        self._pending = np.empty(_chunk_shape(like.shape[1:]), like.dtype)
         self._filled = 0
 
     def append(self, values: Array) -> None:
@@ -112,18 +113,24 @@ class ProductWriter:
     def _append(self, group: str, fields: Mapping[str, Array]) -> None:
         for name, values in fields.items():
             if self._working:
-                self._column(group, name).append(values)
+                self._column(group, name, values).append(values)
 
-    def _column(self, group: str, name: str) -> _Column:
+    def _column(self, group: str, name: str, like: Array) -> _Column:
         if (group, name) not in self._columns:
-            self._columns[group, name] = _Column(h5py.h5d.open(self._file.id, f"{group}/{name}".encode()))
+            self._columns[group, name] = _Column(
+                h5py.h5d.open(self._file.id, f"{group}/{name}".encode()), like
+            )
         return self._columns[group, name]
+
+
+def _chunk_shape(inner: tuple[int, ...]) -> tuple[int, ...]:
+    return (_CHUNK // math.prod(inner), *inner)
 
 
 def create_dataset(group: h5py.Group, field: Field, inner: tuple[int, ...] = ()) -> None:
     """With no rows yet."""
     storage = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
-    shape = {"maxshape": (None, *inner), "chunks": (_CHUNK // math.prod(inner), *inner)}
+    shape = {"maxshape": (None, *inner), "chunks": _chunk_shape(inner)}
     fill = field.fill if field.valid else None
     describe_dataset(
         group.create_dataset(field.name, (0, *inner), field.dtype, fillvalue=fill, **shape, **storage), field
@@ -164,4 +171,4 @@ def _deflate(values: Array) -> bytes:
 
 def _is_noise(plane: Array) -> bool:
     """Whether a sample of 256 bytes is as varied as random ones, of which about 162 differ."""
-    return len(set(plane[:: max(len(plane) // 256, 1)].tobytes())) > 145
+    return len(_ALL_BYTES.translate(None, plane[:: max(len(plane) // 256, 1)].tobytes())) < 256 - 145

@@ -71,6 +71,12 @@ class ScratchFile(io.RawIOBase):
             return None
 
 
+def remove_leftovers(folder: Path) -> None:
+    """The unfinished products of a process that was killed."""
+    for leftover in folder.glob(temporary_name(Path("SMAP_*")).name):
+        leftover.unlink(missing_ok=True)
+
+
 def _remove(descriptor: int, path: Path) -> None:
     with contextlib.suppress(OSError):
         os.close(descriptor)

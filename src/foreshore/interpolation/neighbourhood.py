@@ -14,7 +14,7 @@ from foreshore.earth.ellipsoid import dot, unit
 from foreshore.jit import inlined, kernel
 
 # km. A search costs most for each row that it starts on, so bins are tall and narrow.
-_HEIGHT, _WIDTH = 30.0, 6.0
+_HEIGHT, _WIDTH = 20.0, 5.0
 
 
 class Neighbourhood(NamedTuple):

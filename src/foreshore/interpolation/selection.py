@@ -48,7 +48,10 @@ def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float)
 
 @inlined
 def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, int, float]:
-    """Within `km`: the nearest footprint, the nearest on another revolution, and the first's distance²."""
+    """Within `km`: the nearest footprint, the nearest on another revolution, and the first's distance².
+
+    One pass finds both, because footprints of one look this close are either a moment or whole turns apart.
+    """
     x, y, z = target[0], target[1], target[2]
     first, second, least, next_least, first_time = MISSING, MISSING, km * km, km * km, -np.inf
     top, bottom, left, right = bins_around(look, x, y, z, km)
@@ -68,13 +71,17 @@ def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, i
 
 @kernel
 def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, chosen: Ints) -> None:
+    first = second = MISSING
     for cell in range(len(targets)):
-        first, second, least = _nearest_two(look, targets[cell], _USUAL_SECOND)
-        if least >= NEAREST_WITHIN**2:
-            continue
-        if second == MISSING:
-            first, second, _ = _nearest_two(look, targets[cell], SECOND_WITHIN)
-        if second == MISSING:
+        target, km = targets[cell], _USUAL_SECOND
+        if second != MISSING:  # the last cell's two are on different revolutions, so they bound the search
+            x, y, z = target[0], target[1], target[2]
+            bound = max(squared_distance(look, first, x, y, z), squared_distance(look, second, x, y, z))
+            km = min(math.sqrt(bound) + 1e-3, km)
+        first, second, least = _nearest_two(look, target, km)
+        if second == MISSING and least < NEAREST_WITHIN**2:
+            first, second, least = _nearest_two(look, target, SECOND_WITHIN)
+        if second == MISSING or least >= NEAREST_WITHIN**2:
             continue
         a, b = look.member[first], look.member[second]
         six = (a, neighbours[a, 0], neighbours[a, 1], b, neighbours[b, 0], neighbours[b, 1])

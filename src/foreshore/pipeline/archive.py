@@ -31,6 +31,13 @@ class Archive:
     def half_orbits(self) -> list[HalfOrbit]:
         return sorted(self._files)
 
+    def around(self, half_orbit: HalfOrbit) -> list[Path]:
+        """Every file that its product can draw on."""
+        return [path for side in (-1, 0, 1) for path in self.files(half_orbit.shifted(side))]
+
+    def files(self, half_orbit: HalfOrbit) -> list[Path]:
+        return list(self._files.get(half_orbit, ()))
+
     def read(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
         """A half-orbit's granules, the best first, without duplicates."""
         files, checksums = self._files.get(half_orbit, {}), set()

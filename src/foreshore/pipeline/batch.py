@@ -10,7 +10,7 @@ from typing import Protocol
 from foreshore.coast.averages import WINDOW, Averages, Contribution
 from foreshore.errors import InputError, RefusedError
 from foreshore.formats.durable import put_in_place
-from foreshore.formats.names import HalfOrbit, last_counter, product_name
+from foreshore.formats.names import HalfOrbit, last_counters, product_name
 from foreshore.jit import default_threads
 from foreshore.pipeline.archive import Archive
 from foreshore.pipeline.engine import Engine
@@ -81,7 +81,7 @@ def run_batch(
                 yield None
                 continue
             averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
-            counter = last_counter(output, half_orbit) + 1
+            counter = last_counters(output)[half_orbit] + 1
             draft = producer.produce(Order(swath, averages, counter, folder=output))
             path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
             draft.write(path)

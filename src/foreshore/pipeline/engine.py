@@ -22,10 +22,10 @@ from foreshore.formats.revolutions import no_revolutions
 from foreshore.instrument.pattern import Pattern
 from foreshore.instrument.water_fraction import WaterFraction
 from foreshore.interpolation.selection import MISSING
-from foreshore.pipeline.cells import Cells, cells_under
+from foreshore.pipeline.cells import HALO, Cells, cells_under
 from foreshore.pipeline.completion import Mapper, with_sea_ice, with_water_fractions
 from foreshore.pipeline.footprints import gather_footprints
-from foreshore.pipeline.looks import Interpolator
+from foreshore.pipeline.looks import Interpolator, reach_of
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.packing import pack
 from foreshore.pipeline.references import MODEL_INPUTS, References, Sightings
@@ -81,10 +81,14 @@ class Tiler:
 
     def __init__(self, engine: Engine, stretch: Stretch, conditions: Conditions) -> None:
         self._engine, self._stretch, self._weather = engine, stretch, conditions.weather
-        self._footprints = gather_footprints(stretch.revolutions)
+        within_reach = gather_footprints(stretch.revolutions)
+        at, water = within_reach.open_water(engine.mask)
+        self._open_water = water, within_reach.time[at]
+        observed = WaterEstimator(water, conditions.averages)
+        # Only open water is needed from all of the reach.
+        nearby = stretch.beyond_ends(within_reach.position) < HALO + reach_of(engine.options.points)
+        self._footprints = within_reach.only(nearby)
         self._interpolator = Interpolator(self._footprints, engine.options)
-        self._open_water = self._footprints.open_water(engine.mask)
-        observed = WaterEstimator(self._open_water[1], conditions.averages)
         self._references = References(
             observed, engine.mask, self._weather, engine.options.reference == "model"
         )
@@ -97,7 +101,7 @@ class Tiler:
         return survey(self._stretch, self._interpolator, *self._open_water)
 
     def footprint_fields(self) -> dict[str, Array]:
-        return correct_footprints(self._footprints, self._references)
+        return correct_footprints(gather_footprints(self._stretch.revolutions), self._references)
 
     def tiles(self, grids: Sequence[str], separator: Separator) -> Iterator[dict[str, Array]]:
         """The tile on each grid, typed and filled as in the file."""

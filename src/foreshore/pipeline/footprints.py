@@ -12,7 +12,7 @@ from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
 from foreshore.formats.fields import POLARIZATIONS, STOKES
 from foreshore.formats.revolutions import Revolutions
-from foreshore.interpolation.selection import scan_neighbours
+from foreshore.interpolation.selection import MISSING, scan_neighbours
 from foreshore.pipeline.ephemeris import spacecraft_at
 
 MAX_RANGE = 1500.0  # km; the beam meets the ground at 870, so a footprint further off is misplaced
@@ -35,6 +35,16 @@ class Footprints:
 
     def __getitem__(self, name: str) -> Array:
         return self.revolutions.field(name).take(self.slots)
+
+    def only(self, kept: Bools) -> "Footprints":
+        renumbered = np.append(
+            np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, MISSING), np.int32(MISSING)
+        )
+        slots, time, position, spacecraft, neighbours = (
+            array.compress(kept, axis=0)
+            for array in (self.slots, self.time, self.position, self.spacecraft, self.neighbours)
+        )
+        return Footprints(self.revolutions, slots, time, position, spacecraft, renumbered[neighbours])
 
     def in_source(self) -> tuple[Ints, Ints]:
         """The row and the column of each in the granule that it came from."""

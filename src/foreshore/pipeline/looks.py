@@ -1,5 +1,6 @@
 """One look of a tile: from footprints to surface TB at each cell, before the coast is dealt with."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,12 +12,13 @@ from foreshore.formats.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
 from foreshore.interpolation.backus_gilbert import RIDGE, Geometry, backus_gilbert
 from foreshore.interpolation.combination import Combination, direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import MISSING, select_nearest, select_six
+from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_nearest, select_six
 from foreshore.pipeline.extras import interpolate_extra
 from foreshore.pipeline.footprints import Footprints
 from foreshore.pipeline.options import SIX, Options
 from foreshore.pipeline.surface import Air, surface_inputs, to_surface
 
+_NEIGHBOUR = 45.0  # km: a neighbour along the scan is two steps away, or a step and the pause
 _SPACING = 20.0  # km: even beside a gap, N footprints of one look lie within this × √N
 # Product field: the L1B field that it is a plain weighted sum of.
 _CARRIED = {
@@ -24,6 +26,11 @@ _CARRIED = {
     "cell_solar_specular_theta": "solar_specular_theta",
     **{f"cell_surface_water_fraction_mb_{p}": f"surface_water_fraction_mb_{p}" for p in POLARIZATIONS},
 }
+
+
+def reach_of(points: int) -> float:
+    """How far from a cell, in km, a footprint can still bear on it."""
+    return max(SECOND_WITHIN + _NEIGHBOUR, _SPACING * math.sqrt(points))
 
 
 class Weighting(NamedTuple):
@@ -62,7 +69,7 @@ class Interpolator:
         if points == SIX:
             return six
         seen, chosen = six[:, 0] != MISSING, np.full((len(targets), points), MISSING, np.int32)
-        chosen[seen] = select_nearest(self._looks[look], targets[seen], points, _SPACING * points**0.5)
+        chosen[seen] = select_nearest(self._looks[look], targets[seen], points, _SPACING * math.sqrt(points))
         chosen[chosen[:, -1] == MISSING] = MISSING
         return chosen
 

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from foreshore.coast.averages import Averages
+from foreshore.coast.averages import NO_AVERAGES, Averages
 from foreshore.formats.fields import observation_span
 from foreshore.formats.geos import Weather
 from foreshore.formats.product_writer import ProductWriter, product_template
@@ -84,9 +84,9 @@ class Producer:
             raise
         return Draft(order, self.engine.options, conditions.weather, Survey.total(surveys), writer)
 
-    def survey(self, order: Order) -> Survey:
-        """The survey alone, at a fraction of the cost."""
-        swath, conditions = self._prepare(order)
+    def survey(self, swath: Swath) -> Survey:
+        """The survey alone, without the pointing, at a fraction of the cost."""
+        swath, conditions = self._prepare(Order(swath, NO_AVERAGES, 0))
         return Survey.total(
             self._executor.map(lambda s: Tiler(self.engine, s, conditions).survey(), swath.stretches)
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from foreshore.arrays import Floats, Ints
+from foreshore.arrays import Floats
 from foreshore.coast.averages import SHAPE, OpenWater, sum_open_water
 from foreshore.formats.fields import POLARIZATIONS
 from foreshore.pipeline.looks import Interpolator
@@ -56,12 +56,13 @@ class Survey:
         return np.zeros(SHAPE) if self.suspect else self.open_water
 
 
-def survey(stretch: Stretch, interpolator: Interpolator, at: Ints, water: OpenWater) -> Survey:
-    """The part of the survey between a stretch's own ends. `water` was seen by the footprints `at`."""
-    footprints = interpolator.footprints
-    inside = (footprints.time >= stretch.start.time) & (footprints.time < stretch.stop.time)
-    sums = sum_open_water(OpenWater(*(array[..., inside[at]] for array in water)))  # type: ignore[arg-type]
+def survey(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_at: Floats) -> Survey:
+    """The part of the survey between a stretch's own ends. `seen_at` has the times of `water`."""
+    own = (seen_at >= stretch.start.time) & (seen_at < stretch.stop.time)
+    sums = sum_open_water(OpenWater._make(array[..., own] for array in water))
 
+    footprints = interpolator.footprints
+    inside = stretch.beyond_ends(footprints.position) < 0
     tb = np.stack([footprints[f"tb_{p}"] for p in POLARIZATIONS], axis=1)
     tb[(footprints["tb_qual_flag_v"] | footprints["tb_qual_flag_h"]) & 1 == 1] = np.nan
     fore = footprints.of_look("fore")

@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+
+import foreshore
+from foreshore.coast import kriging as k
+from foreshore.coast.fitting import TYPICAL
+from foreshore.simulation.simulator import Misjudgements, Simulator
+from foreshore.study import estimators
+from foreshore.study.cells import run_scenario
+from foreshore.study.regions import REGIONS, overpass
+from foreshore.study.scenarios import SCENARIOS
+from tests.support.granules import AMERICAS, simulate
+from tests.support.products import assert_same, made_from, read
+
+NAMES = [
+    f"cell_tb_{p}_{surface}{error}" for p in "vh" for surface in ("land", "water") for error in ("", "_error")
+]
+
+
+def own(fields, suffix=""):
+    return np.fmax(fields[f"cell_tb_h_land{suffix}"], fields[f"cell_tb_h_water{suffix}"])
+
+
+@pytest.fixture(scope="module")
+def fields(coast, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fields")
+    return made_from(folder, coast.write(folder))
+
+
+def test_the_kernel_equals_kriging_written_out_in_numpy():
+    random, s = np.random.default_rng(0), TYPICAL
+    rows = random.uniform(0, 0.01, (23, k.COLUMNS))
+    rows[:, :6], rows[:, [k.LAND_SPREAD, k.WATER_SPREAD]] = (
+        random.normal(0, 20, (23, 6)),
+        random.uniform(50, 500, (23, 2)),
+    )
+    rows[:, k.LAND], rows[:18, k.NOISE] = [*random.uniform(size=18), 1, 1, 0, 1, 0], 1
+    rows[:, k.WATER], rows[:18, k.RESIDUAL : k.NOISE] = 1 - rows[:, k.LAND], random.normal(0, 5, (18, 2))
+
+    def outer(column):
+        return np.outer(rows[:, column], rows[:, column])
+
+    def apart(centre, spread, blur):
+        places = rows[:, centre : centre + 3]
+        return np.sqrt(
+            ((places[:, None] - places) ** 2).sum(axis=2) + np.add.outer(*[rows[:, spread]] * 2) + blur
+        )
+
+    full = outer(k.LAND) * (1600 + s.land * (300 - apart(k.LAND_CENTRE, k.LAND_SPREAD, s.blur)))
+    full += (
+        outer(k.WATER) * s.water * (300 - apart(k.CENTRE, k.WATER_SPREAD, 0)) + outer(k.SEA) + outer(k.LAKE)
+    )
+    full += 150**2 * (s.width * outer(k.WIDTH) + s.pointing * (outer(k.ALONG) + outer(k.CROSS)))
+    land, water = rows[:, k.LAND], rows[:, k.WATER]
+    full += np.diag(rows[:, k.NOISE] + 150**2 * s.fraction * 4 * land * water + 0.1 * s.land * land**2)
+    weights = np.linalg.solve(full[:18, :18], full[:18, 18:])
+
+    chosen = np.int32([[*range(18), -1, -1]] * 2)
+    solution = k.krige(rows[:18], k.Patches(chosen, np.array([0, 3, 5]), rows[18:]), s)
+    np.testing.assert_allclose(solution.residual, rows[:18, k.RESIDUAL : k.NOISE].T @ weights, rtol=1e-8)
+    np.testing.assert_allclose(
+        solution.variance, np.diag(full[18:, 18:] - full[18:, :18] @ weights), rtol=1e-8
+    )
+
+
+def test_it_beats_the_single_pixel_method_with_calibrated_errors():
+    cells, pointing = run_scenario(SCENARIOS["Nominal"](0), [overpass(REGIONS[i]) for i in (1, 2, 5)])
+    score = estimators.headline(cells, pointing)
+    assert score["land_ratio"] < 0.75
+    assert score["land_over_half_ratio"] < 0.6
+    assert score["water_ratio"] < 0.6
+    assert score["multi_fill"] < 0.1 * score["single_fill"]
+    assert abs(pointing).max() < 0.25
+    within = [row["within_2_sigma"] for row in estimators.by_fraction(cells) if row["n"] > 100]
+    assert len(within) > 10
+    assert 0.9 <= min(within) <= max(within) <= 0.99
+
+
+def test_away_from_shores_it_is_the_mean_of_the_looks(fields):
+    def looks(name):
+        return np.stack([fields[f"{name}_fore"], fields[f"{name}_aft"]])
+
+    pure = ~(abs(looks("cell_surface_water_fraction_mb_h") - fields["cell_grid_surface_status"]) > 1e-7).any(
+        axis=0
+    )
+    pure &= ~(looks("cell_tb_qual_flag_h") & 1).any(axis=0)
+    assert np.isfinite(looks("cell_tb_h")[:, pure]).all(axis=0).sum() > 100
+    np.testing.assert_allclose(own(fields)[pure], np.nanmean(looks("cell_tb_h")[:, pure], axis=0), atol=1e-3)
+    assert np.isnan(fields["cell_tb_v_land"][fields["cell_grid_surface_status"] == 1]).all()
+    assert np.array_equal(np.isnan(own(fields)), np.isnan(own(fields, "_error")))
+
+
+@pytest.mark.parametrize("mark", ["tb_qual_flag_v", "tb_qual_flag_h", "sea_ice_fraction"])
+def test_flagged_and_icy_footprints_do_not_leak_in(coast, tmp_path, mark):
+    hit = np.random.default_rng(0).random(coast.table[mark].shape) < 0.02
+    marked = coast.changed(**{mark: np.where(hit, 1, coast.table[mark])})
+    mild, wild = (
+        made_from(tmp_path, marked.warmer(np.float32(kelvin) * hit).write(tmp_path)) for kelvin in (0, 90)
+    )
+    assert_same({name: wild[name] for name in NAMES}, {name: mild[name] for name in NAMES})
+    assert np.isfinite(mild["cell_tb_v_land"][mild["cell_grid_surface_status"] == 0]).mean() > 0.99
+
+
+def test_ice_that_the_granule_does_not_declare_is_not_taken_for_water_or_land(coast, tmp_path):
+    fraction = coast.table["surface_water_fraction_mb_v"]
+    fields = made_from(tmp_path, coast.warmer(130 * fraction).write(tmp_path))
+    assert (
+        np.isfinite(fields["cell_tb_v_water"][fields["cell_surface_water_fraction_mb_v_fore"] > 0.7]).sum()
+        == 0
+    )
+    beside_the_sea = (fields["cell_water_reference_source_fore"] == 4) & (
+        fields["cell_surface_water_fraction_mb_v_fore"] > 0.3
+    )
+    assert not (fields["cell_tb_v_land"][beside_the_sea] > 300).mean() > 0.05
+
+
+def test_a_grid_has_the_same_bits_whichever_others_are_made(coast, fields, tmp_path):
+    assert_same(read(foreshore.process(coast.write(tmp_path), tmp_path)[0]), fields)
+
+
+def test_a_two_kilometre_pointing_error_is_recovered_and_moves_no_footprint(daemon, tmp_path):
+    off = simulate(AMERICAS, slice(440, 500), Simulator(errors=Misjudgements((-1.2, 1.6))))
+    daemon.start(diagnostics=True).feed(off.write(tmp_path))
+    quality = foreshore.open_product(daemon.products()[0]).metadata["DataQuality"]
+    reported = [quality["pointingOffsetAlongScan"], quality["pointingOffsetCrossScan"]]
+    assert reported == pytest.approx([-1.2, 1.6], abs=0.25)
+    metres = [daemon.metric("pointing_offset_meters", axis=axis) for axis in ("along_scan", "cross_scan")]
+    assert metres == pytest.approx(1000 * np.array(reported))
+    true = made_from(tmp_path, simulate(AMERICAS, slice(440, 500)).write(tmp_path), diagnostics=True)
+    np.testing.assert_array_equal(
+        read(daemon.products()[0])["bg_coefficients_fore"], true["bg_coefficients_fore"]
+    )
+
+
+def test_no_pointing_is_reported_without_a_shore(coast, tmp_path):
+    inland = coast.changed(surface_water_fraction_mb_v=0, surface_water_fraction_mb_h=0).write(tmp_path)
+    product = foreshore.open_product(foreshore.process(inland, tmp_path, grids="global")[0])
+    assert product.metadata["DataQuality"]["pointingOffsetAlongScan"] == -9999

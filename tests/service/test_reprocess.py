@@ -1,0 +1,77 @@
+import contextlib
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.daemon import COMMAND, PATIENCE, Daemon, free_ports, run, wait_until
+from tests.support.granules import AMERICAS
+from tests.support.products import assert_same_products, read
+
+GRIDS = "global,north"
+
+
+@pytest.fixture(scope="module")
+def fed_in_order(whole, coast, simulated, tmp_path_factory):
+    """A half-orbit whose end only its neighbour has, and later ones that need the running averages."""
+    passes = [
+        whole[690:735].changed(sea_ice_fraction=0, tb_v=115, tb_h=75),
+        simulated(AMERICAS.shifted(1), slice(0, 80)),
+    ]
+    passes[1] = passes[1].changed(sea_ice_fraction=0, tb_v=118, tb_h=78, surface_water_fraction_mb_v=0.995)
+    passes += [coast.renumbered(2), *(coast.renumbered(n).changed(tb_qual_flag_v=1) for n in (4, 6, 8))]
+    with Daemon(tmp_path_factory.mktemp("fed")) as daemon:
+        for each in passes:
+            each.write(daemon.inbox / "2019")
+        daemon.start(grids=GRIDS).settle(processed=6)
+    assert 2 in read(daemon.products()[-1])["cell_water_reference_source_fore"]
+    return daemon.inbox, daemon.products()[1:]  # the first was revised
+
+
+def assert_like_the_daemons(folder, expected):
+    products = sorted(folder.glob("*.h5"))
+    assert [path.name[:-6] for path in products] == [path.name[:-6] for path in expected]
+    for ours, theirs in zip(products, expected, strict=True):
+        assert_same_products(ours, theirs)
+    assert not list(folder.glob(".*.part"))
+
+
+def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_order, coast, tmp_path):
+    archive, expected = fed_in_order
+    (bad := tmp_path / coast.renumbered(10).name()).write_text("")
+    arguments = ("reprocess", archive, bad, "-o", tmp_path / "out", "--workers", 1, "--grids", GRIDS)
+    first = run(*arguments)
+    assert (first.returncode, first.stderr) == (1, f"foreshore: {bad}: the file is empty\n")
+    assert_like_the_daemons(tmp_path / "out", expected)
+    *kept, lost = sorted((tmp_path / "out").glob("*.h5"))
+    lost.unlink()
+    before = [path.stat().st_mtime_ns for path in kept]
+    assert sorted(run(*arguments).stdout.split()) == sorted(first.stdout.split())
+    assert [path.stat().st_mtime_ns for path in kept] == before
+    assert_like_the_daemons(tmp_path / "out", expected)
+
+
+def test_a_real_scheduler_survives_a_killed_worker(fed_in_order, tmp_path):
+    (archive, expected), address = fed_in_order, f"tcp://127.0.0.1:{free_ports(1)[0]}"
+    local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with contextlib.ExitStack() as stack:
+
+        def start(*command):
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
+            stack.callback(process.kill)
+            return process
+
+        def worker():
+            options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *local]
+            return start(sys.executable, "-m", "distributed.cli.dask_worker", address, *options)
+
+        start(sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", address, *local)
+        doomed = worker()
+        job = start(*COMMAND, "reprocess", archive, "-o", "out", "--scheduler", address, "--grids", GRIDS)
+        wait_until(lambda: list(tmp_path.glob("out/*.h5")) or job.poll() is not None)
+        doomed.send_signal(signal.SIGKILL)
+        assert len(list(tmp_path.glob("out/*.h5"))) < len(expected)
+        worker()
+        assert job.wait(PATIENCE) == 0
+    assert_like_the_daemons(tmp_path / "out", expected)
