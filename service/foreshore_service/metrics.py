@@ -1,32 +1,25 @@
-"""The Prometheus metrics. Every series exists from the start."""
+"""The daemon's Prometheus metrics."""
 
-import itertools
 import math
-from typing import TypeVar
+from pathlib import Path
 
 import numpy as np
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from foreshore.coast.averages import KINDS, Averages
 from foreshore.formats.fields import LOOKS, POLARIZATIONS, WaterReference
 from foreshore.formats.tile import Tile
-from foreshore.version import __version__
-
-Metric = TypeVar("Metric", Counter, Gauge, Histogram)
+from foreshore_service.health import Health
+from foreshore_service.registry import LATENCY, ServiceMetrics
 
 POINTING_AXES = ["along_scan", "cross_scan"]
-_LATENCY = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 60, 300, 1800)  # s
 _AGE = tuple(3600 * hours for hours in (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 12, 24, 72))
 _STAGE = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
 _SOURCES = [source.name.lower() for source in WaterReference if source]
 
 
-class Metrics:
-    def __init__(self) -> None:
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
-        self._gauge("build_info", "The running release", version=[__version__]).labels(__version__).set(1)
-
+class Metrics(ServiceMetrics):
+    def __init__(self, health: Health, output: Path, state: Path) -> None:
+        super().__init__("foreshore", health, output, state)
         self.granules = self._counter(
             "granules", "Granules dealt with", outcome=["processed", "duplicate", "rejected"]
         )
@@ -40,7 +33,7 @@ class Metrics:
         self.latency = self._histogram(
             "arrival_to_publish_seconds",
             "From a granule's arrival, queueing included",
-            _LATENCY,
+            LATENCY,
             event=["first_tile", "product"],
         )
         self.age = self._histogram(
@@ -52,7 +45,6 @@ class Metrics:
             _STAGE,
             stage=["copy", "read", "tiles", "write", "commit"],
         )
-        self.last_publish = self._gauge("last_publish_timestamp_seconds", "When the last product went out")
         self.products = self._counter("products", "Product files published", kind=["first", "revision"])
         self.tiles = self._counter("tiles", "Tiles published", complete=["true", "false"])
 
@@ -81,9 +73,8 @@ class Metrics:
             "ancillary_fallbacks", "Products made without an ancillary input that the settings call for"
         )
 
-        self.ready = self._gauge("ready", "1 while granules can be processed")
-        self.storage_errors = self._counter(
-            "storage_errors", "Failed attempts to write the output or the state"
+        self.afterwork = self._counter(
+            "afterwork", "Files made after a product", kind=["ocean", "quicklook"], outcome=["made", "failed"]
         )
         self.pruned = self._counter("pruned_files", "Files deleted by retention", kind=["product", "granule"])
         self.queued = self._gauge("queued_bytes", "Held for slow clients", socket=["publish", "replay"])
@@ -111,22 +102,3 @@ class Metrics:
         for p, of_kinds in zip(POLARIZATIONS, averages.worldwide(np.array([False, True])), strict=True):
             for kind, kelvin in zip(KINDS, of_kinds, strict=True):
                 self.open_water.labels(kind, p).set(kelvin)
-
-    def _counter(self, name: str, meaning: str, **labels: list[str]) -> Counter:
-        return _primed(Counter(name, meaning, labels, "foreshore", registry=self.registry), labels)
-
-    def _gauge(self, name: str, meaning: str, **labels: list[str]) -> Gauge:
-        return _primed(Gauge(name, meaning, labels, "foreshore", registry=self.registry), labels)
-
-    def _histogram(
-        self, name: str, meaning: str, buckets: tuple[float, ...], **labels: list[str]
-    ) -> Histogram:
-        return _primed(
-            Histogram(name, meaning, labels, "foreshore", registry=self.registry, buckets=buckets), labels
-        )
-
-
-def _primed(metric: Metric, labels: dict[str, list[str]]) -> Metric:
-    for values in itertools.product(*labels.values()) if labels else ():
-        metric.labels(*values)
-    return metric

@@ -10,6 +10,7 @@ from foreshore.formats.tile import Tile
 from foreshore.stream.wire import Header, Message, encode, tile_message
 from foreshore_service.logs import log
 from foreshore_service.metrics import Metrics
+from foreshore_service.pytroll import Announcer
 from foreshore_service.sockets import Gate, Outlet
 
 # Queued for one subscriber before it starts to lose messages: one half-orbit, about 130 MB. Subscribers that
@@ -24,6 +25,7 @@ class Publisher:
         self._outlet = Outlet(gate, zmq.PUB, address, _MESSAGES_PER_SUBSCRIBER)
         self._limit, self._metrics, self._lock = limit, metrics, threading.Lock()
         self.address, self.stream = self._outlet.address, stream
+        self.announcer: Announcer | None = None
         self.sequence = 0  # of the last product that is in place
 
     def tile(self, tile: Tile, digest: str) -> None:
@@ -31,7 +33,10 @@ class Publisher:
 
     def product(self, announcement: Header) -> None:
         self.sequence = announcement["sequence"]
-        self._send(Message("product", announcement))
+        self._announce("product", announcement)
+
+    def ocean(self, announcement: Header) -> None:
+        self._announce("ocean", announcement)
 
     def heartbeat(self) -> None:
         self._send(Message("heartbeat", {"sequence": self.sequence, "publication_time": time.time()}))
@@ -44,6 +49,11 @@ class Publisher:
                 if not self._outlet.queued:
                     return
             time.sleep(0.01)
+
+    def _announce(self, kind: str, announcement: Header) -> None:
+        self._send(Message(kind, announcement))
+        if self.announcer:
+            self.announcer.announce(kind, announcement)
 
     def _send(self, message: Message) -> None:
         frames = encode(self.stream, message)

@@ -148,6 +148,7 @@ class Releases:
             "suspect": draft.survey.suspect,
             "pointing_offset": dict(zip(POINTING_AXES, draft.survey.pointing, strict=True)),
             "ancillary_problems": draft.shortfalls,
+            **dict(zip(("observation_start", "observation_end"), swath.observed(), strict=True)),
             "arrival_time": cause.time,
             "publication_time": time.time(),
             "tiles": tiles,

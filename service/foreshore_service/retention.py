@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from foreshore.coast.averages import WINDOW
-from foreshore.formats.names import HalfOrbit
+from foreshore.formats.names import HalfOrbit, companions
 from foreshore_service.ledger.database import Database
 from foreshore_service.logs import log
 from foreshore_service.metrics import Metrics
@@ -41,7 +41,8 @@ class Retention:
             too_much = total > settings.product_gigabytes * _GIGABYTE and sequence != rows[-1][0]
             if not (too_old or replaced or too_much):
                 continue
-            (self._output / name).unlink(missing_ok=True)  # first, so that it works on a full disk
+            for path in (*companions(self._output / name).values(), self._output / name):
+                path.unlink(missing_ok=True)  # first, so that it works on a full disk
             total -= size
             with self._database.transaction():
                 self._query("UPDATE products SET on_disk = 0 WHERE sequence = ?", sequence)

@@ -17,6 +17,10 @@ def _split(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
+def _number(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
 def _rows(value: Any) -> Any:
     """In a variable, a matrix has semicolons between its rows."""
     if isinstance(value, str):
@@ -69,6 +73,9 @@ class Settings(BaseModel):
     points: Annotated[int, Field(ge=1, le=MAX_POINTS)] = Options.points
     extra_fields: Words = ()
     footprint_product: bool = False
+    quicklook: bool = False
+    ocean: bool = False
+    ocean_footprint: Annotated[Literal[40, 70], BeforeValidator(_number)] = 40
     threads: Annotated[int, Field(ge=1, le=256)] | None = None
 
     mask: File | None = None
@@ -86,6 +93,8 @@ class Settings(BaseModel):
     publish: Endpoint = "tcp://127.0.0.1:5570"
     replay: Endpoint = "tcp://127.0.0.1:5571"
     metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9570"
+    pytroll: Endpoint | None = None
+    pytroll_subject: Annotated[str, Field(pattern=r"^(/[\w.-]+)+$")] = "/foreshore"
     queue_megabytes: Annotated[float, Field(ge=1, le=1e6)] = 256
     server_key: File | None = None
     client_keys: Annotated[tuple[File, ...], BeforeValidator(_split)] = ()
@@ -103,6 +112,13 @@ class Settings(BaseModel):
     ledger_days: Positive = 90
     ledger_rows: Annotated[int, Field(ge=1, le=2**53)] = 100_000
 
+    soil_output: File | None = None
+    soil_state: File | None = None
+    soil_ancillary: File | None = None
+    soil_metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9571"
+    soil_server_key: File | None = None
+    soil_client_key: File | None = None
+
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -110,6 +126,8 @@ class Settings(BaseModel):
     def _consistent(self) -> Self:
         if bool(self.server_key) != bool(self.client_keys):
             raise ValueError("server_key and client_keys must be set together")
+        if bool(self.soil_server_key) != bool(self.soil_client_key):
+            raise ValueError("soil_server_key and soil_client_key must be set together")
         if self.after_processing == "move" and not self.move_to:
             raise ValueError('after_processing = "move" needs move_to')
         if self.move_to and self.inbox and self.move_to.resolve().is_relative_to(self.inbox.resolve()):

@@ -1,7 +1,9 @@
 """Tables for people."""
 
+import csv
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 from foreshore.errors import printable
@@ -18,6 +20,14 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence
             cells = (t.rjust(w) if n else t.ljust(w) for t, w, n in zip(line, widths, numeric, strict=True))
             print("  " + "  ".join(cells).rstrip())
     print(flush=True)
+
+
+def save_table(path: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    return rows
 
 
 def _text(value: Any) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from foreshore.formats.product_reader import Product, open_product
     from foreshore.formats.tile import Tile
     from foreshore.pipeline.batch import process
+    from foreshore.soil.retrieval import SoilMoisture, retrieve_soil_moisture
     from foreshore.stream.subscriber import Subscriber
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Product",
     "RefusedError",
+    "SoilMoisture",
     "StreamWarning",
     "Subscriber",
     "Tile",
@@ -29,16 +31,19 @@ __all__ = [
     "correct_coast",
     "open_product",
     "process",
+    "retrieve_soil_moisture",
 ]
 
 # Loaded on first use, so that a subscriber never pays for Numba or HDF5.
 _HOMES = {
     "Product": "formats.product_reader",
+    "SoilMoisture": "soil.retrieval",
     "Subscriber": "stream.subscriber",
     "Tile": "formats.tile",
     "correct_coast": "coast.samples",
     "open_product": "formats.product_reader",
     "process": "pipeline.batch",
+    "retrieve_soil_moisture": "soil.retrieval",
 }
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -108,10 +108,11 @@ def test_ice_that_the_granule_does_not_declare_is_not_taken_for_water_or_land(co
         np.isfinite(fields["cell_tb_v_water"][fields["cell_surface_water_fraction_mb_v_fore"] > 0.7]).sum()
         == 0
     )
-    beside_the_sea = (fields["cell_water_reference_source_fore"] == 4) & (
+    beside_the_ice = (fields["cell_grid_surface_status"] == 0) & (
         fields["cell_surface_water_fraction_mb_v_fore"] > 0.3
     )
-    assert not (fields["cell_tb_v_land"][beside_the_sea] > 300).mean() > 0.05
+    assert beside_the_ice.sum() > 100
+    assert (fields["cell_tb_v_land"][beside_the_ice] > 300).mean() < 0.05
 
 
 def test_a_grid_has_the_same_bits_whichever_others_are_made(coast, fields, tmp_path):

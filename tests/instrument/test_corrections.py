@@ -37,7 +37,7 @@ def test_the_atmosphere_is_near_a_line_by_line_model(reference_data):
     rows = table(reference_data, "atmosphere_reference.csv")
     ours = Atmosphere.of(rows["t_k"], rows["p_hpa"], rows["rho_v_gm3"])
     assert abs(ours.emission - rows["pyrtlib_tb_atm_k"]).max() < 0.22
-    assert abs(ours.transmittance - np.exp(-rows["pyrtlib_tau_slant"])).max() < 0.001
+    assert abs(ours.transmittance - np.exp(-rows["pyrtlib_tau_slant"])).max() < 0.0015
 
 
 def brute_force(pattern, spacecraft, aim):

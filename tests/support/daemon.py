@@ -56,6 +56,9 @@ _candidates = iter(
 class Daemon:
     """Keeps its folders and ports across restarts. Only the global grid is made, unless a test asks."""
 
+    words = ("serve",)
+    names = ("inbox", "output", "state", "publish", "replay", "metrics")
+
     def __init__(self, folder):
         self.folder, self.process, self._log = folder, None, folder / "daemon.log"
         self.inbox, self.output, self.state = (folder / name for name in ("inbox", "output", "state"))
@@ -66,15 +69,16 @@ class Daemon:
         self.settings = {"grids": "global", "rescan_seconds": 0.3, "settle_seconds": 0.3}
 
     def flags(self):
-        names = ("inbox", "output", "state", "publish", "replay", "metrics")
-        return [word for name in names for word in (f"--{name}", str(getattr(self, name)))]
+        return [word for name in self.names for word in (f"--{name}", str(getattr(self, name)))]
 
     def start(self, env=None, ready=True, command=COMMAND, **settings):
         self.settings |= settings
         variables = {f"FORESHORE_{key.upper()}": str(value) for key, value in self.settings.items()}
         environment = {k: v for k, v in (os.environ | variables | (env or {})).items() if v is not None}
         with self._log.open("w") as log:
-            self.process = subprocess.Popen([*command, "serve", *self.flags()], stderr=log, env=environment)
+            self.process = subprocess.Popen(
+                [*command, *self.words, *self.flags()], stderr=log, env=environment
+            )
         if ready:
             self.wait_for("ready")
         return self
@@ -101,12 +105,7 @@ class Daemon:
         return wait_until(logged, f'"{event}" in the log')[0]
 
     def get(self, route):
-        try:
-            with _LOCAL.open(f"http://{self.metrics}{route}", timeout=PATIENCE) as response:
-                return response.status, response.read().decode()
-        except urllib.error.HTTPError as error:
-            with error:
-                return error.code, error.read().decode()
+        return fetch(f"http://{self.metrics}{route}")
 
     def metric(self, name, **labels):
         samples = (
@@ -134,7 +133,7 @@ class Daemon:
         return [line for line in self.log() if line["event"].startswith("granule ")][-1]
 
     def products(self):
-        return sorted(self.output.glob("SMAP_L1C_*.h5"))
+        return sorted(self.output.glob("SMAP_L*.h5"))
 
     def subscriber(self, **options):
         return foreshore.Subscriber(self.publish, replay=self.replay, **options)
@@ -147,7 +146,27 @@ class Daemon:
             self.stop(signal.SIGKILL)
 
 
-_LOCAL = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+class SoilDaemon(Daemon):
+    words = ("soil", "serve")
+    names = ("output", "state", "publish", "replay", "metrics")
+
+    def __init__(self, folder, source):
+        super().__init__(folder)
+        self.publish, self.replay = source.publish, source.replay
+
+
+def fetch(url):
+    """The status and the body; None if nothing listens."""
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            url, timeout=PATIENCE
+        ) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+    except OSError:
+        return None, ""
 
 
 def receive_products(subscriber, *paths, tiles=None):

@@ -1,18 +1,73 @@
 """The flags that several commands share."""
 
 import argparse
+import contextlib
 import os
+import signal
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
+
+from foreshore.errors import ForeshoreError, InputError
 
 if TYPE_CHECKING:
     from foreshore_service.settings import Settings
 
 
-def add_engine_flags(parser: argparse.ArgumentParser) -> None:
+def add_commands(parser: argparse.ArgumentParser, modules: Iterable[ModuleType]) -> None:
+    """Each has `add_arguments` and `run`, and imports what is slow inside `run`, so --help is instant."""
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in modules:
+        name, summary = module.__name__.rpartition(".")[2].replace("_", "-"), (module.__doc__ or "").strip()
+        command = commands.add_parser(
+            name, help=summary.splitlines()[0], description=summary, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        if hasattr(module, "run"):
+            command.set_defaults(run=module.run)
+
+
+@contextlib.contextmanager
+def as_settings() -> Iterator[None]:
+    """A file that the settings name and that cannot be used is wrong usage, not refused input."""
+    try:
+        yield
+    except InputError as error:
+        raise ForeshoreError(str(error)) from error
+
+
+def add_config_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="TOML settings; flags and FORESHORE_* beat it"
     )
+
+
+def add_stream_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--publish", metavar="ADDRESS", help="default: tcp://127.0.0.1:5570")
+    parser.add_argument("--replay", metavar="ADDRESS", help="default: tcp://127.0.0.1:5571")
+
+
+def catch_signals() -> list[int]:
+    """A list that SIGTERM and SIGINT are added to from now on, instead of ending the process."""
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda received, _: signals.append(received))
+    return signals
+
+
+def add_map_flags(parser: argparse.ArgumentParser, output: str) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="PRODUCT", help="a product, or an L2 or L3 soil moisture file"
+    )
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=output)
+    parser.add_argument(
+        "--grid", choices=["global", "north", "south"], default="global", help="default: %(default)s"
+    )
+
+
+def add_engine_flags(parser: argparse.ArgumentParser) -> None:
+    add_config_flag(parser)
     parser.add_argument("--grids", metavar="LIST", help="any of global,north,south (default: all)")
     parser.add_argument(
         "--diagnostics",
@@ -36,9 +91,8 @@ def required_folder(settings: "Settings", name: str) -> Path:
 
     folder: Path | None = getattr(settings, name)
     if folder is None:
-        raise UsageError(
-            f"the {name} folder is not set: give --{name}, FORESHORE_{name.upper()} or {name} in --config"
-        )
+        ways = f"--{name.removeprefix('soil_')}, FORESHORE_{name.upper()} or {name} in --config"
+        raise UsageError(f"the {name} folder is not set: give {ways}")
     return folder.absolute()
 
 

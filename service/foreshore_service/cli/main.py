@@ -6,12 +6,42 @@ import os
 import sys
 from collections.abc import Sequence
 
-from foreshore.errors import ForeshoreError, describe, printable
+from foreshore.errors import ForeshoreError, InputError, describe, printable
 from foreshore.version import __version__
-from foreshore_service.cli import demo, keygen, process, reprocess, serve, simulate, study, subscribe
+from foreshore_service.cli import (
+    check_config,
+    demo,
+    export,
+    keygen,
+    ocean,
+    plot,
+    process,
+    reprocess,
+    serve,
+    simulate,
+    soil,
+    status,
+    study,
+    subscribe,
+)
+from foreshore_service.cli.flags import add_commands
 
-# Each has `add_arguments` and `run`, and imports what is slow inside `run`, so that --help is instant.
-_COMMANDS = (demo, serve, process, reprocess, subscribe, simulate, study, keygen)
+_COMMANDS = (
+    demo,
+    serve,
+    process,
+    reprocess,
+    subscribe,
+    status,
+    check_config,
+    plot,
+    export,
+    soil,
+    ocean,
+    simulate,
+    study,
+    keygen,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,8 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = build_parser().parse_args(argv)
     logging.basicConfig(format="foreshore: %(message)s")
+    logging.root.handlers[0].setLevel(logging.WARNING)  # Dask lowers its own loggers' levels
     try:
         return int(arguments.run(arguments))
+    except InputError as error:
+        return _fail(str(error), 1)
     except ForeshoreError as error:
         return _fail(str(error))
     except BrokenPipeError:  # the reader, such as `head`, has had enough
@@ -40,17 +73,10 @@ def build_parser() -> argparse.ArgumentParser:
         "Exit status: 0 done, 1 some input refused, 2 wrong usage or settings.",
     )
     parser.add_argument("--version", action="version", version=f"foreshore {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in _COMMANDS:
-        name, summary = module.__name__.rpartition(".")[2], (module.__doc__ or "").strip()
-        command = commands.add_parser(
-            name, help=summary.splitlines()[0], description=summary, allow_abbrev=False
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    add_commands(parser, _COMMANDS)
     return parser
 
 
-def _fail(message: str) -> int:
+def _fail(message: str, status: int = 2) -> int:
     print(f"foreshore: {printable(message)}", file=sys.stderr)
-    return 2
+    return status

@@ -8,7 +8,7 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from foreshore_service.cli.flags import add_engine_flags, required_folder, settings_from
+from foreshore_service.cli.flags import add_engine_flags, as_settings, required_folder, settings_from
 from foreshore_service.cli.progress import Report
 
 
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore_service.ledger.history import StoredHistory
 
     report = Report()
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack, as_settings():
         history: History = PassingHistory()
         if state:
             history = StoredHistory(stack.enter_context(contextlib.closing(Database(state))))

@@ -12,7 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from foreshore.errors import ForeshoreError, describe
-from foreshore_service.cli.flags import add_engine_flags, positive, required_folder, settings_from
+from foreshore_service.cli.flags import (
+    add_engine_flags,
+    as_settings,
+    positive,
+    required_folder,
+    settings_from,
+)
 from foreshore_service.cli.progress import Report
 
 if TYPE_CHECKING:
@@ -41,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.pipeline.engine import Engine
     from foreshore_service.reprocessing_journal import Journal
 
-    Engine(options)  # a wrong mask or pattern file is reported once, here
+    with as_settings():
+        Engine(options)
     archive = Archive([folder.absolute() for folder in arguments.folders], report.refuse)
     if archive.half_orbits:
         output.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,6 @@
 """The ledger's file, its schema, and the lock on the state folder."""
 
 import contextlib
-import fcntl
 import sqlite3
 import threading
 import uuid
@@ -16,8 +15,9 @@ from foreshore.arrays import Floats
 from foreshore.coast.averages import SHAPE
 from foreshore.errors import describe
 from foreshore_service.configuration import UsageError
+from foreshore_service.locking import lock_state
 
-VERSION = 1
+NAME, VERSION = "ledger.sqlite", 1
 
 # Half-orbits are keyed by their number, and times are Unix. Paths and names are the file system's bytes.
 _SCHEMA = """
@@ -59,19 +59,14 @@ class Database:
     """The one writer of a state folder. Safe to share between threads."""
 
     def __init__(self, state: Path) -> None:
-        self.path, self._lock = state / "ledger.sqlite", threading.RLock()
+        self.path, self._lock = state / NAME, threading.RLock()
         with contextlib.ExitStack() as undo:
+            undo.enter_context(lock_state(state))
             try:
-                state.mkdir(parents=True, exist_ok=True)
-                fcntl.flock(undo.enter_context((state / "lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
                 self._connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
                 undo.callback(self._connection.close)
                 self._prepare()
                 self.stream: str = self.query("SELECT value FROM meta WHERE key = 'stream'")[0][0]
-            except BlockingIOError:
-                raise UsageError(
-                    f"{state}: another foreshore is using this state folder; stop it first"
-                ) from None
             except (OSError, sqlite3.Error, IndexError) as error:
                 raise self.explain(error) from error
             self._resources = undo.pop_all()

@@ -81,6 +81,15 @@ class ProductBook:
         )
         return [json.loads(announcement) for (announcement,) in rows]
 
+    def rebuildable(self, latest: int) -> list[Header]:
+        """The newest products of the half-orbits whose granules are still kept, the latest first."""
+        rows = self._query(
+            "SELECT announcement FROM products WHERE half_orbit IN (SELECT half_orbit FROM kept) "
+            "AND on_disk AND superseded IS NULL AND sequence <= ? ORDER BY sequence DESC",
+            latest,
+        )
+        return [json.loads(announcement) for (announcement,) in rows]
+
     def sequence_at(self, time: float) -> int:
         """The number of the last product that was published before a time."""
         first_since = self._query("SELECT min(sequence) FROM products WHERE published >= ?", time)[0][0]

@@ -42,6 +42,11 @@ class Mask:
         classes: Ints = self.raster.pixels[block, row % BLOCK, column % BLOCK]
         return classes
 
+    def water_in_cells(self, row: Ints, column: Ints) -> Floats:
+        """The share of water in cells of the global 9 km grid."""
+        share: Floats = (self.raster.pixels[self.raster.block[row, column]] != LAND).mean(axis=(1, 2))
+        return share
+
     def lake_dominates(self, lat: Floats, lon: Floats) -> Bools:
         """Whether a beam aimed at each place sees more lake than sea. Far from any water, it does."""
         return self.lake_share(lat, lon) >= 0.5

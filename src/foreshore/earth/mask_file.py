@@ -31,8 +31,13 @@ def read_mask(path: Path) -> tuple[Array, Array]:
 
 
 def write_mask(path: Path, blocks: Array, pixels: Array) -> None:
+    write_archive(path, version=np.array(_VERSION), blocks=blocks, pixels=pixels)
+
+
+def write_archive(path: Path, **arrays: Array) -> None:
+    """As `numpy.savez`, but with LZMA."""
     with zipfile.ZipFile(path, "w") as archive:
-        for name, array in {"version": np.array(_VERSION), "blocks": blocks, "pixels": pixels}.items():
+        for name, array in arrays.items():
             entry = zipfile.ZipInfo(f"{name}.npy")  # undated, so that a rebuild gives the same bytes
             entry.compress_type = zipfile.ZIP_LZMA
             with archive.open(entry, "w") as member:

@@ -11,15 +11,19 @@ _OMEGA = 2 * np.pi * FREQUENCY
 
 def mironov(moisture: Floats, clay: Floats | float) -> Array:
     """Moist soil (Mironov et al. 2009). Moisture is in m³/m³ and clay is a fraction."""
+    (dry, bound, free), limit = mironov_parts(clay)
+    bound_water = np.minimum(moisture, limit)
+    permittivity: Array = (dry + bound * bound_water + free * (moisture - bound_water)) ** 2
+    return permittivity
+
+
+def mironov_parts(clay: Floats | float) -> tuple[Array, Floats]:
+    """Dry soil's refractive index and what a unit of bound and of free water adds; the most that is bound."""
     c = 100 * np.asarray(clay)
     dry = 1.634 - 0.539e-2 * c + 0.2748e-4 * c**2 + 1j * (0.03952 - 0.04038e-2 * c)
-    bound = np.sqrt(
-        _debye(79.8 - 0.854 * c + 32.7e-4 * c**2, 1.062e-11 + 3.450e-14 * c, 0.3112 + 0.467e-2 * c)
-    )
-    free = np.sqrt(_debye(100.0, 8.5e-12, 0.3631 + 1.217e-2 * c))
-    bound_water = np.minimum(moisture, 0.02863 + 0.30673e-2 * c)
-    permittivity: Array = (dry + (bound - 1) * bound_water + (free - 1) * (moisture - bound_water)) ** 2
-    return permittivity
+    bound = _debye(79.8 - 0.854 * c + 32.7e-4 * c**2, 1.062e-11 + 3.450e-14 * c, 0.3112 + 0.467e-2 * c)
+    free = _debye(100.0, 8.5e-12, 0.3631 + 1.217e-2 * c)
+    return np.array([dry, np.sqrt(bound) - 1, np.sqrt(free) - 1]), 0.02863 + 0.30673e-2 * c
 
 
 def klein_swift(temperature: Floats, salinity: Floats | float) -> Array:

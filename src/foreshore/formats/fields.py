@@ -5,6 +5,7 @@ import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -61,11 +62,19 @@ class Field:
             values = np.where(np.isfinite(values), values, self.fill)
         return np.ascontiguousarray(values, self.dtype)
 
+    def code_attributes(self) -> dict[str, Any]:
+        """CF's description of a field of flags or categories."""
+        if not self.codes:
+            return {}
+        kind = "flag_masks" if issubclass(self.codes, enum.IntFlag) else "flag_values"
+        meanings = np.bytes_(" ".join(self.codes.__members__).lower())
+        return {kind: np.array(list(self.codes), self.dtype), "flag_meanings": meanings}
+
     def of_look(self, look: str) -> "Field":
         return replace(self, name=f"{self.name}_{look}", meaning=f"{self.meaning}, {look} look")
 
 
-def _each(
+def per_polarization(
     stokes: str, name: str, dtype: str, units: str, valid: tuple[float, float], what: str
 ) -> list[Field]:
     return [Field(name.format(p), dtype, units, valid, f"{what}, {STOKES[p]}") for p in stokes]
@@ -79,20 +88,28 @@ OF_CELL = (
     Field("cell_lat", "<f4", "degrees_north", (-90, 90), "Latitude of the cell centre"),
     Field("cell_lon", "<f4", "degrees_east", (-180, 180), "Longitude of the cell centre"),
     Field("cell_grid_surface_status", "<u2", "1", (0, 1), "Surface at the cell centre: 0 land, 1 water"),
-    *_each("vh", "cell_tb_{}_land", "<f4", "K", _TB, "TB of the land in a 3 dB beam, on land cells"),
-    *_each("vh", "cell_tb_{}_water", "<f4", "K", _TB, "TB of the water in a 3 dB beam, on water cells"),
-    *_each("vh", "cell_tb_{}_land_error", "<f4", "K", (0, 20), "Standard error of the land TB"),
-    *_each("vh", "cell_tb_{}_water_error", "<f4", "K", (0, 20), "Standard error of the water TB"),
+    *per_polarization(
+        "vh", "cell_tb_{}_land", "<f4", "K", _TB, "TB of the land in a 3 dB beam, on land cells"
+    ),
+    *per_polarization(
+        "vh", "cell_tb_{}_water", "<f4", "K", _TB, "TB of the water in a 3 dB beam, on water cells"
+    ),
+    *per_polarization("vh", "cell_tb_{}_land_error", "<f4", "K", (0, 20), "Standard error of the land TB"),
+    *per_polarization("vh", "cell_tb_{}_water_error", "<f4", "K", (0, 20), "Standard error of the water TB"),
 )
 OF_LOOK = (
-    *_each("vh", "cell_tb_{}", "<f4", "K", _TB, "Surface brightness temperature"),
-    *_each("34", "cell_tb_{}", "<f4", "K", (-50, 50), "Surface brightness temperature"),
-    *_each("vh34", "cell_tb_error_{}", "<f4", "K", (0, 350), "Radiometer noise (NEDT)"),
-    *_each(
+    *per_polarization("vh", "cell_tb_{}", "<f4", "K", _TB, "Surface brightness temperature"),
+    *per_polarization("34", "cell_tb_{}", "<f4", "K", (-50, 50), "Surface brightness temperature"),
+    *per_polarization("vh34", "cell_tb_error_{}", "<f4", "K", (0, 350), "Radiometer noise (NEDT)"),
+    *per_polarization(
         "vh34", "cell_tb_qual_flag_{}", "<u2", "1", (0, 65535), "L1B quality flags of the footprints, ORed"
     ),
-    *_each("vh", "cell_tb_{}_surface_corrected", "<f4", "K", _TB, "TB of the cell's own surface type"),
-    *_each("vh", "cell_surface_water_fraction_mb_{}", "<f4", "1", (0, 1), "Gain-weighted water fraction"),
+    *per_polarization(
+        "vh", "cell_tb_{}_surface_corrected", "<f4", "K", _TB, "TB of the cell's own surface type"
+    ),
+    *per_polarization(
+        "vh", "cell_surface_water_fraction_mb_{}", "<f4", "1", (0, 1), "Gain-weighted water fraction"
+    ),
     Field("cell_sea_ice_fraction", "<f4", "1", (0, 1), "Sea ice fraction"),
     Field(
         "cell_water_reference_source", "<u1", "1", (0, 4), "Origin of the water TB removed", WaterReference

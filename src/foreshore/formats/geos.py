@@ -177,7 +177,7 @@ def _signature(path: Path) -> tuple[int, ...]:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=20)
 def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> Layer:
     variable = quantity.source.partition("/")[2]
     with hdf5.opened(path) as file:
@@ -204,8 +204,4 @@ def _unpacked(file: h5py.File, name: str) -> Floats:
     dataset = hdf5.find_numbers(file, name, _MAX_VALUES)
     if dataset is None:
         raise hdf5.ContentError(f"it lacks the variable {name}")
-    stored, attributes = hdf5.read_array(dataset), dataset.attrs
-    values = stored * np.float32(attributes.get("scale_factor", 1)) + np.float32(
-        attributes.get("add_offset", 0)
-    )
-    return np.where(stored == attributes.get("_FillValue", np.nan), np.nan, values)
+    return hdf5.unpacked(dataset, hdf5.read_array(dataset))

@@ -94,6 +94,14 @@ def read_array(dataset: h5py.Dataset) -> Array:
     return values
 
 
+def unpacked(dataset: h5py.Dataset, stored: Array) -> Array:
+    """Some of a netCDF variable's values as CF means them, with NaN for fill."""
+    scale, offset = (
+        np.float32(dataset.attrs.get(*pair)) for pair in (("scale_factor", 1), ("add_offset", 0))
+    )
+    return np.where(stored == dataset.attrs.get("_FillValue", np.nan), np.nan, stored * scale + offset)
+
+
 def attribute(file: h5py.File, group: str, name: str) -> str | None:
     """An attribute as text, whether it was stored as bytes, str, a number or a one-element array."""
     node = find(file, group)

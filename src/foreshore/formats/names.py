@@ -6,7 +6,9 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-PRODUCT, SOIL, OCEAN = "SMAP_L1C_TB_E", "SMAP_L2_SM_P_E", "SMAP_L1C_TB_OCEAN"  # how names begin
+# How the names of our files begin.
+PRODUCT, OCEAN = "SMAP_L1C_TB_E", "SMAP_L1C_TB_OCEAN"
+SOIL, ACTIVE_PASSIVE = "SMAP_L2_SM_P_E", "SMAP_L2_SM_AP"
 RELEASE = "F00001"  # where NASA puts R or N: F marks a foreshore product, the digits its algorithm
 LAST_ORBIT = 99_999  # names hold five digits
 
@@ -74,6 +76,12 @@ def could_be_granule(name: str) -> bool:
 
 def product_name(half_orbit: HalfOrbit, stamp: str, counter: int, kind: str = PRODUCT) -> str:
     return f"{kind}_{half_orbit}_{stamp}_{RELEASE}_{counter:03d}.{'nc' if kind == OCEAN else 'h5'}"
+
+
+def companions(product: Path) -> dict[str, Path]:
+    """The files that the daemon can put beside a product."""
+    ocean = product.with_name(product.name.replace(PRODUCT, OCEAN)).with_suffix(".nc")
+    return {"quicklook": product.with_suffix(".png"), "ocean": ocean}
 
 
 def last_counters(folder: Path, kind: str = PRODUCT) -> Counter[HalfOrbit]:

@@ -55,8 +55,9 @@ class Product(Mapping[str, Mapping[str, Array]]):
             start += entry.cells * (entry.grid == grid)
         raise KeyError(f"{self.path.name} has no tile {index} on the {grid} grid")
 
-    def tiles(self) -> Iterator[Tile]:
-        return (self.tile(entry.grid, entry.tile) for entry in self._entries)
+    def tiles(self, grid: str | None = None) -> Iterator[Tile]:
+        """Those of one grid, or of all."""
+        return (self.tile(entry.grid, entry.tile) for entry in self._entries if grid in (None, entry.grid))
 
     def __getitem__(self, grid: str) -> Mapping[str, Array]:
         return _Fields(self.path, GROUPS[grid], self._names[grid])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from foreshore.formats.durable import temporary_name
+from foreshore.formats.names import PRODUCT
 
 
 class ScratchFile(io.RawIOBase):
@@ -17,8 +18,8 @@ class ScratchFile(io.RawIOBase):
     The first error is kept for `keep_as` to raise. Unless it is kept, the file goes when this object does.
     """
 
-    def __init__(self, folder: Path, content: bytes) -> None:
-        self._path = temporary_name(folder / f"SMAP_{secrets.token_hex(8)}.h5")
+    def __init__(self, folder: Path, kind: str, content: bytes) -> None:
+        self._path = temporary_name(folder / f"{kind}_{secrets.token_hex(8)}.h5")
         self._position = self._size = 0
         self.error: OSError | None = None
         try:
@@ -71,9 +72,9 @@ class ScratchFile(io.RawIOBase):
             return None
 
 
-def remove_leftovers(folder: Path) -> None:
+def remove_leftovers(folder: Path, kind: str = PRODUCT) -> None:
     """The unfinished products of a process that was killed."""
-    for leftover in folder.glob(temporary_name(Path("SMAP_*")).name):
+    for leftover in folder.glob(temporary_name(Path(f"{kind}_*")).name):
         leftover.unlink(missing_ok=True)
 
 

@@ -20,7 +20,7 @@ class Archive:
         self._on_refusal, self._further = on_refusal, further
         self._files: dict[HalfOrbit, dict[Path, Rank]] = {}
         self.stamps: dict[HalfOrbit, str] = {}  # of the half-orbits read so far
-        for path in dict.fromkeys(self._expand(paths)):
+        for path in dict.fromkeys(expand(paths, is_granule, "L1B_TB granule", on_refusal)):
             try:
                 half_orbit, rank = identify(path)
                 self._files.setdefault(half_orbit, {})[path] = rank
@@ -55,17 +55,20 @@ class Archive:
                 self.stamps[half_orbit] = min(granule.stamp, self.stamps.get(half_orbit, granule.stamp))
                 yield granule
 
-    def _expand(self, paths: Iterable[Path]) -> Iterator[Path]:
-        def unlisted(error: OSError) -> None:
-            self._on_refusal(InputError(error.filename, describe(error)))
 
-        for path in paths:
-            if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where permission is lacking)
-                yield path
-            elif found := sorted(filter(is_granule, walk(path, unlisted))):
-                yield from found
-            else:
-                self._on_refusal(InputError(path, "this folder holds no L1B_TB granule"))
+def expand(
+    paths: Iterable[Path], wanted: Callable[[Path], bool], what: str, refuse: Callable[[InputError], None]
+) -> Iterator[Path]:
+    """Files as they are, and the wanted ones from under folders."""
+    for path in paths:
+        if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where permission is lacking)
+            yield path
+        elif found := sorted(
+            filter(wanted, walk(path, lambda e: refuse(InputError(e.filename, describe(e)))))
+        ):
+            yield from found
+        else:
+            refuse(InputError(path, f"this folder holds no {what}"))
 
 
 def walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:

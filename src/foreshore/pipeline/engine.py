@@ -25,7 +25,7 @@ from foreshore.interpolation.selection import MISSING
 from foreshore.pipeline.cells import HALO, Cells, cells_under
 from foreshore.pipeline.completion import Mapper, with_sea_ice, with_water_fractions
 from foreshore.pipeline.footprints import gather_footprints
-from foreshore.pipeline.looks import Interpolator, reach_of
+from foreshore.pipeline.looks import TOUCHED_BY_ICE, Interpolator, reach_of
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.packing import pack
 from foreshore.pipeline.references import MODEL_INPUTS, References, Sightings
@@ -115,7 +115,9 @@ class Tiler:
                 "cell_grid_surface_status": cells.is_water,
             }
             for name, look in zip(LOOKS, looks, strict=True):
-                fields |= {f"{field}_{name}": values for field, values in look.items()}
+                fields |= {
+                    f"{field}_{name}": values for field, values in look.items() if field != TOUCHED_BY_ICE
+                }
             own = np.flatnonzero(cells.own)
             yield {name: pack(declared(name), fields[name], own) for name in sorted(fields)}
 

@@ -52,8 +52,7 @@ class Footprints:
         return self.revolutions.row[row], column
 
     def of_look(self, look: str) -> Ints:
-        angle = self["antenna_scan_angle"] % 360
-        return np.flatnonzero(((angle >= 90) & (angle <= 270)) == (look == "aft"))
+        return np.flatnonzero(is_aft(self["antenna_scan_angle"]) == (look == "aft"))
 
     def flags(self) -> Ints:
         return np.stack([self[f"tb_qual_flag_{p}"] for p in STOKES], axis=1)
@@ -62,10 +61,14 @@ class Footprints:
         """The sea ice fraction. It may be fill over land, so fill counts as none."""
         return np.nan_to_num(self["sea_ice_fraction"])
 
+    def unflagged(self) -> Bools:
+        """Without the bit that says not to use it."""
+        clear: Bools = (self["tb_qual_flag_v"] | self["tb_qual_flag_h"]) & 1 == 0
+        return clear
+
     def trusted(self) -> Bools:
-        """Free of ice, and without the flag that says not to use it."""
-        trusted: Bools = ((self["tb_qual_flag_v"] | self["tb_qual_flag_h"]) & 1 == 0) & (self.ice() == 0)
-        return trusted
+        icy: Bools = self.ice() > 0
+        return self.unflagged() & ~icy
 
     def open_water(self, mask: Mask) -> tuple[Ints, OpenWater]:
         """Which footprints saw open water, and what they saw."""
@@ -78,6 +81,11 @@ class Footprints:
         lat, lon = self["tb_lat"][at], self["tb_lon"][at]
         tb = np.stack([self["tb_v"][at], self["tb_h"][at]])
         return at, OpenWater(lat, lon, mask.lake_dominates(lat, lon), tb)
+
+
+def is_aft(scan_angle: Array) -> Bools:
+    aft: Bools = abs(scan_angle % 360 - 180) <= 90
+    return aft
 
 
 def gather_footprints(revolutions: Revolutions) -> Footprints:

@@ -18,6 +18,7 @@ from foreshore.pipeline.footprints import Footprints
 from foreshore.pipeline.options import SIX, Options
 from foreshore.pipeline.surface import Air, surface_inputs, to_surface
 
+TOUCHED_BY_ICE = "touched_by_ice"  # not a product field: above 0 where any footprint used has ice
 _NEIGHBOUR = 45.0  # km: a neighbour along the scan is two steps away, or a step and the pause
 _SPACING = 20.0  # km: even beside a gap, N footprints of one look lie within this × √N
 # Product field: the L1B field that it is a plain weighted sum of.
@@ -60,7 +61,9 @@ class Interpolator:
         columns |= surface_inputs(footprints, options.matrix)
         self._names = list(columns)
         self._table = np.stack(list(columns.values()), axis=1, dtype=np.float32)
-        self._variances = np.stack([footprints[f"nedt_{p}"] ** 2 for p in STOKES], axis=1)
+        self._variances = np.stack(
+            [*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), footprints.ice()], axis=1
+        )
         self._flags = footprints.flags()
 
     def select(self, look: str, targets: Floats) -> Ints:
@@ -97,7 +100,9 @@ class Interpolator:
                 "temperature": air.temperature,
                 "water_vapor": air.water_vapor,
             }
-        errors, flags = np.sqrt(combination.variances(self._variances)), combination.flags(self._flags)
+        # Weights can be negative, so a cell can draw on ice and still have no ice fraction.
+        *errors, fields[TOUCHED_BY_ICE] = np.sqrt(combination.variances(self._variances))
+        flags = combination.flags(self._flags)
         for p, tb, error, flag in zip(
             STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True
         ):

@@ -10,7 +10,7 @@ from foreshore.arrays import Array
 from foreshore.earth.time import to_iso
 from foreshore.errors import printable
 from foreshore.formats.fields import FILL
-from foreshore.formats.names import RELEASE
+from foreshore.formats.names import PRODUCT, RELEASE, HalfOrbit
 from foreshore.formats.product_layout import FORMAT_VERSION
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.survey import Survey
@@ -24,29 +24,15 @@ def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) 
     observed = (np.nanmin(times), np.nanmax(times)) if len(times) else None
     ends = (swath.time, swath.stretches[-1].stop.time) if swath.stretches else None
     return {
-        "DatasetIdentification": {
-            "fileName": name,
-            "SMAPShortName": "L1C_TB_E",
-            "CompositeReleaseID": RELEASE,
-            "originatorOrganizationName": "foreshore",
-            "abstract": "Made by foreshore from SMAP L1B_TB granules. This is not NASA's own product.",
-        },
-        "OrbitMeasuredLocation": {
-            "revNumber": np.int32(swath.half_orbit.orbit),
-            "orbitDirection": {"A": "Ascending", "D": "Descending"}[swath.half_orbit.direction],
-            **_span(ends, "halfOrbitStartDateTime", "halfOrbitStopDateTime"),
-        },
+        "DatasetIdentification": identification(name, PRODUCT),
+        "OrbitMeasuredLocation": location(swath.half_orbit)
+        | _span(ends, "halfOrbitStartDateTime", "halfOrbitStopDateTime"),
         "Extent": _span(observed, "rangeBeginningDateTime", "rangeEndingDateTime"),
         "Lineage": {
-            "inputFileNames": _strings([printable(source.name) for source in sources]),
-            "inputSHA256": _strings([source.checksum for source in sources]),
+            "inputFileNames": strings(source.name for source in sources),
+            "inputSHA256": strings(source.checksum for source in sources),
         },
-        "ProcessStep": {
-            "softwareTitle": "foreshore",
-            "SWVersionID": __version__,
-            "formatVersion": np.int32(FORMAT_VERSION),
-            "settings": options.to_json(),
-        },
+        "ProcessStep": software(FORMAT_VERSION) | {"settings": options.to_json()},
         "DataQuality": {
             "complete": np.uint8(swath.complete),
             "foreAftDifference": _number(survey.fore_aft_spread),
@@ -61,10 +47,33 @@ def ancillary_metadata(files: Iterable[str], shortfalls: list[str]) -> dict[str,
     """Where an optional input was lacking, the granule's own values stood in."""
     return {
         "Ancillary": {
-            "fileNames": _strings(sorted(map(printable, files))),
+            "fileNames": strings(sorted(files)),
             "defaultPathUsed": np.uint8(bool(shortfalls)),
-            "problems": _strings(shortfalls),
+            "problems": strings(shortfalls),
         }
+    }
+
+
+def identification(name: str, kind: str) -> dict[str, Any]:
+    return {
+        "fileName": name,
+        "SMAPShortName": kind.removeprefix("SMAP_"),
+        "CompositeReleaseID": RELEASE,
+        "originatorOrganizationName": "foreshore",
+        "abstract": "Made by foreshore from SMAP L1B_TB granules. This is not NASA's own product.",
+    }
+
+
+def location(half_orbit: HalfOrbit) -> dict[str, Any]:
+    direction = {"A": "Ascending", "D": "Descending"}[half_orbit.direction]
+    return {"revNumber": np.int32(half_orbit.orbit), "orbitDirection": direction}
+
+
+def software(format_version: int) -> dict[str, Any]:
+    return {
+        "softwareTitle": "foreshore",
+        "SWVersionID": __version__,
+        "formatVersion": np.int32(format_version),
     }
 
 
@@ -76,5 +85,5 @@ def _span(times: tuple[float, float] | None, first: str, last: str) -> dict[str,
     return {first: to_iso(times[0]), last: to_iso(times[1])} if times else {first: "", last: ""}
 
 
-def _strings(values: list[str]) -> Array:
-    return np.array(values, h5py.string_dtype())
+def strings(values: Iterable[str]) -> Array:
+    return np.array(list(map(printable, values)), h5py.string_dtype())

@@ -24,6 +24,7 @@ from foreshore.coast.support import Supports
 from foreshore.formats.fields import POLARIZATIONS
 from foreshore.pipeline.cells import Cells
 from foreshore.pipeline.footprints import Footprints
+from foreshore.pipeline.looks import TOUCHED_BY_ICE
 from foreshore.pipeline.references import References, Sightings
 from foreshore.pipeline.swath import Stretch
 
@@ -81,9 +82,14 @@ class Separator:
 
 
 def _channels(looks: Looks) -> list[list[Channel]]:
-    names = ["tb_{}", "tb_{}_surface_corrected", "surface_water_fraction_mb_{}", "sea_ice_fraction"]
-    names += ["tb_error_{}", "tb_qual_flag_{}"]
-    return [[Channel(*(look[f"cell_{n.format(p)}"] for n in names)) for look in looks] for p in POLARIZATIONS]
+    names = [
+        "cell_tb_{}",
+        "cell_tb_{}_surface_corrected",
+        "cell_surface_water_fraction_mb_{}",
+        TOUCHED_BY_ICE,
+    ]
+    names += ["cell_tb_error_{}", "cell_tb_qual_flag_{}"]
+    return [[Channel(*(look[name.format(p)] for name in names)) for look in looks] for p in POLARIZATIONS]
 
 
 def _observations(footprints: Footprints, near: Bools) -> Observations:

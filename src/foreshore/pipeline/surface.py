@@ -66,4 +66,4 @@ def to_surface(sums: Mapping[str, Floats], matrix: Floats | None, air: Air | Non
 
 
 def _or_else(values: Floats, default: Floats) -> Floats:
-    return np.where(np.isnan(values), default, values)
+    return np.where(np.isnan(values), default, values.astype(default.dtype, copy=False))

@@ -62,9 +62,9 @@ def survey(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_
     sums = sum_open_water(OpenWater._make(array[..., own] for array in water))
 
     footprints = interpolator.footprints
-    inside = stretch.beyond_ends(footprints.position) < 0
+    inside = stretch.holds(footprints.position)
     tb = np.stack([footprints[f"tb_{p}"] for p in POLARIZATIONS], axis=1)
-    tb[(footprints["tb_qual_flag_v"] | footprints["tb_qual_flag_h"]) & 1 == 1] = np.nan
+    tb[~footprints.unflagged()] = np.nan
     fore = footprints.of_look("fore")
     fore = fore[inside[fore]][::_EVERY]
     places = footprints.position[fore]

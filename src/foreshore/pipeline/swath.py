@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats
+from foreshore.arrays import Bools, Floats
 from foreshore.earth.ellipsoid import dot, unit
+from foreshore.earth.time import to_unix
 from foreshore.formats.names import HalfOrbit
 from foreshore.formats.revolutions import TURN, Revolutions
 from foreshore.formats.tile import TILES
@@ -38,6 +39,9 @@ class Stretch:
     start: Cut
     stop: Cut
     revolutions: Revolutions  # those within REACH
+
+    def holds(self, points: Floats) -> Bools:
+        return (self.start.distance(points) >= 0) & (self.stop.distance(points) < 0)
 
     def beyond_ends(self, points: Floats) -> Floats:
         """In km, negative between the cuts."""
@@ -74,6 +78,11 @@ class Swath:
             revolutions,
             [_stretch(s.index, s.start, s.stop, revolutions) for s in self.stretches],
         )
+
+    def observed(self) -> tuple[float, float] | tuple[None, None]:
+        """The Unix times of its first and last revolution."""
+        times = self.revolutions.time
+        return (to_unix(times[0]), to_unix(times[-1])) if len(times) else (None, None)
 
     def whole(self) -> Stretch:
         """All of it as one stretch."""

@@ -8,12 +8,13 @@ import numpy as np
 from foreshore.arrays import Array, Ints
 from foreshore.earth.ellipsoid import intersect, length, to_geodetic, unit
 from foreshore.earth.time import to_iso, to_stamp
+from foreshore.formats.columns import write_metadata
 from foreshore.formats.durable import temporary_name
 from foreshore.formats.fields import FILL, FLAG_FILL
 from foreshore.formats.l1b import FOOTPRINTS, SPACECRAFT
 from foreshore.formats.names import HalfOrbit, Rank, granule_name
-from foreshore.formats.product_writer import write_metadata
 from foreshore.formats.revolutions import TURN, is_flag
+from foreshore.pipeline.metadata import location
 from foreshore.simulation import orbit
 from foreshore.simulation.simulator import Simulator, Table
 
@@ -50,9 +51,7 @@ def write_granule(
                 _store(file, f"{FOOTPRINTS}/{name}", values + outside if is_flag(name) else values)
         for name, values in _spacecraft(revolutions, delay).items():
             _store(file, f"{SPACECRAFT}/{name}", values)
-        location = {
-            "revNumber": np.int32(half_orbit.orbit),
-            "orbitDirection": {"A": "Ascending", "D": "Descending"}[half_orbit.direction],
+        place = location(half_orbit) | {
             "halfOrbitStartDateTime": to_iso(start),
             "halfOrbitStopDateTime": to_iso(stop),
         }
@@ -60,7 +59,7 @@ def write_granule(
         identity = {"fileName": path.name, "SMAPShortName": "L1B_TB", "abstract": "Simulated by foreshore."}
         extent = {"rangeBeginningDateTime": first, "rangeEndingDateTime": last}
         write_metadata(
-            file, {"OrbitMeasuredLocation": location, "DatasetIdentification": identity, "Extent": extent}
+            file, {"OrbitMeasuredLocation": place, "DatasetIdentification": identity, "Extent": extent}
         )
     temporary_name(path).replace(path)
 

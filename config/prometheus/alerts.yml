@@ -1,0 +1,112 @@
+# Granules come in bursts and up to three hours old, so silence and queues are judged over hours.
+# Each runbook_url is relative to the checkout: prefix it with wherever you serve the docs.
+groups:
+  - name: foreshore
+    rules:
+      - alert: ForeshoreDown
+        expr: up{job=~"foreshore.*"} == 0 or absent(up{job="foreshore"})
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.job }} does not answer"
+          runbook_url: docs/runbook.md#foreshoredown
+
+      - alert: ForeshoreNotReady
+        expr: foreshore_ready == 0 or foreshore_soil_ready == 0
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.job }} cannot write its output or its state"
+          runbook_url: docs/runbook.md#foreshorenotready
+
+      # A daemon that has never published counts from its start.
+      - alert: ForeshoreNoData
+        expr: >
+          time() - (foreshore_last_publish_timestamp_seconds > 0
+                    or process_start_time_seconds{job="foreshore"}) > 6 * 3600
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: No product for over six hours
+          runbook_url: docs/runbook.md#foreshorenodata
+
+      # A burst of a day's granules queues for about a minute, so that is the target.
+      - alert: ForeshoreLatencyHigh
+        expr: >
+          sum without (le) (increase(foreshore_arrival_to_publish_seconds_bucket{event="product", le=~"60(.0)?"}[6h]))
+            < 0.5 * increase(foreshore_arrival_to_publish_seconds_count{event="product"}[6h])
+          and increase(foreshore_arrival_to_publish_seconds_count{event="product"}[6h]) > 2.5
+        for: 30m
+        labels: {severity: ticket}
+        annotations:
+          summary: Most products take over a minute from arrival
+          runbook_url: docs/runbook.md#foreshorelatencyhigh
+
+      - alert: ForeshoreBacklogGrowing
+        expr: min_over_time(foreshore_backlog_granules[30m]) > 2 and delta(foreshore_backlog_granules[30m]) >= 0
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: The queue of granules has not shrunk for half an hour
+          runbook_url: docs/runbook.md#foreshorebackloggrowing
+
+      - alert: ForeshoreGranulesRejected
+        expr: increase(foreshore_granules_total{outcome="rejected"}[3h]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: A granule was refused; `foreshore status` says why
+          runbook_url: docs/runbook.md#foreshoregranulesrejected
+
+      - alert: ForeshoreDiskLow
+        expr: foreshore_disk_free_bytes < 5e9 or foreshore_soil_disk_free_bytes < 5e9
+        for: 15m
+        labels: {severity: page}
+        annotations:
+          summary: "Under 5 GB, a day or two of data, is left for the {{ $labels.folder }} folder"
+          runbook_url: docs/runbook.md#foreshoredisklow
+
+      # A new daemon leans on the model until it has seen open water of both kinds.
+      - alert: ForeshoreModelFallback
+        expr: >
+          sum without (source) (increase(foreshore_water_reference_total{source="model"}[12h]))
+            > 0.25 * sum without (source) (increase(foreshore_water_reference_total[12h]))
+        for: 12h
+        labels: {severity: ticket}
+        annotations:
+          summary: Over a quarter of coastal land is corrected with modelled water
+          runbook_url: docs/runbook.md#foreshoremodelfallback
+
+      # The real open ocean lies within 113 to 118 K in V, and 73 to 77 K in H.
+      - alert: ForeshoreOpenWaterDrift
+        expr: >
+          abs(foreshore_open_water_brightness_kelvin{kind="sea", polarization="v"} - 115.5) > 4
+          or abs(foreshore_open_water_brightness_kelvin{kind="sea", polarization="h"} - 75) > 4
+          or abs(delta(foreshore_open_water_brightness_kelvin{kind="sea"}[3d])) > 2
+        for: 6h
+        labels: {severity: ticket}
+        annotations:
+          summary: "The sea's running mean TB in {{ $labels.polarization }} has drifted"
+          runbook_url: docs/runbook.md#foreshoreopenwaterdrift
+
+      - alert: ForeshoreBadPointing
+        expr: abs(foreshore_pointing_offset_meters) > 2000
+        for: 6h
+        labels: {severity: ticket}
+        annotations:
+          summary: "Footprints lie over 2 km from their stated place ({{ $labels.axis }})"
+          runbook_url: docs/runbook.md#foreshorebadpointing
+
+      - alert: ForeshoreLooksDisagree
+        expr: increase(foreshore_suspect_products_total[3h]) > 0
+        labels: {severity: page}
+        annotations:
+          summary: A half-orbit's fore and aft looks differ by over 20 K
+          runbook_url: docs/runbook.md#foreshorelooksdisagree
+
+      - alert: ForeshoreAncillaryLate
+        expr: increase(foreshore_ancillary_fallbacks_total[6h]) > 3 or foreshore_soil_waiting_half_orbits > 0
+        for: 3h
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.job }} lacks GEOS files"
+          runbook_url: docs/runbook.md#foreshoreancillarylate

@@ -1,0 +1,60 @@
+"""Make the 0.25° ocean product: footprint-matched TB with the land's sidelobes taken out."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from foreshore_service.cli.flags import add_config_flag, as_settings, required_folder, settings_from
+from foreshore_service.cli.progress import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "granules", type=Path, nargs="+", metavar="GRANULE", help="L1B_TB files, or folders of them"
+    )
+    parser.add_argument("-o", "--output", metavar="DIR", help="where the netCDF files go")
+    parser.add_argument(
+        "--footprint",
+        dest="ocean_footprint",
+        type=int,
+        choices=[40, 70],
+        help="the antenna's own, or a circle with less noise (default: 40)",
+    )
+    add_config_flag(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from concurrent.futures import ThreadPoolExecutor
+
+    from foreshore.formats.names import OCEAN, last_counters, product_name
+    from foreshore.jit import default_threads
+    from foreshore.ocean.product import resample, write_ocean
+    from foreshore.pipeline.archive import Archive
+    from foreshore.pipeline.engine import Engine
+    from foreshore.pipeline.index import RevolutionIndex
+
+    settings, report = settings_from(arguments), Report()
+    with as_settings():
+        output, engine = required_folder(settings, "output"), Engine(settings.options())
+    archive = Archive(arguments.granules, report.refuse)
+
+    def products() -> Iterator[Path | None]:
+        index = RevolutionIndex(archive.read)
+        for half_orbit in archive.half_orbits:
+            if (swath := index.swath(half_orbit)) is None:
+                yield None
+                continue
+            output.mkdir(parents=True, exist_ok=True)
+            counter = last_counters(output, OCEAN)[half_orbit] + 1
+            path = output / product_name(half_orbit, archive.stamps[half_orbit], counter, OCEAN)
+            write_ocean(
+                path,
+                swath,
+                resample(engine, swath, settings.ocean_footprint, executor),
+                settings.ocean_footprint,
+            )
+            yield path
+
+    with ThreadPoolExecutor(settings.threads or default_threads()) as executor:
+        report.follow(products(), len(archive.half_orbits))
+    return report.status

@@ -1,0 +1,28 @@
+"""Make morning and evening maps in NASA's L3 layout, one file for each UTC day of the half-orbits given."""
+
+import argparse
+import itertools
+
+from foreshore_service.cli.progress import Report
+from foreshore_service.cli.soil.shared import add_l2_files, l2_files
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_l2_files(parser)
+    parser.add_argument("--day", metavar="YYYY-MM-DD", help="only this one")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from foreshore.errors import ForeshoreError
+    from foreshore.soil.daily import write_daily
+
+    report, made = Report(), False
+    for day, sources in itertools.groupby(
+        l2_files(arguments.files, report), lambda s: s[1].path.name.split("_")[-3][:8]
+    ):
+        if arguments.day is None or day == arguments.day.replace("-", ""):
+            made = True
+            print(write_daily(arguments.output, day, dict(sources)))
+    if not made and not report.status:
+        raise ForeshoreError(f"--day {arguments.day}: none of the half-orbits starts on that day")
+    return report.status

@@ -1,0 +1,51 @@
+"""Sharpen 36 km TB to 9 km with radar backscatter, and retrieve from that (the active-passive algorithm).
+
+Give the half-orbits of several weeks at once: the slope of TB on backscatter is fitted over time.
+"""
+
+import argparse
+from pathlib import Path
+
+from foreshore.errors import InputError
+from foreshore_service.cli.flags import positive
+from foreshore_service.cli.progress import Report
+from foreshore_service.cli.soil.shared import add_l2_files
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_l2_files(parser)
+    parser.add_argument(
+        "--radar",
+        type=Path,
+        nargs="+",
+        required=True,
+        metavar="FILE",
+        help="L1C_S0_HiRes, or CF netCDF on the 3 km grid",
+    )
+    parser.add_argument(
+        "--window-days", type=positive, default=30, metavar="N", help="centred on each (default: 30)"
+    )
+    parser.add_argument(
+        "--within-hours", type=positive, default=1, metavar="N", help="from radar to TB (default: 1)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from foreshore.formats.names import SOIL
+    from foreshore.pipeline.archive import expand
+    from foreshore.soil.active_passive import disaggregate
+    from foreshore.soil.files import newest_files
+    from foreshore.soil.radar import scenes_in
+
+    report, scenes = Report(), []
+    for path in expand(
+        arguments.radar, lambda p: p.match("*_S0_*.h5") or p.suffix == ".nc", "radar file", report.refuse
+    ):
+        try:
+            scenes += scenes_in(path)
+        except InputError as error:
+            report.refuse(error)
+    files = newest_files(arguments.files, SOIL, report.refuse)
+    periods = arguments.window_days * 86_400, arguments.within_hours * 3600
+    report.follow(disaggregate(files, scenes, arguments.output, *periods, report.refuse), len(files))
+    return report.status

@@ -1,0 +1,39 @@
+"""Retrieve soil moisture from product files, once."""
+
+import argparse
+from pathlib import Path
+
+from foreshore.errors import InputError
+from foreshore_service.cli.flags import required_folder, settings_from
+from foreshore_service.cli.progress import Report
+from foreshore_service.cli.soil.shared import add_retrieval_flags, retriever_for
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("products", type=Path, nargs="+", metavar="PRODUCT", help="files, or folders of them")
+    add_retrieval_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from foreshore.formats.names import PRODUCT, HalfOrbit
+    from foreshore.formats.product_reader import open_product
+    from foreshore.soil.files import newest_files, write_retrieval
+    from foreshore.soil.half_orbit import NoTemperatureError, land_cells
+
+    settings, report = settings_from(arguments), Report()
+    output, retriever = required_folder(settings, "soil_output"), retriever_for(settings)
+
+    def retrieve(half_orbit: HalfOrbit, path: Path) -> Path | None:
+        try:
+            product = open_product(path)
+            if not (tiles := [land_cells(tile) for tile in product.tiles("global")]):
+                raise InputError(path, "it has no cells on the global grid")
+            cells, weather = retriever.retrieve(tiles, half_orbit.direction)
+            return write_retrieval(output, half_orbit, cells, weather, {"complete": int(product.complete)})
+        except (InputError, NoTemperatureError) as error:
+            report.refuse(error if isinstance(error, InputError) else InputError(path, str(error)))
+            return None
+
+    products = newest_files(arguments.products, PRODUCT, report.refuse)
+    report.follow((retrieve(*product) for product in products.items()), len(products))
+    return report.status

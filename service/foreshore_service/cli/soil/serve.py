@@ -1,0 +1,27 @@
+"""Subscribe to a daemon, and write a soil moisture file for each half-orbit and each revision of it."""
+
+import argparse
+
+from foreshore_service.cli.flags import add_stream_flags, catch_signals, required_folder, settings_from
+from foreshore_service.cli.soil.shared import add_retrieval_flags, retriever_for
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_retrieval_flags(parser)
+    parser.add_argument(
+        "--state", dest="soil_state", metavar="DIR", help="the cursor, and the tiles received"
+    )
+    add_stream_flags(parser)
+    parser.add_argument("--metrics", dest="soil_metrics", metavar="HOST:PORT", help="default: 127.0.0.1:9571")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    signals, settings = catch_signals(), settings_from(arguments)
+    folders = [required_folder(settings, name) for name in ("soil_output", "soil_state")]
+
+    from foreshore_service.logs import set_up_logging
+    from foreshore_service.soil.service import SoilService
+    from foreshore_service.supervision import supervise
+
+    set_up_logging(settings.log_format, settings.log_level)
+    return supervise(SoilService(settings, retriever_for(settings), *folders), signals)

@@ -1,0 +1,61 @@
+"""What the soil commands have in common."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from foreshore.errors import ForeshoreError, InputError
+from foreshore_service.cli.flags import add_config_flag, as_settings
+from foreshore_service.cli.progress import Report
+
+if TYPE_CHECKING:
+    from foreshore.formats.maps import MapFile
+    from foreshore.formats.names import HalfOrbit
+    from foreshore.soil.half_orbit import Retriever
+    from foreshore_service.settings import Settings
+
+
+def add_retrieval_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", dest="soil_output", metavar="DIR", help="where the half-orbit files go"
+    )
+    parser.add_argument("--geos", metavar="DIR", help="GEOS-FP files, for the soil temperature")
+    parser.add_argument(
+        "--ancillary",
+        dest="soil_ancillary",
+        metavar="FILE",
+        help="from `soil ancillary` (default: by land cover, flagged)",
+    )
+    add_config_flag(parser)
+
+
+def add_l2_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="L2", help="half-orbit files, or folders of them"
+    )
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+
+
+def retriever_for(settings: "Settings") -> "Retriever":
+    from foreshore.earth.mask import load_mask
+    from foreshore.formats.geos import GeosFolder
+    from foreshore.soil.ancillary import Ancillary
+    from foreshore.soil.half_orbit import Retriever
+
+    if settings.geos is None:
+        raise ForeshoreError("soil moisture needs a temperature: give a folder of GEOS-FP files with --geos")
+    geos = GeosFolder(settings.geos, settings.geos_patterns, settings.geos_variables)
+    with as_settings():
+        return Retriever(geos, Ancillary(settings.soil_ancillary), load_mask(settings.mask))
+
+
+def l2_files(paths: list[Path], report: Report) -> Iterator[tuple["HalfOrbit", "MapFile"]]:
+    from foreshore.formats.names import SOIL
+    from foreshore.soil.files import newest_files, open_l2
+
+    for half_orbit, path in newest_files(paths, SOIL, report.refuse).items():
+        try:
+            yield half_orbit, open_l2(path)
+        except InputError as error:
+            report.refuse(error)

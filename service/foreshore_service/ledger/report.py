@@ -1,0 +1,63 @@
+"""The ledger as an operator wants to see it. It is only read, so a running daemon is not disturbed."""
+
+import contextlib
+import json
+import os
+import sqlite3
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from foreshore.errors import describe
+from foreshore_service.configuration import UsageError
+from foreshore_service.ledger.database import NAME, VERSION
+from foreshore_service.locking import is_locked
+
+
+def read_status(state: Path, last: int) -> dict[str, Any]:
+    path, running = state / NAME, is_locked(state)
+    if not path.is_file():
+        raise UsageError(
+            f"{state}: there is no ledger here; give the daemon's --state folder or its --config"
+        )
+    # With no log beside it, reading in the usual way would leave files that belong to this user.
+    mode = "mode=ro" if path.with_name(f"{NAME}-wal").exists() else "immutable=1"
+    try:
+        with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as ledger:
+            if ledger.execute("PRAGMA user_version").fetchone()[0] > VERSION:
+                raise sqlite3.DatabaseError("a later release wrote it")
+            counts = dict(ledger.execute("SELECT outcome, count(*) FROM arrivals GROUP BY 1"))
+            products = ledger.execute(
+                "SELECT announcement FROM products ORDER BY sequence DESC LIMIT ?", [last]
+            )
+            return {
+                "running": running,
+                "granules": {key: counts.get(key, 0) for key in ("processed", "duplicate", "rejected")},
+                "arrivals": _arrivals(ledger, "%", last),
+                "products": [_product(json.loads(announcement)) for (announcement,) in products],
+                "refused": _arrivals(ledger, "rejected", last),
+            }
+    except sqlite3.Error as error:
+        raise UsageError(f"{path}: the ledger cannot be read: {describe(error)}") from error
+
+
+def _arrivals(ledger: sqlite3.Connection, outcomes: str, last: int) -> list[dict[str, Any]]:
+    query = "SELECT name, outcome, cause, arrived FROM arrivals WHERE outcome LIKE ? ORDER BY id DESC LIMIT ?"
+    return [
+        {"arrived": _utc(arrived), "name": os.fsdecode(name), "outcome": outcome, "cause": cause}
+        for name, outcome, cause, arrived in ledger.execute(query, [outcomes, last])
+    ]
+
+
+def _product(announcement: dict[str, Any]) -> dict[str, Any]:
+    published, observed = announcement["publication_time"], announcement["observation_start"]
+    return {
+        "published": _utc(published),
+        **{key: announcement[key] for key in ("sequence", "name", "complete", "suspect")},
+        "latency_seconds": round(published - announcement["arrival_time"], 3),
+        "age_hours": observed and round((published - observed) / 3600, 3),
+    }
+
+
+def _utc(unix: float) -> str:
+    return datetime.fromtimestamp(unix, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

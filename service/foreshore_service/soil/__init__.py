@@ -1,0 +1,1 @@
+"""The soil moisture service: the stream's first subscriber."""

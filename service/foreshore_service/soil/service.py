@@ -1,0 +1,179 @@
+"""`foreshore soil serve`: tiles in, half-orbit files out."""
+
+import contextlib
+import logging
+import threading
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from foreshore import InputError, StreamWarning, Subscriber, Tile
+from foreshore.errors import describe
+from foreshore.formats import hdf5
+from foreshore.formats.names import SOIL, HalfOrbit
+from foreshore.formats.scratch_file import remove_leftovers
+from foreshore.formats.soil_layout import OPTIONS, RetrievalFlag
+from foreshore.simulation.soil import SURFACE
+from foreshore.soil.files import write_retrieval
+from foreshore.soil.half_orbit import NoTemperatureError, Retriever
+from foreshore.soil.retrieval import retrieve_soil_moisture
+from foreshore_service.health import Health
+from foreshore_service.locking import lock_state
+from foreshore_service.logs import log
+from foreshore_service.registry import LATENCY, ServiceMetrics
+from foreshore_service.settings import Settings
+from foreshore_service.soil.store import TileStore
+from foreshore_service.supervision import Task
+from foreshore_service.web import WebServer
+
+# s without another tile, after which a half-orbit is written: when it has all twelve, and when it has not.
+_QUIET, _PATIENCE = 1.0, 4.0
+_RETRY, _DAY = 2.0, 86_400
+
+
+class SoilMetrics(ServiceMetrics):
+    def __init__(self, health: Health, output: Path, state: Path) -> None:
+        super().__init__("foreshore_soil", health, output, state)
+        self.tiles = self._counter("tiles", "Tiles received")
+        self.products = self._counter(
+            "products", "Half-orbit files written", temperature=["current", "day_old"]
+        )
+        self.cells = self._counter("cells", "Land cells", outcome=["retrieved", "failed", "not_attempted"])
+        self.waiting = self._gauge("waiting_half_orbits", "Half-orbits that have no temperature yet")
+        self.gaps = self._counter(
+            "stream_gaps", "Times that tiles were lost for good, or the stream was reset"
+        )
+        self.retrieval = self._histogram(
+            "retrieval_seconds", "Time to retrieve and write a half-orbit", LATENCY
+        )
+
+
+class SoilService:
+    def __init__(self, settings: Settings, retriever: Retriever, output: Path, state: Path) -> None:
+        self._settings, self._retriever, self._output, self._state = settings, retriever, output, state
+        self.health, self._lock, self._store = Health(), lock_state(state), TileStore(state)
+        self._metrics = SoilMetrics(self.health, output, state)
+        self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
+        self._due = dict.fromkeys(self._store.unwritten(), 0.0)
+        self._cold: set[HalfOrbit] = set()  # without a temperature
+        self._metrics.waiting.set_function(self._cold.__len__)
+        self._next_chores = 0.0
+
+    def tasks(self) -> list[Task]:
+        return [self._work]
+
+    def addresses(self) -> dict[str, str]:
+        return {"metrics": self._web.address}
+
+    def close(self) -> None:
+        self._web.close()
+        self._lock.close()
+
+    def _work(self, stop: threading.Event) -> None:
+        for algorithm in OPTIONS:
+            retrieve_soil_moisture(algorithm, tb_v=250, tb_h=220, temperature=290, opacity=0.1, **SURFACE)
+        self.health.started = True
+        warnings.simplefilter("always", StreamWarning)
+        show = warnings.showwarning
+        warnings.showwarning = lambda *w: self._metrics.gaps.inc() if w[1] is StreamWarning else show(*w)
+        while not stop.is_set():
+            try:
+                self._follow(stop)
+            except OSError as error:  # the cursor has not moved past the tile in hand, so it comes again
+                if self.health.problem != (problem := f"cannot write: {describe(error)}"):
+                    log("storage failed; retrying", logging.ERROR, file=error.filename, cause=describe(error))
+                self.health.problem = problem
+                self._metrics.storage_errors.inc()
+                self.health.progress()
+                stop.wait(_RETRY)
+
+    def _follow(self, stop: threading.Event) -> None:
+        settings = self._settings
+        self._output.mkdir(parents=True, exist_ok=True)
+        remove_leftovers(self._output, SOIL)
+        with Subscriber(
+            _reachable(settings.publish),
+            _reachable(settings.replay),
+            grids=["global"],
+            cursor=self._state / "cursor.json",
+            server_key=settings.soil_server_key,
+            client_key=settings.soil_client_key,
+        ) as tiles:
+            while not stop.is_set():
+                if tile := tiles.receive(0.2):
+                    self._take(tile)
+                if due := [half_orbit for half_orbit, when in self._due.items() if when <= time.monotonic()]:
+                    self._write(min(due))
+                self._chores()
+                self.health.problem = None
+                self.health.progress()
+
+    def _take(self, tile: Tile) -> None:
+        half_orbit = self._store.save(tile)
+        self._due[half_orbit] = time.monotonic() + (
+            _QUIET if self._store.has_every_tile(half_orbit) else _PATIENCE
+        )
+        self._metrics.tiles.inc()
+
+    def _write(self, half_orbit: HalfOrbit) -> None:
+        began = time.monotonic()
+        try:
+            tiles, complete, fingerprint = self._store.load(half_orbit)
+            if tiles and fingerprint not in (self._store.written(half_orbit), self._on_disk(half_orbit)):
+                cells, weather = self._retriever.retrieve(tiles, half_orbit.direction)
+                lineage = {"complete": np.uint8(complete), "tiles": fingerprint}
+                path = write_retrieval(self._output, half_orbit, cells, weather, lineage)
+                self._count(cells["retrieval_qual_flag"], weather.day_old, time.monotonic() - began)
+                log("soil moisture published", file=path, complete=complete)
+            self._store.mark_written(half_orbit, fingerprint)
+        except (NoTemperatureError, InputError) as error:
+            if half_orbit not in self._cold:
+                log("nothing retrieved yet", logging.ERROR, half_orbit=str(half_orbit), cause=str(error))
+            self._cold.add(half_orbit)
+            self._due[half_orbit] = time.monotonic() + self._settings.rescan_seconds * len(self._cold) ** 0.5
+            return
+        del self._due[half_orbit]
+        self._cold.discard(half_orbit)
+
+    def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
+        """The fingerprint in its newest file, which a crash may have kept from being marked as written."""
+        for path in sorted(self._output.glob(f"{SOIL}_{half_orbit}_*.h5"), key=lambda p: p.stem[-3:])[-1:]:
+            with contextlib.suppress(InputError), hdf5.opened(path) as file:
+                return hdf5.attribute(file, "Metadata/Lineage", "tiles")
+        return None
+
+    def _count(self, flag: np.ndarray, day_old: bool, seconds: float) -> None:
+        skipped, failed = (
+            np.count_nonzero(flag & bit) for bit in (RetrievalFlag.NOT_ATTEMPTED, RetrievalFlag.FAILED)
+        )
+        for outcome, count in {
+            "retrieved": len(flag) - failed,
+            "failed": failed - skipped,
+            "not_attempted": skipped,
+        }.items():
+            self._metrics.cells.labels(outcome).inc(int(count))
+        self._metrics.products.labels("day_old" if day_old else "current").inc()
+        self._metrics.retrieval.observe(seconds)
+        self._metrics.last_publish.set_to_current_time()
+
+    def _chores(self) -> None:
+        if time.monotonic() < self._next_chores:
+            return
+        self._next_chores, now = time.monotonic() + 6 * self._settings.rescan_seconds, time.time()
+        for half_orbit in self._store.prune(now - self._settings.product_days * _DAY):
+            self._due.pop(half_orbit, None)
+            self._cold.discard(half_orbit)
+        replaced: dict[str, float] = {}  # when each half-orbit's next revision was written
+        for path in sorted(self._output.glob(f"{SOIL}_*_F*.h5"), key=lambda p: p.stem[-3:], reverse=True):
+            written, key = path.stat().st_mtime, path.name[: len(SOIL) + 8]
+            superseded = now - replaced.get(key, now) > self._settings.superseded_days * _DAY
+            if superseded or now - written > self._settings.product_days * _DAY:
+                path.unlink()
+            replaced[key] = written
+
+
+def _reachable(address: str) -> str:
+    """A settings file shared with the daemon may have it listen on every interface."""
+    return address.replace("//*:", "//127.0.0.1:").replace("//0.0.0.0:", "//127.0.0.1:")

@@ -1,0 +1,94 @@
+"""The land cells of each tile received, kept so that a revision of one tile can remake its half-orbit."""
+
+import hashlib
+import io
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from foreshore import Tile
+from foreshore.errors import InputError, describe
+from foreshore.formats.durable import sync, write_file
+from foreshore.formats.names import HalfOrbit
+from foreshore.formats.tile import TILES
+from foreshore.soil.half_orbit import Columns, land_cells
+from foreshore_service.configuration import UsageError
+
+_VERSION = 1
+_WRITTEN = "written"  # holds the fingerprint of the tiles that the newest file was made from
+
+
+class TileStore:
+    """A folder per half-orbit, and in it a NumPy archive per tile."""
+
+    def __init__(self, state: Path) -> None:
+        self._folder, marker = state / "tiles", state / "format.json"
+        self._folder.mkdir(exist_ok=True)
+        if not marker.exists():
+            write_file(marker, json.dumps({"version": _VERSION}).encode())
+        if marker.read_text() != json.dumps({"version": _VERSION}):
+            raise UsageError(f"{marker}: this state is damaged, or of a later release")
+
+    def save(self, tile: Tile) -> HalfOrbit:
+        half_orbit, image = HalfOrbit(tile.orbit, tile.direction), io.BytesIO()
+        self._home(half_orbit).mkdir(exist_ok=True)
+        np.savez(image, allow_pickle=False, complete=tile.complete, **land_cells(tile))
+        write_file(self._home(half_orbit) / f"{tile.index:02d}.npz", image.getbuffer())
+        sync(self._folder)
+        return half_orbit
+
+    def has_every_tile(self, half_orbit: HalfOrbit) -> bool:
+        return len(self._files(half_orbit)) == TILES
+
+    def load(self, half_orbit: HalfOrbit) -> tuple[list[Columns], bool, str]:
+        """The tiles, whether they make a complete half-orbit, and a fingerprint of their content."""
+        tiles, content = [], hashlib.sha256()
+        for path in self._files(half_orbit):
+            try:
+                with np.load(path) as archive:
+                    tiles.append(dict(archive))
+            except (ValueError, EOFError, zipfile.BadZipFile) as error:
+                raise InputError(
+                    path, f"{describe(error)}; delete it and the cursor to fetch it again"
+                ) from error
+            for values in tiles[-1].values():
+                content.update(values.tobytes())
+        complete = [bool(tile.pop("complete")) for tile in tiles]
+        return tiles, sum(complete) == TILES, content.hexdigest()[:16]
+
+    def written(self, half_orbit: HalfOrbit) -> str:
+        marker = self._home(half_orbit) / _WRITTEN
+        return marker.read_text() if marker.exists() else ""
+
+    def mark_written(self, half_orbit: HalfOrbit, fingerprint: str) -> None:
+        write_file(self._home(half_orbit) / _WRITTEN, fingerprint.encode())
+
+    def unwritten(self) -> list[HalfOrbit]:
+        """Those with a tile that may be newer than their file."""
+
+        def changed(half_orbit: HalfOrbit) -> bool:
+            marker = self._home(half_orbit) / _WRITTEN
+            since = marker.stat().st_mtime - 1 if marker.exists() else 0
+            return any(path.stat().st_mtime >= since for path in self._files(half_orbit))
+
+        return list(filter(changed, self._half_orbits()))
+
+    def prune(self, before: float) -> list[HalfOrbit]:
+        old = [h for h in self._half_orbits() if self._home(h).stat().st_mtime < before]
+        for half_orbit in old:
+            shutil.rmtree(self._home(half_orbit))
+        return old
+
+    def _half_orbits(self) -> list[HalfOrbit]:
+        return sorted(
+            HalfOrbit(int(path.name[:-2]), path.name[-1]) for path in self._folder.glob("[0-9]*_[AD]")
+        )
+
+    def _home(self, half_orbit: HalfOrbit) -> Path:
+        return self._folder / str(half_orbit)
+
+    def _files(self, half_orbit: HalfOrbit) -> list[Path]:
+        return sorted(self._home(half_orbit).glob("[0-9]*.npz"))

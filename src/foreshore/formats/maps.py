@@ -1,0 +1,113 @@
+"""Any file of gridded cells, read one way: products, and soil moisture in NASA's L2 and L3 layouts."""
+
+import difflib
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from foreshore.arrays import Floats, Ints
+from foreshore.earth.grids import GRIDS
+from foreshore.errors import InputError
+from foreshore.formats import hdf5
+from foreshore.formats.fields import FIELDS, Field
+from foreshore.formats.netcdf import Variable
+from foreshore.formats.product_layout import GROUPS
+from foreshore.formats.soil_layout import L2_GROUP, L3_GROUPS, SOIL_FIELDS
+
+_MAX_VALUES = 30_000_000
+_PLACES = {"cell_row": ("cell_column", "cell_lat"), "EASE_row_index": ("EASE_column_index", "latitude")}
+
+
+class MapFile:
+    """`fields` has those with one number per cell. NASA's files may be on the 36 km grid."""
+
+    def __init__(self, path: Path, grid: str = "global") -> None:
+        self.path, self.grid = path, GRIDS[grid]
+        self.fields: dict[str, Field] = {}
+        self._homes: dict[str, str] = {}
+        self._cells: tuple[Ints, Ints] | None = None  # None where fields are whole maps
+        with hdf5.opened(path) as file:
+            names = [GROUPS[grid], *([L2_GROUP, *L3_GROUPS.values()] if grid == "global" else [])]
+            if not (groups := [name for name in names if isinstance(hdf5.find(file, name), h5py.Group)]):
+                raise hdf5.ContentError(
+                    f"it is neither a product nor a soil moisture file on the {grid} grid"
+                )
+            shape = self._find_cells(file, groups[0])
+            for group in groups:
+                for name in file[group]:
+                    link = file[group].get(
+                        name, getlink=True
+                    )  # NASA links its baseline to one of the options
+                    home = (
+                        f"{group}/{link.path.rpartition('/')[2] if isinstance(link, h5py.SoftLink) else name}"
+                    )
+                    dataset = hdf5.find(file, home)
+                    if (
+                        isinstance(dataset, h5py.Dataset)
+                        and dataset.shape == shape
+                        and dataset.dtype.kind in "fu"
+                    ):
+                        self.fields[name], self._homes[name] = _field(name, dataset), home
+
+    def read(self, name: str) -> Variable:
+        if name not in self.fields:
+            nearest = ", ".join(difflib.get_close_matches(name, self.fields, cutoff=0))
+            raise InputError(self.path, f"it has no field {name}; the nearest are {nearest}")
+        field = self.fields[name]
+        with hdf5.opened(self.path) as file:
+            values = field.encode(hdf5.read_array(hdf5.find_numbers(file, self._homes[name], _MAX_VALUES)))
+        if self._cells:
+            return Variable(field, *self._cells, values)
+        row, column = np.nonzero(values != field.fill)
+        return Variable(field, row, column, values[row, column])
+
+    def numbers(self, name: str) -> Floats:
+        """A half-orbit's field, cell by cell, with NaN for fill."""
+        field, _, _, values = self.read(name)
+        return np.where(values == field.fill, np.nan, values)
+
+    def raster(self, name: str) -> Floats:
+        """The whole grid, with NaN where there is no value."""
+        field, row, column, values = self.read(name)
+        raster = np.full((self.grid.rows, self.grid.columns), np.nan, np.result_type(values, np.float32))
+        raster[row, column] = np.where(values == field.fill, np.nan, values)
+        return raster
+
+    def _find_cells(self, file: h5py.File, group: str) -> tuple[int, ...]:
+        coarse = self.grid.refined(1 / 4)
+        if group in L3_GROUPS.values():
+            shapes = {
+                getattr(file[group].get(name), "shape", None)
+                for name in file[group]
+                if name.startswith("soil_")
+            }
+            self.grid = coarse if (coarse.rows, coarse.columns) in shapes else self.grid
+            return self.grid.rows, self.grid.columns
+        rows = next((name for name in _PLACES if name in file[group]), "cell_row")
+        datasets = [
+            hdf5.find_numbers(file, f"{group}/{name}", _MAX_VALUES) for name in (rows, *_PLACES[rows])
+        ]
+        if any(dataset is None or dataset.shape != datasets[0].shape[:1] for dataset in datasets):  # type: ignore[union-attr]
+            raise hdf5.ContentError(f"{group} does not give each cell's row, column and latitude")
+        row, column, lat = map(hdf5.read_array, datasets)
+        for self.grid in (self.grid, coarse):  # noqa: B020
+            inside = (row < self.grid.rows) & (column < self.grid.columns)
+            if (inside & (abs(self.grid.centres(row, column)[0] - lat) < 0.01)).all():
+                self._cells = row.astype(np.int64), column.astype(np.int64)
+                return row.shape
+        raise hdf5.ContentError("its cells are on neither the 9 km nor the 36 km EASE2 grid")
+
+
+def _field(name: str, dataset: h5py.Dataset) -> Field:
+    def text(attribute: str, default: str) -> str:
+        value = np.ravel(dataset.attrs.get(attribute, default))[0]
+        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+    dtype = {"u1": "<u1", "f8": "<f8"}.get(
+        dataset.dtype.str[1:], "<f4" if dataset.dtype.kind == "f" else "<u2"
+    )
+    known = FIELDS.get(name) or SOIL_FIELDS.get(name.removesuffix("_pm"))
+    return Field(
+        name, dtype, text("units", "1"), None, text("long_name", name), known.codes if known else None
+    )

@@ -1,0 +1,34 @@
+"""The TB of the land that each footprint sees, from the land seen on the same pass."""
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.coast.boxes import Boxes
+from foreshore.pipeline.footprints import Footprints
+from foreshore.pipeline.references import References, Sightings
+from foreshore.pipeline.shore import correct_footprints
+
+_BOXES = (1.0, 2.0, 5.0)  # degrees across, tried in turn; the last reaches as far as the sidelobes do
+_THINNING = (1, 1, 4)  # the widest box has footprints to spare
+
+
+def land_brightness_seen(footprints: Footprints, references: References) -> Floats:
+    """V and H as (2, n): 0 where there is no land, and modelled where none was seen well."""
+    corrected = correct_footprints(footprints, references)
+    own = np.stack([corrected[f"tb_{p}_surface_corrected"].take(footprints.slots) for p in "vh"])
+    known = (corrected["footprint_surface_status"].take(footprints.slots) == 0) & (own > 0).all(axis=0)
+    places, land = (
+        Sightings(footprints["tb_lat"], footprints["tb_lon"], footprints.time),
+        np.where(known, own, 0.0),
+    )
+    fractions = np.minimum(
+        footprints["surface_water_fraction_mb_v"], footprints["surface_water_fraction_mb_h"]
+    )
+    wanted = np.flatnonzero(~known & (fractions < 1))
+    for size, every in zip(_BOXES, _THINNING, strict=True):
+        at = np.flatnonzero(known)[::every]
+        boxes = Boxes(places.lat[at], places.lon[at], own[:, at])
+        land[:, wanted] = boxes.inverse_distance_mean(places.lat[wanted], places.lon[wanted], size)
+        wanted = wanted[np.isnan(land[0, wanted])]
+    land[:, wanted] = references.modelled_land(places.take(wanted))
+    return land

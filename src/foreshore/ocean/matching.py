@@ -1,0 +1,119 @@
+"""The second step: weights that make one look's observations add up to a target footprint on each cell.
+
+    A = G⁻¹·[v + (1 − uᵀG⁻¹v) / (uᵀG⁻¹u) · u],   G = g + βI
+
+Every beam is its main lobe: a Gaussian ellipse on the plane that touches the patch, so that the overlaps
+g and v have a closed form. Ellipses are columns of a table with the rows X to YY.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Floats, Ints
+from foreshore.interpolation.elimination import STEP, eliminate
+from foreshore.interpolation.lanes import decay
+from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
+from foreshore.jit import inlined, kernel
+
+RADIUS = 125.0  # km
+# Towards the swath's edge observations crowd, and then every second or third degree of azimuth is enough.
+MAX_OBSERVATIONS = 240
+X, Y, XX, XY, YY = range(5)  # km east and north of the patch's centre, and the covariance in km²
+_BETA = 0.01  # of g's diagonal
+
+
+class Shapes(NamedTuple):
+    """Variances in km², along the scan and across it."""
+
+    along: float
+    across: float
+    target_along: float
+    target_across: float
+
+
+@kernel
+def gather(near: Neighbourhood, azimuth: Ints, centre: Floats, members: Ints) -> int:
+    """Put the observations within RADIUS in `members`, and give their number."""
+    x, y, z = centre[0], centre[1], centre[2]
+    top, bottom, left, right = bins_around(near, x, y, z, RADIUS)
+    for every in range(1, 360):
+        count = 0
+        for row in range(top, bottom):
+            for i in in_row(near, row, left, right):
+                if squared_distance(near, i, x, y, z) < RADIUS**2 and azimuth[near.member[i]] % every == 0:
+                    members[min(count, MAX_OBSERVATIONS - 1)] = near.member[i]
+                    count += 1
+        if count <= MAX_OBSERVATIONS:
+            return count
+    return 0
+
+
+@inlined
+def place(
+    ellipses: Floats, i: int, centre: Floats, position: Floats, along: Floats, variances: tuple[float, float]
+) -> None:
+    """Set column i to a beam at `position` whose first axis lies `along`."""
+    x, y = _east_and_north(centre, position[0] - centre[0], position[1] - centre[1], position[2] - centre[2])
+    east, north = _east_and_north(centre, along[0], along[1], along[2])
+    first, second = variances
+    ellipses[X, i], ellipses[Y, i], ellipses[XY, i] = x, y, (first - second) * east * north
+    ellipses[XX, i], ellipses[YY, i] = (
+        second + (first - second) * east**2,
+        second + (first - second) * north**2,
+    )
+
+
+@inlined
+def _east_and_north(centre: Floats, x: float, y: float, z: float) -> tuple[float, float]:
+    ring = math.hypot(centre[0], centre[1])
+    outward, radius = (x * centre[0] + y * centre[1]) / ring, math.hypot(ring, centre[2])
+    return (y * centre[0] - x * centre[1]) / ring, (z * ring - outward * centre[2]) / radius
+
+
+@inlined
+def gaussian(dx: float, dy: float, xx: float, xy: float, yy: float) -> float:
+    """2π times the density of a Gaussian. With summed covariances, it is the overlap of two."""
+    scale = 1 / math.sqrt(xx * yy - xy * xy)
+    return scale * decay((yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) * scale * scale / 2)
+
+
+@kernel
+def _overlaps(ellipses: Floats, i: int, first: int, out: Floats) -> None:
+    x, y, xx, xy, yy = (
+        ellipses[X, first:],
+        ellipses[Y, first:],
+        ellipses[XX, first:],
+        ellipses[XY, first:],
+        ellipses[YY, first:],
+    )
+    xi, yi, xxi, xyi, yyi = ellipses[X, i], ellipses[Y, i], ellipses[XX, i], ellipses[XY, i], ellipses[YY, i]
+    for j in range(len(out)):
+        out[j] = gaussian(x[j] - xi, y[j] - yi, xx[j] + xxi, xy[j] + xyi, yy[j] + yyi)
+
+
+@kernel
+def solve(ellipses: Floats, count: int, targets: int, matrix: Floats) -> None:
+    """The targets follow `count` observations, a multiple of STEP. Their weights end in those columns."""
+    u = count + targets
+    columns = u + 1 + (-u - 1) % STEP
+    for i in range(count):
+        first = i - i % STEP
+        _overlaps(ellipses, i, first, matrix[i, first:u])
+        matrix[i, i] *= 1 + _BETA
+        matrix[i, u:columns] = 1.0
+    eliminate(matrix, count, columns)
+    for t in range(count, u):
+        u_v = u_u = 0.0
+        for i in range(count):
+            u_v, u_u = u_v + matrix[i, u] * matrix[i, t], u_u + matrix[i, u] ** 2
+        for i in range(count):
+            matrix[i, t] += (1 - u_v) / u_u * matrix[i, u]
+    for i in range(count - 1, -1, -1):
+        row = matrix[i]
+        for t in range(np.uint64(count), np.uint64(u), np.uint64(2)):  # u's column makes up an odd number
+            even, odd = row[t], row[t + np.uint64(1)]
+            for j in range(np.uint64(i + 1), np.uint64(count)):
+                even, odd = even - row[j] * matrix[j, t], odd - row[j] * matrix[j, t + np.uint64(1)]
+            row[t], row[t + np.uint64(1)] = even / row[i], odd / row[i]

@@ -1,0 +1,98 @@
+"""Drawing rasters of the EASE2 grids as maps with a coastline."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.image import AxesImage
+
+from foreshore.arrays import Bools, Floats, Ints
+from foreshore.earth.grids import Grid
+from foreshore.earth.mask import load_mask
+from foreshore.earth.mask_file import LAND
+from foreshore.earth.region import Region
+
+_PIXELS = 900  # along the longer side
+_BACKGROUND = ListedColormap(["white", "0.82"])  # water, land
+
+
+class View:
+    """A part of the globe: in latitude and longitude, or on a polar grid's own plane."""
+
+    def __init__(self, grid: Grid, row: Ints, column: Ints, region: Region | None = None) -> None:
+        """Without a region, it frames the given cells."""
+        self._grid, self._polar = grid, bool(grid.pole) and region is None
+        if self._polar:
+            x, y = grid.x(column) / 1000, grid.y(row) / 1000
+            self._extent = (x.min() - 200, x.max() + 200, y.min() - 200, y.max() + 200)
+        else:
+            _, south, north, west, east = region or _around(*grid.centres(row, column))
+            self._extent = (west, east, south, north)
+        left, right, bottom, top = self._extent
+        self._stretch = 1.0 if self._polar else 1 / np.cos(np.radians(min(abs(bottom + top) / 2, 70)))
+        self.aspect = float((top - bottom) * self._stretch / (right - left))  # height over width
+        width, height = (max(round(_PIXELS * min(ratio, 1)), 2) for ratio in (1 / self.aspect, self.aspect))
+        self._x, self._y = np.meshgrid(np.linspace(left, right, width), np.linspace(bottom, top, height))
+        self._lat, self._lon = self._y, (self._x + 180) % 360 - 180
+        if self._polar:
+            in_cells = (
+                grid.rows / 2 - 0.5 - self._y * 1000 / grid.size,
+                grid.columns / 2 - 0.5 + self._x * 1000 / grid.size,
+            )
+            self._lat, self._lon = grid.centres(*in_cells)
+        self._land: Bools = load_mask().surface(self._lat, self._lon) == LAND
+
+    def sample(self, raster: Floats) -> Floats:
+        row, column = (np.floor(index).astype(int) for index in self._grid.locate(self._lat, self._lon))
+        inside = (row >= 0) & (row < self._grid.rows) & (column >= 0) & (column < self._grid.columns)
+        return np.where(inside, raster[row * inside, column * inside], np.nan)
+
+    def draw(self, axes: Axes, raster: Floats, title: str, **colours: Any) -> AxesImage:
+        placing: dict[str, Any] = {"extent": self._extent, "origin": "lower", "interpolation": "nearest"}
+        axes.imshow(self._land, cmap=_BACKGROUND, vmin=0, vmax=1, **placing)
+        image = axes.imshow(self.sample(raster), aspect=self._stretch, **placing, **colours)
+        if self._land.any() and not self._land.all():
+            axes.contour(self._x, self._y, self._land, [0.5], colors="black", linewidths=0.35)
+        axes.set_title(title)
+        if self._polar:
+            circles = axes.contour(
+                self._x,
+                self._y,
+                self._lat,
+                range(-75, 90, 15),
+                colors="0.4",
+                linewidths=0.4,
+                linestyles="solid",
+            )
+            axes.clabel(circles, fmt=_latitude, fontsize="small")
+            axes.set(xlabel="x (km)", ylabel="y (km)")
+        else:
+            axes.xaxis.set_major_formatter(lambda x, _: _longitude(x))
+            axes.yaxis.set_major_formatter(lambda y, _: _latitude(y))
+            axes.locator_params(nbins=6)
+        return image
+
+
+class Scale(NamedTuple):
+    cmap: str
+    vmin: float
+    vmax: float
+
+
+def _around(lat: Floats, lon: Floats) -> Region:
+    """The narrowest frame, which leaves out the widest gap in longitude."""
+    degrees = np.unique(np.floor(lon))
+    gaps = np.diff(degrees, append=degrees[0] + 360)
+    west = degrees[(gaps.argmax() + 1) % len(degrees)] - 1
+    west, east = (west, west + 363 - gaps.max()) if gaps.max() > 3 else (-180, 180)
+    return Region("", max(lat.min() - 1, -90), min(lat.max() + 1, 90), west, east)
+
+
+def _latitude(degrees: float) -> str:
+    return f"{abs(degrees):g}°{'S' if degrees < 0 else 'N' if degrees else ''}"
+
+
+def _longitude(degrees: float) -> str:
+    degrees = (degrees + 180) % 360 - 180
+    return f"{abs(degrees):g}°{'' if degrees in (0, -180) else 'W' if degrees < 0 else 'E'}"

@@ -1,0 +1,1 @@
+"""Soil moisture, from the land TB on the stream."""

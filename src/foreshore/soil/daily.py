@@ -1,0 +1,65 @@
+"""A day's half-orbits as morning and evening maps, in the layout of NASA's L3_SM_P_E."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from foreshore.arrays import Array, Ints
+from foreshore.earth.grids import GLOBAL
+from foreshore.earth.time import to_unix
+from foreshore.formats.columns import write_datasets
+from foreshore.formats.fields import Field
+from foreshore.formats.maps import MapFile
+from foreshore.formats.names import RELEASE, HalfOrbit
+from foreshore.formats.soil_layout import FORMAT_VERSION, L3_GROUPS, OPTIONS, SOIL_FIELDS
+from foreshore.pipeline.metadata import identification, software, strings
+
+_KIND = "SMAP_L3_SM_P_E"
+_LOCAL_HOUR = {"D": 6, "A": 18}
+
+
+def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) -> Path:
+    """`day` is YYYYMMDD. An existing file is never replaced: the new one gets the next counter."""
+    folder.mkdir(parents=True, exist_ok=True)
+    counters = [int(path.stem[-3:]) for path in folder.glob(f"{_KIND}_{day}_F*_[0-9][0-9][0-9].h5")]
+    path = folder / f"{_KIND}_{day}_{RELEASE}_{max(counters, default=0) + 1:03d}.h5"
+    names = [name for name in SOIL_FIELDS if all(name in source.fields for source in sources.values())]
+    maps = (_composite([s for h, s in sources.items() if h.direction == d], d, names) for d in L3_GROUPS)
+    metadata = {
+        "DatasetIdentification": identification(path.name, _KIND),
+        "ProcessStep": software(FORMAT_VERSION),
+    }
+    metadata["Lineage"] = {"inputFileNames": strings(source.path.name for source in sources.values())}
+    write_datasets(path, itertools.chain(*maps), metadata)
+    return path
+
+
+def _composite(
+    sources: list[MapFile], direction: str, names: list[str]
+) -> Iterator[tuple[str, Field, Array]]:
+    row, column, picks = _choose(sources, _LOCAL_HOUR[direction]) if sources else np.zeros((3, 0), int)
+    for name in names:
+        field, raster = (
+            SOIL_FIELDS[name],
+            np.full((GLOBAL.rows, GLOBAL.columns), SOIL_FIELDS[name].fill, SOIL_FIELDS[name].dtype),
+        )
+        if sources:
+            raster[row, column] = np.concatenate([source.read(name).values for source in sources])[picks]
+        for in_l2, in_l3 in OPTIONS.values():
+            name = name.replace(in_l2, in_l3)
+        yield L3_GROUPS[direction], replace(field, name=name + "_pm" * (direction == "A")), raster
+
+
+def _choose(sources: list[MapFile], hour: int) -> Ints:
+    """Where passes overlap, one with a retrieval wins, then the nearest to the hour in local solar time."""
+    row, column, lon, time, moisture = (
+        np.concatenate([source.numbers(name) for source in sources])
+        for name in ("EASE_row_index", "EASE_column_index", "longitude", "tb_time_seconds", "soil_moisture")
+    )
+    local = (time - time[:1] + to_unix(time[:1].sum())) / 3600 + lon / 15
+    order = np.lexsort([abs((local - hour + 12) % 24 - 12), np.isnan(moisture)])
+    picks = order[np.unique((row * GLOBAL.columns + column)[order], return_index=True)[1]]
+    return np.array([row[picks], column[picks], picks], int)

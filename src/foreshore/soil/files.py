@@ -1,0 +1,84 @@
+"""Half-orbit soil moisture files: writing them, and finding the newest of each."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from foreshore.arrays import Array
+from foreshore.earth.grids import GLOBAL
+from foreshore.earth.time import to_iso, to_stamp
+from foreshore.errors import InputError
+from foreshore.formats.columns import write_datasets
+from foreshore.formats.geos import Weather
+from foreshore.formats.maps import MapFile
+from foreshore.formats.names import SOIL, HalfOrbit, last_counters, product_name
+from foreshore.formats.soil_layout import FORMAT_VERSION, L2_GROUP, SOIL_FIELDS
+from foreshore.pipeline.archive import expand
+from foreshore.pipeline.metadata import identification, location, software, strings
+
+_NAME = re.compile(r"SMAP_L\w+?_(\d{5})_([AD])_\d{8}T\d{6}_[A-Z]\d{5}_(\d{3,})\.h5", re.ASCII)
+
+
+def open_l2(path: Path) -> MapFile:
+    source = MapFile(path)
+    if source.grid != GLOBAL or not {"soil_moisture_uncorrected", "EASE_row_index"} <= set(source.fields):
+        raise InputError(path, "it is not a soil moisture file of `foreshore soil retrieve` or `soil serve`")
+    return source
+
+
+def write_retrieval(
+    folder: Path,
+    half_orbit: HalfOrbit,
+    cells: Mapping[str, Array],
+    weather: Weather,
+    lineage: Mapping[str, Any],
+) -> Path:
+    return write_l2(
+        folder,
+        half_orbit,
+        cells,
+        {"algorithm": "dca", "ancillaryFileNames": strings(sorted(weather.files)), **lineage},
+    )
+
+
+def write_l2(
+    folder: Path,
+    half_orbit: HalfOrbit,
+    cells: Mapping[str, Array],
+    lineage: Mapping[str, Any],
+    kind: str = SOIL,
+) -> Path:
+    """Under the half-orbit's next counter."""
+    folder.mkdir(parents=True, exist_ok=True)
+    times = cells["tb_time_seconds"]
+    first, last = (float(np.nanmin(times)), float(np.nanmax(times))) if len(times) else (0.0, 0.0)
+    path = folder / product_name(
+        half_orbit, to_stamp(first), last_counters(folder, kind)[half_orbit] + 1, kind
+    )
+    metadata = {
+        "DatasetIdentification": identification(path.name, kind),
+        "OrbitMeasuredLocation": location(half_orbit),
+        "Extent": {"rangeBeginningDateTime": to_iso(first), "rangeEndingDateTime": to_iso(last)},
+        "ProcessStep": software(FORMAT_VERSION),
+        "Lineage": lineage,
+    }
+    write_datasets(path, ((L2_GROUP, SOIL_FIELDS[name], values) for name, values in cells.items()), metadata)
+    return path
+
+
+def newest_files(
+    paths: Iterable[Path], start: str, refuse: Callable[[InputError], None]
+) -> dict[HalfOrbit, Path]:
+    """Each half-orbit's highest counter, in time order. Folders give the files whose names `start` so."""
+    found = []
+    for path in expand(
+        paths, lambda p: p.name.startswith(start) and p.suffix == ".h5", f"{start} file", refuse
+    ):
+        if match := _NAME.fullmatch(path.name):
+            found.append((HalfOrbit(int(match[1]), match[2]), int(match[3]), path))
+        else:
+            refuse(InputError(path, f"its name does not give a half-orbit, as those of {start} files do"))
+    return {half_orbit: path for half_orbit, _, path in sorted(found)}

@@ -1,0 +1,74 @@
+"""The ocean product's three measures by scan azimuth, and its land correction against the truth."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from foreshore.earth.ellipsoid import dot
+from foreshore.earth.time import from_unix
+from foreshore.formats.fields import POLARIZATIONS
+from foreshore.formats.l1b import read_granule
+from foreshore.instrument.pattern import Pattern, scan_axes
+from foreshore.jit import default_threads
+from foreshore.ocean.along_scan import resample_along_scan
+from foreshore.ocean.patches import LAT, LON
+from foreshore.ocean.product import resample
+from foreshore.pipeline.engine import Engine
+from foreshore.pipeline.footprints import Footprints, gather_footprints
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.swath import cut_swath
+from foreshore.simulation.simulator import Simulator, Table
+from foreshore.study.cells import joined
+from foreshore.study.regions import Overpass
+from foreshore.study.statistics import Row, bins, summary
+
+MEASURES = ("noise_reduction", "cell_size", "fit_quality")
+_LAND_FRACTIONS = np.array([0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5])
+
+
+def resampled(simulator: Simulator, passes: Iterable[Overpass], footprint: int) -> tuple[Table, float]:
+    """Both looks of each region's cells with the truth, and the mean fit quality of the first step."""
+    tables, fits, engine = [], [], Engine(Options())
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(default_threads()) as executor:
+        for each in passes:
+            swath = cut_swath(each.half_orbit, read_granule(each.write(simulator, Path(folder))).revolutions)
+            cells = joined(list(resample(engine, swath, footprint, executor).values()))
+            cells = {
+                k: v[each.region.holds(LAT[cells["row"]], LON[cells["column"]])] for k, v in cells.items()
+            }
+            time = cells["time"] + from_unix(cells["time"][0]) - cells["time"][0]
+            truth = simulator.truth(LAT[cells["row"]], LON[cells["column"]], time)
+            tables.append(cells | {f"true_{p}": truth[f"water_{p}"] for p in POLARIZATIONS})
+            fits.append(along_scan_fit(gather_footprints(swath.revolutions[:4]), engine.pattern))
+    return joined(tables), float(np.mean(fits))
+
+
+def along_scan_fit(footprints: Footprints, pattern: Pattern) -> float:
+    """The median of ∫|resampled − target| / ∫target, for main lobes drawn on the ground."""
+    seen, steps = resample_along_scan(footprints), np.arange(-80.0, 81, 8)
+    a, b = (offsets.reshape(-1, 1, 1) for offsets in np.meshgrid(steps, steps))
+    outward = np.cross(seen.along, seen.position / np.linalg.norm(seen.position, axis=1, keepdims=True))
+    ground = seen.position + a * seen.along + b * outward
+    (narrow, wide), axes = pattern.ground_sigmas, scan_axes(footprints.position, footprints.spacecraft)
+    target, misfit = np.exp(-((a / narrow) ** 2 + (b / wide) ** 2) / 2)[..., 0], 0.0
+    for i, weight in zip(seen.combination.chosen.T, seen.combination.coefficients.T, strict=True):
+        along, across = (dot(ground - footprints.position[i], axis[i]) for axis in axes)
+        misfit = misfit + weight * np.exp(-((along / narrow) ** 2 + (across / wide) ** 2) / 2)
+    return float(np.median(abs(misfit - target).sum(axis=0) / target.sum()))
+
+
+def by_azimuth(cells: Table) -> Iterator[Row]:
+    for bounds, members in bins(cells["scan_angle"], np.arange(0.0, 361, 10), cells["row"] >= 0):
+        yield bounds | {name: cells[name][members].mean() for name in MEASURES}
+
+
+def by_land_fraction(cells: Table, edges: np.ndarray = _LAND_FRACTIONS) -> Iterator[Row]:
+    """TB less that of the water in the 3 dB footprint, with V and H pooled."""
+    usable = np.isfinite(cells["tb_v_land_corrected"] + cells["true_v"])
+    for name, suffix in (("before", ""), ("after", "_land_corrected")):
+        errors = np.array([cells[f"tb_{p}{suffix}"] - cells[f"true_{p}"] for p in POLARIZATIONS])
+        for bounds, members in bins(cells["land_fraction"], edges, usable):
+            yield {"correction": name} | bounds | summary(errors[:, members])

@@ -1,0 +1,37 @@
+"""What the active-passive algorithm gains over retrieving from the 36 km TB."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.simulation.radar import sight
+from foreshore.simulation.soil import SURFACE
+from foreshore.soil.disaggregation import Overpass, coarsen, on_cells, sharpen
+from foreshore.soil.radar import CHANNELS, FINE
+from foreshore.soil.retrieval import retrieve_soil_moisture
+from foreshore.study.statistics import Row, summary
+
+
+def gain(seed: int, overpasses: int = 12) -> Iterator[Row]:
+    """Errors in m³/m³ on 9 km cells, by SCA-V with the scene's own vegetation."""
+    sightings, passes = [sight(seed, i) for i in range(overpasses)], []
+    for seen in sightings:
+        row, column = (index[::3, ::3].ravel() // 3 for index in (seen.row, seen.column))
+        fine = (seen.row * FINE.columns + seen.column).ravel()
+        power = on_cells(
+            {c: (fine, p.ravel()) for c, p in zip(CHANNELS, seen.power, strict=True)}, row, column
+        )
+        passes.append(Overpass(row, column, _to_9_km(seen.tb_v), power))
+    sharpened = [sharpen(each, [coarsen(other)[0] for other in passes]) for each in passes]
+    truths = [[_to_9_km(x) for x in (seen.moisture, seen.opacity, seen.temperature)] for seen in sightings]
+    moisture, opacity, temperature = np.swapaxes(truths, 0, 1)
+    for method in ("coarse", "disaggregated"):
+        tb = np.array([fields[f"tb_v_{method}"] for fields in sharpened])
+        result = retrieve_soil_moisture("sca-v", tb_v=tb, temperature=temperature, opacity=opacity, **SURFACE)
+        yield {"tb": method} | summary(result.soil_moisture - moisture)
+
+
+def _to_9_km(raster: Floats) -> Floats:
+    means: Floats = raster.reshape(len(raster) // 3, 3, -1, 3).mean(axis=(1, 3)).ravel()
+    return means
