@@ -1,5 +1,8 @@
 """Full-size simulated granules for the benchmarks."""
 
+import copy
+import shutil
+
 import h5py
 import numpy as np
 
@@ -19,21 +22,46 @@ _NASA_BYTES = 40e6
 class Original:
     """One simulated half-orbit, from which any number of granules can be written."""
 
-    def __init__(self, half_orbit=COASTAL, length=1):
-        self.half_orbit = half_orbit
-        self.revolutions = orbit.granule_revolutions(half_orbit)[0] + np.arange(779 * length)
+    def __init__(self, half_orbit=COASTAL):
+        self.half_orbit, self.revolutions = half_orbit, orbit.granule_revolutions(half_orbit)
         self.table = Simulator().footprints(self.revolutions)
 
-    def write(self, folder, later=0, rows=slice(None), counter=1, without=()):
-        """As if flown an even number of half-orbits `later`, and padded with unread fields to NASA's size."""
-        half_orbit, delay = self.half_orbit.shifted(later), round(later * PERIOD / 2 / TURN) * TURN
-        revolutions = self.revolutions[rows]
-        path = folder / granule_name(
-            half_orbit, Rank(True, 19240, counter, to_stamp(revolutions[0] * TURN + delay))
+    def lengthened(self, times):
+        """Flown on for so many times as long, with the same footprints over again."""
+        longer = copy.copy(self)
+        longer.revolutions = self.revolutions[0] + np.arange(times * len(self.revolutions))
+        longer.table = {name: np.tile(values, (times, 1)) for name, values in self.table.items()}
+        longer.table["tb_time_seconds"] = orbit.scan(longer.revolutions).time
+        return longer
+
+    def write(self, folder, later=0, rows=slice(None), padded=True):
+        """As if flown an even number of half-orbits `later`. Padding, never read, gives it NASA's size."""
+        revolutions, table = (
+            self.revolutions[rows],
+            {name: values[rows] for name, values in self.table.items()},
         )
-        table = {name: values[rows] for name, values in self.table.items() if not name.startswith(without)}
-        write_granule(path, half_orbit, revolutions, table, delay)
-        padding = int(_NASA_BYTES * len(revolutions) / 779) - path.stat().st_size
-        with h5py.File(path, "r+") as file:
-            file["padding"] = np.random.default_rng(0).integers(256, size=padding, dtype=np.uint8)
+        path = self._path(folder, later, revolutions[0])
+        write_granule(path, self.half_orbit.shifted(later), revolutions, table, _delay(later))
+        if padded:
+            size = int(_NASA_BYTES * len(revolutions) / 779) - path.stat().st_size
+            with h5py.File(path, "r+") as file:
+                file["padding"] = np.random.default_rng(0).integers(256, size=size, dtype=np.uint8)
         return path
+
+    def copy(self, written, folder, later):
+        """A quicker `write`, from a file that it made."""
+        path = shutil.copyfile(written, self._path(folder, later, self.revolutions[0]))
+        with h5py.File(path, "r+") as file:
+            file["Metadata/OrbitMeasuredLocation"].attrs["revNumber"] = self.half_orbit.shifted(later).orbit
+            for name in ("Brightness_Temperature/tb_time_seconds", "Spacecraft_Data/antenna_scan_time"):
+                times = file[name][()]
+                file[name][...] = np.where(times > 0, times + _delay(later), times)
+        return path
+
+    def _path(self, folder, later, first):
+        rank = Rank(True, 19240, 1, to_stamp(first * TURN + _delay(later)))
+        return folder / granule_name(self.half_orbit.shifted(later), rank)
+
+
+def _delay(half_orbits):
+    return round(half_orbits * PERIOD / 2 / TURN) * TURN

@@ -46,7 +46,7 @@ def deliver(daemon, subscriber, granule):
     granule.rename(daemon.inbox / granule.name)
     subscriber.receive(600)
     first = time.perf_counter() - began
-    while not daemon.has_logged("product published"):
+    while not daemon.logged("product published"):
         subscriber.receive(0.005)
     whole = time.perf_counter() - began
     while subscriber.receive(0.3):

@@ -150,7 +150,9 @@ def rows():
                 "The mean per granule.",
                 "s",
                 {
-                    "{{stage}}": f"{increase('stage_seconds_sum', 'stage')} / {increase('stage_seconds_count', 'stage')}"
+                    "{{stage}}": " / ".join(
+                        increase(f"stage_seconds_{part}", "stage") for part in ("sum", "count")
+                    )
                 },
             ).stacking(common.StackingConfig().mode(options.StackingMode.NORMAL)),
         ],

@@ -42,12 +42,12 @@ class ChildDaemon:
             raise TimeoutError(f'the daemon did not log "{event}" within {timeout:.0f} s') from None
         raise ForeshoreError(f"the daemon ended: {self._log.read_text().strip().splitlines()[-1:]}")
 
-    def has_logged(self, event: str) -> bool:
+    def logged(self, event: str) -> dict[str, Any] | None:
         """`wait_for`, without the wait."""
         try:
-            return bool(self.wait_for(event, timeout=0))
+            return self.wait_for(event, timeout=0)
         except TimeoutError:
-            return False
+            return None
 
     def __enter__(self) -> "ChildDaemon":
         return self

@@ -123,7 +123,9 @@ def _ocean(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
 
 
 def _disaggregation(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
-    rows = save_table(folder / "disaggregation.csv", list(sharpening.gain(seed)))
+    kinds = sharpening.VEGETATION.items()
+    rows = [{"vegetation": kind} | row for kind, opacity in kinds for row in sharpening.gain(seed, opacity)]
+    save_table(folder / "disaggregation.csv", rows)
     print_table("Soil moisture error at 9 km, in m³/m³ (the requirement is 0.04)", rows)
 
 

@@ -58,7 +58,7 @@ def test_late_or_broken_geos_files_give_the_default_product_and_are_recorded_and
     assert_same({name: fields[name] for name in default}, default)
     ancillary = foreshore.open_product(daemon.products()[0]).metadata["Ancillary"]
     assert ancillary["defaultPathUsed"] == daemon.metric("ancillary_fallbacks_total") == 1
-    assert "20190822_2100.V01.nc4: the file is empty" in ancillary["problems"][1]
+    assert "20190822_2100.V01.nc4: the file is empty" in ancillary["problems"][0]
 
 
 def test_geos_supplies_the_sea_ice_that_a_granule_lacks(whole, geos, tmp_path):

@@ -17,10 +17,10 @@ CLEAN = "station,lat,lon,time,soil_moisture\nLéman,46.5,6.5,2025-06-13T12:00:00
 SAVED = {
     "BOM and CRLF": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
-    "European Excel": "sep=;\nSite;Latitude;Longitude;Date;SM (%)\nLéman;46,5;6,5;13.06.2025 12:00;25\n;;;;\n".encode(
+    "European Excel": "sep=;\nSite;Lat;Long;Date;SM (%)\nLéman;46,5;6,5;13.06.2025 12:00;25\n;;;;\n".encode(
         "cp1252"
     ),
-    "American": 'My stations\n\nDate,Time,"Station ID",LAT,LON,VWC [m3/m3]\n6/13/25,12:00 PM,Léman,46.5,6.5,.25\n'.encode(),
+    "American": 'Mine\n\nDate,Time,"ID",LAT,LON,VWC [-]\n6/13/25,12:00 PM,Léman,46.5,6.5,.25\n'.encode(),
     "an offset": CLEAN.replace("T12:00:00Z", " 14:00+02:00").encode(),
     "gaps": (CLEAN + "".join(f"Léman,46.5,6.5,2025-06-14 12:00,{v}\n" for v in ("", "NA", "-9999"))).encode(),
     "depths and flags": b"name,lat,lon,utc,depth (cm),sm,flag\n"

@@ -11,10 +11,10 @@ from foreshore.interpolation.backus_gilbert import Geometry, backus_gilbert
 from foreshore.interpolation.combination import Combination
 from foreshore.pipeline.footprints import Footprints
 
-_EACH_SIDE = 4  # footprints
+_EACH_SIDE = 6  # footprints
 _WIDEST_GAP = 5.0  # degrees: two lost footprints, or the pause for calibration
-_FURTHEST = 13.0  # degrees to the outermost footprint used
-_BETA = 0.002  # on g's diagonal of 867; the scan is so oversampled that next to none is needed
+_FURTHEST = 18.0  # degrees to the outermost footprint used
+_BETA = 0.05  # on g's diagonal of 867; the scan is so oversampled that next to none is needed
 
 
 class Observations(NamedTuple):

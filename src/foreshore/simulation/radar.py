@@ -27,18 +27,21 @@ class Sighting(NamedTuple):
     power: Floats  # (3, rows, columns): vv, hh and xpol
 
 
-def sight(seed: int, overpass: int, corner: tuple[int, int] = (74, 215), side: int = 12) -> Sighting:
+def sight(
+    seed: int, overpass: int, corner: tuple[int, int] = (74, 215), side: int = 12, vegetation: float = 0.1
+) -> Sighting:
     """`side` 36 km cells each way, by default in Kansas. Only the moisture changes between overpasses.
+    `vegetation` is the typical slant opacity.
 
     Backscatter follows the water-cloud model (Attema and Ulaby 1978), with a roughness that varies.
     """
     row, column = np.meshgrid(*(12 * start + np.arange(12 * side) for start in corner), indexing="ij")
     points, lasting = (
         to_cartesian(*GLOBAL.refined(3).centres(row.ravel(), column.ravel())),
-        Scene(seed, finest=4),
+        Scene(seed, vegetation=vegetation, finest=4),
     )
     moisture = Scene(1000 * (seed + 1) + overpass, variability=1.5, finest=4, hurst=0.15).moisture(points)
-    opacity, temperature = Scene(seed, finest=4, hurst=0.15).opacity(points), lasting.temperature(points)
+    opacity, temperature = lasting.opacity(points), lasting.temperature(points)
     random, through = np.random.default_rng([seed, overpass]), np.exp(-2 * opacity)
     soil = (
         0.25

@@ -12,10 +12,12 @@ from foreshore.soil.radar import CHANNELS, FINE
 from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore.study.statistics import Row, summary
 
+VEGETATION = {"light": 0.1, "moderate": 0.25, "dense": 0.5}  # slant opacity
 
-def gain(seed: int, overpasses: int = 12) -> Iterator[Row]:
+
+def gain(seed: int, vegetation: float, overpasses: int = 12) -> Iterator[Row]:
     """Errors in m³/m³ on 9 km cells, by SCA-V with the scene's own vegetation."""
-    sightings, passes = [sight(seed, i) for i in range(overpasses)], []
+    sightings, passes = [sight(seed, i, vegetation=vegetation) for i in range(overpasses)], []
     for seen in sightings:
         row, column = (index[::3, ::3].ravel() // 3 for index in (seen.row, seen.column))
         fine = (seen.row * FINE.columns + seen.column).ravel()

@@ -1,0 +1,107 @@
+"""Where one core's time goes, beside the least that each stage could take: python -m benchmarks.stages"""
+
+import cProfile
+import hashlib
+import pstats
+import tempfile
+import time
+import timeit
+from concurrent.futures import Future
+from pathlib import Path
+
+import numpy as np
+from isal import isal_zlib
+
+from benchmarks.granules import COASTAL, Original
+from benchmarks.probes import cpu_name
+from foreshore.coast.averages import NO_AVERAGES
+from foreshore.formats.durable import write_file
+from foreshore.formats.l1b import read_granule
+from foreshore.pipeline.engine import Engine
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.production import Order, Producer
+from foreshore.pipeline.swath import cut_swath
+
+# Each stage's functions, as (file, name).
+STAGES = {
+    "Read and checksum": [("l1b", "read_granule")],
+    "Find the cells": [("cells", "cells_under"), ("footprints", "gather_footprints"), ("footprints", "only")],
+    "Select six": [("looks", "select"), ("looks", "__init__")],
+    "Backus-Gilbert": [("looks", "weigh")],
+    "Weighted sums, to the surface": [("looks", "fields")],
+    "Single-pixel correction": [("shore", "correct_shore"), ("footprints", "open_water")],
+    "Multi-pixel estimate": [("separation", "__init__"), ("separation", "fields")],
+    "Pack and digest": [("packing", "pack"), ("tile", "digest")],
+    "Compress, write and sync": [("product_writer", "add"), ("product_writer", "write")],
+}
+
+
+class Inline:
+    map = staticmethod(map)
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def best(function):
+    return min(timeit.repeat(function, number=1, repeat=5))
+
+
+def floors(granule, product, tiles):
+    """From this machine's rates of copying memory and multiplying matrices, and from the bare libraries."""
+    block, matrix, raw = np.ones(25_000_000), np.ones((600, 600)), granule.read_bytes()
+    per_byte, per_flop = best(block.copy) / block.nbytes, best(lambda: matrix @ matrix) / (2 * 600**3)
+    cells, size = sum(t.cells for t in tiles), sum(a.nbytes for t in tiles for a in t.fields.values())
+    fractions = np.concatenate(
+        [t.fields["cell_surface_water_fraction_mb_v_fore"] for t in tiles if t.grid == "global"]
+    )
+    patches = np.count_nonzero(abs(fractions - 0.5) < 0.48) / 38 * 1.5  # of 38 cells, a third of them partly
+    sample, stored = (
+        tiles[8].fields["cell_tb_v_fore"].view("u1").reshape(-1, 4).T.copy(),
+        product.read_bytes(),
+    )
+    deflated = isal_zlib.compress(sample.data, 1)
+    inflating = best(lambda: isal_zlib.decompress(deflated)) / sample.size * 779 * 241 * 25 * 4
+    deflating = best(lambda: isal_zlib.compress(sample[2:].data, 1)) / sample.size * size
+    return [
+        best(lambda: hashlib.sha256(raw)) + inflating,
+        per_byte * cells * 58,
+        per_byte * 2 * cells * (24 + 24 + 16 * 32 / 8),
+        per_flop * 2 * cells * (21 * 35 + 72 + 2 * 72 + 7 * 12),
+        per_byte * 2 * cells * (72 + 2 * 19 * 4),
+        per_byte * 4 * cells * 18,
+        per_flop * patches * (112**3 / 3 + 112**2 * 60 + 112 * 116 * 35),
+        per_byte * size,
+        deflating + best(lambda: write_file(product.with_name("copy"), stored)),
+    ]
+
+
+def main():
+    print(f"{cpu_name()}; one thread")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, producer, runs = Path(scratch), Producer(Engine(Options()), Inline()), []
+        granule = Original().write(folder)
+        for i in range(6):
+            tiles, began = [], time.perf_counter()
+            with cProfile.Profile() as profile:
+                order = Order(
+                    cut_swath(COASTAL, read_granule(granule).revolutions), NO_AVERAGES, 1, folder=folder
+                )
+                producer.produce(order, lambda tile, _, tiles=tiles: tiles.append(tile)).write(
+                    folder / f"{i}"
+                )
+            total, spent = time.perf_counter() - began, {}
+            for (file, _, name), timing in pstats.Stats(profile).stats.items():
+                spent[Path(file).stem, name] = spent.get((Path(file).stem, name), 0) + timing[3]
+            runs.append([*(sum(spent[f] for f in functions) for functions in STAGES.values()), total])
+        least = floors(granule, folder / ".0.part", tiles)
+    for stage, seconds, floor in zip(
+        [*STAGES, "All"], np.median(runs[1:], axis=0), [*least, sum(least)], strict=True
+    ):
+        print(f"  {stage:30} {seconds:5.2f} s, floor {floor:5.2f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""The manual's examples run, and its tables follow the code."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from foreshore.formats.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, WEATHER
+from foreshore.formats.geos import QUANTITIES
+from foreshore.simulation import orbit
+from foreshore_service.cli.main import main
+from foreshore_service.health import Health
+from foreshore_service.metrics import Metrics
+from tests.support.daemon import PATIENCE
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(language, pages=PAGES):
+    return [
+        block for page in pages for block in re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text())
+    ]
+
+
+def test_every_shell_example_runs_and_then_the_python_one(tmp_path, monkeypatch):
+    whole = orbit.granule_revolutions
+    monkeypatch.setattr(
+        orbit, "granule_revolutions", lambda half_orbit: whole(half_orbit)[450:490]
+    )  # for speed
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    lines = "".join(examples("sh")).splitlines()
+    assert len(lines) > 10
+    for line in lines:
+        program, *words = shlex.split(line, comments=True)
+        arguments = [str(match) for word in words for match in (Path().glob(word) if "*" in word else [word])]
+        assert (program, main(arguments)) == ("foreshore", 0), line
+    (code,) = examples("python", [ROOT / "docs/usage.md"])
+    exec(code, names := {})
+    assert names["result"].flag == 0
+
+
+def test_both_subscriber_examples_receive_tiles(daemon, coast, tmp_path):
+    daemon.start()
+    ours, plain = (
+        code.replace("tcp://127.0.0.1:5570", daemon.publish).replace("tcp://127.0.0.1:5571", daemon.replay)
+        for code in examples("python", [ROOT / "docs/stream.md"])
+    )
+    assert len(plain.splitlines()) <= 20
+    with subprocess.Popen([sys.executable, "-c", plain], stdout=subprocess.PIPE, text=True) as client:
+        try:
+            daemon.feed(coast.write(tmp_path))
+            output = subprocess.check_output(
+                [sys.executable, "-c", ours], cwd=tmp_path, text=True, timeout=PATIENCE
+            )
+            daemon.feed(coast.renumbered(2).write(tmp_path))  # by now the plain client has connected
+            assert client.stdout.readline().endswith("land cells\n")
+        finally:
+            client.kill()
+    assert output.startswith("24342 A")
+
+
+def test_the_tables_name_every_field_metric_and_quantity(tmp_path):
+    metrics = [family.name for family in Metrics(Health(), tmp_path, tmp_path).registry.collect()]
+    wanted = {
+        "product": [field.name for field in OF_CELL + OF_LOOK + DIAGNOSTIC + WEATHER],
+        "operation": [name.removeprefix("foreshore_") for name in metrics if name.startswith("foreshore_")],
+        "settings": QUANTITIES,
+    }
+    for page, names in wanted.items():
+        assert [name for name in names if f"`{name}" not in (ROOT / f"docs/{page}.md").read_text()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists()
+        if anchor:
+            assert f" {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower().replace(
+                "-", " "
+            )
