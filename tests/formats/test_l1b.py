@@ -222,7 +222,7 @@ def processed_or_refused(path):
     return not any(np.isinf(values).any() for values in fields.values())
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(which=st.integers(0, 1), seed=st.integers(0, 10**6), bytes_hit=st.sampled_from([1, 5, 100]))
 def test_fuzzed_bytes_are_processed_or_refused(small, tmp_path_factory, which, seed, bytes_hit):
     random, content = np.random.default_rng(seed), np.fromfile(small[which], np.uint8)

@@ -58,7 +58,7 @@ def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_nu
 
 
 def test_cell_size_is_the_half_power_width_of_a_circle():
-    x, y = np.meshgrid(*[(np.arange(SIDE) - 11.3) * 9] * 2)
+    x, y = np.meshgrid(*[(np.arange(SIDE) - 9.3) * 9] * 2)
     assert cell_size((0.5 ** ((x**2 + y**2) / 22.5**2)).ravel(), 1.0, 9.0) == pytest.approx(45, rel=0.02)
 
 

@@ -23,7 +23,7 @@ from foreshore.ocean.matching import (
     place,
     solve,
 )
-from foreshore.ocean.measures import SIDE, cell_size, draw_patterns, fit_quality
+from foreshore.ocean.measures import NEGLIGIBLE, SIDE, cell_size, draw_patterns, fit_quality
 from foreshore.ocean.patches import MAX_CELLS, Patches
 
 # Beside a gap or the swath's edge no weights can match the target, and the cell would show its surroundings
@@ -71,13 +71,13 @@ def _noise_reduction(seen: Observations, members: Ints, weights: Floats, per_foo
     """√ΣA² over the real footprints. Neighbouring observations share theirs, and so their noise."""
     chosen, coefficients = seen.combination
     for i, member in enumerate(members):
-        for j in range(chosen.shape[1]):
+        for j in range(chosen.shape[1] * (abs(weights[i]) > NEGLIGIBLE)):
             per_footprint[chosen[member, j]] += weights[i] * coefficients[member, j]
     total = 0.0
-    for member in members:
-        for footprint in chosen[member]:
-            total += per_footprint[footprint] ** 2
-            per_footprint[footprint] = 0.0
+    for i, member in enumerate(members):
+        for j in range(chosen.shape[1] * (abs(weights[i]) > NEGLIGIBLE)):
+            total += per_footprint[chosen[member, j]] ** 2
+            per_footprint[chosen[member, j]] = 0.0
     return math.sqrt(total)
 
 
@@ -86,7 +86,8 @@ def _peak_and_shift(ellipses: Floats, target: int, weights: Floats) -> tuple[flo
     peak = east = north = 0.0
     for i in range(len(weights)):
         dx, dy = ellipses[X, i] - ellipses[X, target], ellipses[Y, i] - ellipses[Y, target]
-        peak += weights[i] * gaussian(dx, dy, ellipses[XX, i], ellipses[XY, i], ellipses[YY, i])
+        if abs(weights[i]) > NEGLIGIBLE:
+            peak += weights[i] * gaussian(dx, dy, ellipses[XX, i], ellipses[XY, i], ellipses[YY, i])
         east, north = east + weights[i] * dx, north + weights[i] * dy
     return peak, math.hypot(east, north)
 

@@ -6,9 +6,9 @@ from foreshore.arrays import Floats
 from foreshore.jit import inlined, kernel
 from foreshore.ocean.matching import XX, XY, YY, X, Y, gaussian
 
-SIDE = 24  # pixels
+SIDE = 20  # pixels
 _REACH = 65.0  # km: beyond three of its longer sigmas a beam adds nothing that matters here
-_NEGLIGIBLE = 5e-5  # a weight
+NEGLIGIBLE = 1e-4  # a weight that the measures pass over
 
 
 @inlined
@@ -30,7 +30,7 @@ def draw_patterns(ellipses: Floats, weights: Floats, pixels: Floats, rasters: Fl
         beam, drawn = rasters[-1, first:last], False
         for t in range(weights.shape[1]):
             weight, out = weights[i, t], rasters[t, first:last]
-            if abs(weight) > _NEGLIGIBLE:
+            if abs(weight) > NEGLIGIBLE:
                 if not drawn:
                     _draw(ellipses, i, pixels, first, last, rasters[-1])
                     drawn = True
