@@ -47,19 +47,17 @@ def deliver(daemon, subscriber, granule):
     subscriber.receive(600)
     first = time.perf_counter() - began
     while not daemon.logged("product published"):
-        subscriber.receive(0.005)
+        subscriber.receive(0.02)
     whole = time.perf_counter() - began
     while subscriber.receive(0.3):
         pass
     return first, whole
 
 
-def session(folder, original, rounds, cores=None):
-    """Prints a daemon's figures, and gives its median seconds to the product."""
-    began = time.perf_counter()
-    environment = {"NUMBA_CACHE_DIR": str(folder.parent / "cache")} | (
-        {"FORESHORE_THREADS": str(cores)} if cores else {}
-    )
+def session(folder, original, rounds, cores=None, between=lambda: None):
+    """Prints a daemon's figures, and gives its median seconds to the product. Its first granule warms it."""
+    began, times = time.perf_counter(), []
+    environment = {"NUMBA_CACHE_DIR": str(folder.parent / "cache"), "FORESHORE_THREADS": str(cores or "")}
     with ChildDaemon(folder, folder / "products", environment) as daemon:
         ready = daemon.wait_for("ready")
         print(f"  ready after {time.perf_counter() - began:.1f} s")
@@ -67,18 +65,15 @@ def session(folder, original, rounds, cores=None):
             os.sched_setaffinity(int(thread.name), sorted(os.sched_getaffinity(0))[:cores])
         with foreshore.Subscriber(ready["publish"], ready["replay"]) as subscriber:
             subscriber.receive(0.5)
-            times = [
-                deliver(daemon, subscriber, original.write(folder, later=2 * i)) for i in range(rounds + 1)
-            ]
-        first, whole = (statistics.median(column) for column in zip(*times[1:], strict=True))
-        spread = f"{min(t[1] for t in times[1:]):.2f} to {max(t[1] for t in times[1:]):.2f} s"
-        print(
-            f"  first tile {first:.2f} s, product {whole:.2f} s ({spread}; first granule {times[0][1]:.2f} s)"
-        )
-        stages = {
-            k[1]: v / (rounds + 1) for k, v in scrape(ready).items() if k[0] == "foreshore_stage_seconds_sum"
-        }
-        print("  mean per stage:", ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in stages.items()))
+            for i in range(rounds + 1):
+                times.append(deliver(daemon, subscriber, original.write(folder, later=2 * i)))
+                if i % 2:
+                    between()
+        firsts, wholes = zip(*times[1:], strict=True)
+        first, whole = statistics.median(firsts), statistics.median(wholes)
+        print(f"  first tile {first:.2f} s, product {whole:.2f} s ({min(wholes):.2f} to {max(wholes):.2f} s)")
+        sums = {k[1]: v for k, v in scrape(ready).items() if k[0] == "foreshore_stage_seconds_sum"}
+        print("  mean per stage:", ", ".join(f"{k} {total / len(times):.2f} s" for k, total in sums.items()))
         print(f"  peak memory {peak_megabytes(daemon.process.pid):.0f} MB")
     return whole
 
@@ -86,16 +81,19 @@ def session(folder, original, rounds, cores=None):
 def main():
     warnings.simplefilter("ignore")  # pyresample warns that there may be more than six neighbours
     print(f"{cpu_name()}; a simulated 779 × 241 granule of 40 MB")
-    original = Original()
+    original, peers = Original(), []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
+        granule = original.write(folder)
         print("foreshore, first start, one core")
         one = session(folder / "one", original, 3, cores=1)
         print("foreshore, restart, default settings")
-        ours = session(folder / "all", original, ROUNDS)
-        granule = original.write(folder)
-        theirs = statistics.median(peer(granule) for _ in range(3))
-    print(f"pyresample {theirs:.1f} s: foreshore is {theirs / ours:.1f} times as fast")
+        # The two sides take turns, since a shared machine's speed drifts.
+        ours = session(folder / "all", original, ROUNDS, between=lambda: peers.append(peer(granule)))
+    theirs = statistics.median(peers)
+    print(
+        f"pyresample {theirs:.1f} s ({min(peers):.1f} to {max(peers):.1f} s), {theirs / ours:.1f} times ours"
+    )
     print(f"All cores are {one / ours:.2f} times as fast as one")
 
 

@@ -1,6 +1,7 @@
 """Run the daemon: watch an inbox, write products, and stream their tiles."""
 
 import argparse
+import sys
 
 from foreshore_service.cli.flags import (
     add_engine_flags,
@@ -30,5 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore_service.supervision import supervise
 
     set_up_logging(settings.log_format, settings.log_level)
+    sys.setswitchinterval(
+        5e-4
+    )  # a thread that comes back from a kernel should not wait long to start the next
     with as_settings():
         return supervise(Daemon(settings, *folders), signals)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
-from foreshore.coast.kriging import NOISE, Solution, Statistics, whiten
+from foreshore.coast.kriging import ALONG, LAKE, LAND, NOISE, SEA, WATER, WIDTH, Solution, Statistics, whiten
 
 # Where the search starts, and what a stretch with little to go on keeps: land that differs by 8 K over 60 km,
 # water by 1 K over 100 km, fractions good to 0.005, the beam's width to 1% and pointing to 0.5 km. The logs
@@ -19,6 +19,16 @@ _FREEDOM = np.array(
 _TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
 # The steps at which the likelihood is probed. Those variances that can be far off get a second, finer turn.
 _MOVES = [*np.diag(0.8 * _FREEDOM), *np.diag(0.35 * _FREEDOM)[_FREEDOM >= 2]]
+_FELT_THROUGH = [
+    LAND,
+    LAND,
+    WATER,
+    SEA,
+    LAKE,
+    ALONG,
+    WIDTH,
+    ALONG,
+]  # a variance is moot where its column is 0
 _TRUST = 8.0  # footprints' worth of it in a wider estimate of variance, against a narrower one
 _CALMEST = 0.3  # the least that a variance is scaled by
 
@@ -34,7 +44,8 @@ def fit(table: Floats, sample: Ints) -> Fit:
         return Fit(TYPICAL, np.ones(2))
     logs = np.zeros(len(TYPICAL))
     best = _cost(table, sample, logs)
-    for move in _MOVES:
+    felt = np.count_nonzero(table[sample[sample >= 0]][:, _FELT_THROUGH], axis=0)
+    for move in (move for move in _MOVES if felt[move > 0].all()):
         below, above = _cost(table, sample, logs - move), _cost(table, sample, logs + move)
         curvature = max(below + above - 2 * best, abs(below - above) / 4, 1e-9)  # at most two steps
         steps = (below - above) / (2 * curvature)

@@ -42,6 +42,11 @@ class Mask:
         classes: Ints = self.raster.pixels[block, row % BLOCK, column % BLOCK]
         return classes
 
+    def at_centres(self, row: Ints, column: Ints) -> Ints:
+        """`surface` at the centres of cells of the global 9 km grid."""
+        classes: Ints = self.raster.pixels[self.raster.block[row, column], BLOCK // 2, BLOCK // 2]
+        return classes
+
     def water_in_cells(self, row: Ints, column: Ints) -> Floats:
         """The share of water in cells of the global 9 km grid."""
         share: Floats = (self.raster.pixels[self.raster.block[row, column]] != LAND).mean(axis=(1, 2))

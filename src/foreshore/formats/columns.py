@@ -37,12 +37,16 @@ class Column:
             if self._filled == len(self._pending):
                 self.flush()
 
-    def flush(self) -> None:
+    def compressed(self) -> bytes:
+        """The chunk that is pending. This touches no file, so columns can do it in parallel."""
+        self._pending[self._filled :] = self._pending.dtype.type()
+        return _deflate(self._pending) if self._filled else b""
+
+    def flush(self, chunk: bytes | None = None) -> None:
         if self._filled:
-            self._pending[self._filled :] = self._pending.dtype.type()
             inner = self._pending.shape[1:]
             self._dataset.set_extent((self._stored + self._filled, *inner))
-            self._dataset.write_direct_chunk((self._stored, *[0] * len(inner)), _deflate(self._pending))
+            self._dataset.write_direct_chunk((self._stored, *[0] * len(inner)), chunk or self.compressed())
             self._stored, self._filled = self._stored + self._filled, 0
 
 

@@ -1,6 +1,7 @@
 """Writing a product in the layout of NASA's L1C_TB_E."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -55,8 +56,11 @@ class ProductWriter:
     def write(self, path: Path, metadata: Mapping[str, Mapping[str, Any]]) -> None:
         """Finish and sync the file under `path`'s temporary name. Any error of the disk is raised here."""
         assert self._scratch
-        while self._columns and self._working:
-            self._columns.popitem()[1].flush()
+        with ThreadPoolExecutor(2) as executor:
+            columns = list(self._columns.values())
+            for column, chunk in zip(columns, executor.map(Column.compressed, columns), strict=True):
+                if self._working:
+                    column.flush(chunk)
         if self._working:
             write_metadata(self._file, metadata)
             self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))

@@ -40,7 +40,7 @@ def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask
     near &= grid.pole * footprints["tb_lat"] >= -_DEGREES
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
     lat, lon, position = cell_centres(grid, row, column)
-    is_water = mask.surface(lat, lon) != LAND
+    is_water = (mask.surface(lat, lon) if grid.pole else mask.at_centres(row, column)) != LAND
     flown, to_fly = stretch.start.distance(position), -stretch.stop.distance(position)
     own, halo = (flown >= 0) & (to_fly > 0), ~is_water & (np.minimum(flown, to_fly) > -HALO)
     wanted = (own | halo) & (grid.pole * lat >= 0)

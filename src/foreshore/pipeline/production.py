@@ -1,5 +1,6 @@
 """Making one revision of a half-orbit's product: its stretches in parallel, its tiles out as they finish."""
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -56,6 +57,30 @@ class Draft:
         self.writer.write(path, metadata | ancillary_metadata(self.weather.files, self.shortfalls))
 
 
+class _InOrder:
+    """Lets the threads that make tiles write them too: a third thread would only fight them for the cores."""
+
+    def __init__(self, writer: ProductWriter) -> None:
+        self._writer, self._writing = writer, threading.Lock()
+        self._ready: dict[int, list[tuple[Tile, str]]] = {}
+        self._next = 0
+
+    def add(self, index: int, tiles: list[tuple[Tile, str]]) -> None:
+        self._ready[index] = tiles
+        self.drain()
+
+    def drain(self) -> None:
+        """Write whatever is next, unless another thread is at it."""
+        if self._writing.acquire(blocking=False):
+            try:
+                while (tiles := self._ready.pop(self._next, None)) is not None:
+                    self._next += 1
+                    for tile, content in tiles:
+                        self._writer.add(tile, content)
+            finally:
+                self._writing.release()
+
+
 class Producer:
     def __init__(self, engine: Engine, executor: Executor) -> None:
         self.engine, self._executor = engine, executor
@@ -64,16 +89,21 @@ class Producer:
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
         """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
         swath, conditions = self._prepare(order)
-        tasks = [self._executor.submit(self._stretch, order, s, conditions, on_tile) for s in swath.stretches]
-        writer, surveys = ProductWriter(self._template, order.folder), []
+        writer = ProductWriter(self._template, order.folder)
+        in_order = _InOrder(writer)
+
+        def make(stretch: Stretch) -> Survey:
+            tiles, survey = self._stretch(order, stretch, conditions, on_tile)
+            in_order.add(stretch.index, tiles)
+            return survey
+
+        tasks, surveys = [self._executor.submit(make, stretch) for stretch in swath.stretches], []
         try:
-            while tasks:
-                tiles, survey = tasks.pop(0).result()
-                surveys.append(survey)
-                for tile, content in tiles:
-                    writer.add(tile, content)
-                if tasks and not tasks[0].done():
+            for task in tasks:
+                surveys.append(task.result())
+                if task is not tasks[-1]:
                     writer.sync()
+            in_order.drain()
             if self.engine.options.footprint_product and swath.stretches:
                 writer.add_footprints(Tiler(self.engine, swath.whole(), conditions).footprint_fields())
         except BaseException:

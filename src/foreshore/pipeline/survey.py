@@ -14,7 +14,7 @@ from foreshore.pipeline.swath import Stretch
 # K. NASA's assimilation drops a half-orbit beyond this: a wrong antenna azimuth puts the looks in different
 # places, so that one sees land where the other sees sea.
 FORE_AFT_LIMIT = 20.0
-_EVERY = 8  # one fore footprint in this many is compared: some 10,000 in a half-orbit
+_EVERY = 13  # one fore footprint in this many is compared: some 6,000 in a half-orbit
 _ENOUGH = 30  # comparisons
 _POINTING_KNOWN = 0.1  # km: the formal error, which is hopeful, up to which an estimate is reported
 
