@@ -94,6 +94,7 @@ class Daemon:
         with ThreadPoolExecutor(self._settings.threads or default_threads()) as executor:
             producer = Producer(Engine(self._settings.options()), executor)
             rehearse(producer)
+            executor.submit(producer.engine.supports.prepare)  # so that the first granule need not
             self.health.progress()
             self.health.started = True
             Worker(self._place, producer).run(stop)

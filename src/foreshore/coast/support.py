@@ -22,6 +22,12 @@ class Supports(NamedTuple):
     for_targets: Strips
     for_beams: Strips
 
+    def prepare(self) -> None:
+        """Fill in every strip now, a band at a time, instead of when each is first needed."""
+        for south in range(-90, 90, 10):
+            self.for_targets.between(south, south + 10)
+            self.for_beams.between(south, south + 10)
+
 
 class Beams(NamedTuple):
     """Gaussian ellipses on the ground."""

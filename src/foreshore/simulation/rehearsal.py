@@ -25,6 +25,4 @@ def rehearse(producer: Producer) -> None:
     sources = np.full(len(time), Source("rehearsal", "", _HALF_ORBIT, Rank()))
     states = (time, orbit.position(time), orbit.velocity(time))
     revolutions = Revolutions(*states, sources, np.arange(len(time)), footprints)
-    for strips in (producer.engine.supports.for_targets, producer.engine.supports.for_beams):
-        strips.between(-90, 90)
     producer.produce(Order(cut_swath(_HALF_ORBIT, revolutions), NO_AVERAGES, 1))
