@@ -1,6 +1,7 @@
 """`foreshore`: parses the command line, and turns errors into one line and an exit status."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -47,6 +48,8 @@ _COMMANDS = (
 def main(argv: Sequence[str] | None = None) -> int:
     # The engine runs a thread per core; BLAS threads on top would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # for °, ³ and file names, in any locale
     arguments = build_parser().parse_args(argv)
     logging.basicConfig(format="foreshore: %(message)s")
     logging.root.handlers[0].setLevel(logging.WARNING)  # Dask lowers its own loggers' levels

@@ -26,6 +26,8 @@ _HEADERS = {
 }
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})[T ]*(.*)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{2,4}})", re.I)
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(:\d\d)?([.,]\d+)? ?([AP]M)? ?(Z|UTC|GMT|[-+][\d:]+)?", re.I)
 
 Row = tuple[int, dict[str, str]]  # a line's number and its values
@@ -86,7 +88,12 @@ def _row(number: int, line: list[str], header: list[str], places: dict[str, int]
         raise ValueError(f"line {number} has more values than the header has columns")
     values = {key: line[i].strip() if i < len(line) else "" for key, i in places.items()}
     values["time"] = f"{values.pop('date', '')} {values.get('time', '')}".strip()
+    values["time"] = _NAMED_MONTH.sub(_as_iso, values["time"])
     return number, values
+
+
+def _as_iso(date: re.Match[str]) -> str:
+    return f"{int(date[3]) % 2000 + 2000}-{_MONTHS.index(date[2].lower()) + 1}-{date[1]}"
 
 
 def _order(rows: list[Row]) -> bool | None:
@@ -102,6 +109,7 @@ def _order(rows: list[Row]) -> bool | None:
 
 def _stations(headers: dict[str, str], rows: list[Row], day_first: bool | None) -> list[Station]:
     readings: dict[tuple[str, float, float], list[tuple[float, float, float]]] = {}
+    names: dict[tuple[float, float], str] = {}  # a station is its place, however its name is spelt
     for number, values in rows:
         try:
             moisture = _number(values["moisture"].removesuffix("%"))
@@ -120,7 +128,8 @@ def _stations(headers: dict[str, str], rows: list[Row], day_first: bool | None) 
                 raise ValueError(f"{moisture:g} is not m³/m³; if it is a percentage, put (%) in the header")
             if not (abs(lat) <= 90 and abs(lon) <= 360):
                 raise ValueError(f"{values['lat']!r}, {values['lon']!r} is not a place in degrees")
-            key = (values.get("station") or f"{lat:g} {lon:g}", lat, (lon + 180) % 360 - 180)
+            place = (round(lat, 5), round((lon + 180) % 360 - 180, 5))
+            key = (names.setdefault(place, values.get("station") or f"{lat:g} {lon:g}"), *place)
             readings.setdefault(key, []).append((depth, _unix(values["time"], day_first), moisture))
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
