@@ -1,6 +1,7 @@
 """Every setting, with its type and default. config/foreshore.toml explains them."""
 
 import dataclasses
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -36,6 +37,8 @@ def _pairs(value: Any) -> Any:
 def _path(value: Any) -> Any:
     if isinstance(value, str) and (not value.strip() or "\0" in value):
         raise ValueError("it must name a file or folder")
+    if isinstance(value, str):
+        os.fsencode(value)  # its error is a ValueError, so a name that this locale cannot hold is refused
     return Path(value).absolute() if isinstance(value, str) else value
 
 
