@@ -3,7 +3,7 @@ import pytest
 
 import foreshore
 from foreshore.coast import kriging as k
-from foreshore.coast.fitting import TYPICAL
+from foreshore.coast.fitting import TYPICAL, fit
 from foreshore.simulation.simulator import Misjudgements, Simulator
 from foreshore.study import estimators
 from foreshore.study.cells import run_scenario
@@ -28,7 +28,7 @@ def fields(coast, tmp_path_factory):
 
 
 def test_the_kernel_equals_kriging_written_out_in_numpy():
-    random, s = np.random.default_rng(0), TYPICAL
+    random, s = np.random.default_rng(0), TYPICAL._replace(sea=2.0, lake=3.0, noise=0.8)
     rows = random.uniform(0, 0.01, (23, k.COLUMNS))
     rows[:, :6], rows[:, [k.LAND_SPREAD, k.WATER_SPREAD]] = (
         random.normal(0, 20, (23, 6)),
@@ -40,27 +40,57 @@ def test_the_kernel_equals_kriging_written_out_in_numpy():
     def outer(column):
         return np.outer(rows[:, column], rows[:, column])
 
-    def apart(centre, spread, blur):
+    def pairs(centre, spread):
         places = rows[:, centre : centre + 3]
-        return np.sqrt(
-            ((places[:, None] - places) ** 2).sum(axis=2) + np.add.outer(*[rows[:, spread]] * 2) + blur
-        )
+        return ((places[:, None] - places) ** 2).sum(axis=2), np.add.outer(*[rows[:, spread]] * 2)
 
-    full = outer(k.LAND) * (1600 + s.land * (300 - apart(k.LAND_CENTRE, k.LAND_SPREAD, s.blur)))
-    full += (
-        outer(k.WATER) * s.water * (300 - apart(k.CENTRE, k.WATER_SPREAD, 0)) + outer(k.SEA) + outer(k.LAKE)
-    )
+    squared, spreads = pairs(k.LAND_CENTRE, k.LAND_SPREAD)
+    of_land = 1600 + s.broad * (300 - np.sqrt(squared + 2 * spreads + 70**2))
+    for variance, scale in ((s.fine, 5), (s.middle, 13), (s.coarse, 32)):
+        of_land += variance / (1 + spreads / scale**2) * np.exp(-squared / (2 * (scale**2 + spreads)))
+    squared, spreads = pairs(k.CENTRE, k.WATER_SPREAD)
+    full = outer(k.LAND) * of_land + outer(k.WATER) * s.water * (300 - np.sqrt(squared + np.pi / 2 * spreads))
+    full += s.sea * outer(k.SEA) + s.lake * outer(k.LAKE)
     full += 150**2 * (s.width * outer(k.WIDTH) + s.pointing * (outer(k.ALONG) + outer(k.CROSS)))
     land, water = rows[:, k.LAND], rows[:, k.WATER]
-    full += np.diag(rows[:, k.NOISE] + 150**2 * s.fraction * 4 * land * water + 0.1 * s.land * land**2)
-    weights = np.linalg.solve(full[:18, :18], full[:18, 18:])
+    noise = s.noise * rows[:, k.NOISE] + 150**2 * s.fraction * 4 * land * water
+    full += np.diag(noise + 0.002 * (s.fine + s.middle + s.coarse) * land**2)
+    weights = np.linalg.solve(full[:18, :18] * (1 + 1e-5 * np.eye(18)), full[:18, 18:])
 
     chosen = np.int32([[*range(18), -1, -1]] * 2)
-    solution = k.krige(rows[:18], k.Patches(chosen, np.array([0, 3, 5]), rows[18:]), s)
-    np.testing.assert_allclose(solution.residual, rows[:18, k.RESIDUAL : k.NOISE].T @ weights, rtol=1e-8)
-    np.testing.assert_allclose(
-        solution.variance, np.diag(full[18:, 18:] - full[18:, :18] @ weights), rtol=1e-8
+    solution = k.Kriging(rows[:18], k.Patches(chosen, np.array([0, 3, 5]), rows[18:])).solve(s)
+    np.testing.assert_allclose(solution.residual, rows[:18, k.RESIDUAL : k.NOISE].T @ weights, atol=0.005)
+    variances = np.diag(full[18:, 18:] - full[18:, :18] @ weights), noise[:18] @ weights**2
+    np.testing.assert_allclose(solution.variance, variances, rtol=0.002, atol=1e-4)
+
+
+@pytest.mark.parametrize("factors", [(0.02, 0.02, 0.3), (1, 1, 1), (20, 8, 2)])
+def test_the_fit_finds_the_variances_that_footprints_were_drawn_with(factors):
+    land, broad, noise = factors
+    random, true = (
+        np.random.default_rng(0),
+        np.array(TYPICAL) * [land, land, land, broad, 1, 1, 1, noise, 1, 1, 1],
     )
+    rows = np.zeros((200, 28, k.COLUMNS))
+    rows[..., k.LAND], rows[..., k.NOISE], rows[..., [k.LAND_SPREAD, k.WATER_SPREAD]] = 1, 1, 320
+    rows[..., k.LAND_CENTRE : k.LAND_CENTRE + 2] = places = random.uniform(-40, 40, (200, 28, 2))
+    squared = ((places[:, None] - places[:, :, None]) ** 2).sum(axis=3)
+
+    def covariance(s):
+        parts = zip(s[:3], np.square([5, 13, 32]), strict=True)
+        total = sum(v * l2 / (l2 + 640) * np.exp(-squared / (2 * (l2 + 640))) for v, l2 in parts)
+        return (
+            total + s[3] * (300 - np.sqrt(squared + 1280 + 70**2)) + (s[7] + 0.002 * sum(s[:3])) * np.eye(28)
+        )
+
+    def variogram(s):
+        matrix = covariance(s)[0]
+        return matrix[0, 0] - matrix[0, 1:]
+
+    rows[..., k.RESIDUAL : k.NOISE] = np.linalg.cholesky(covariance(true)) @ random.normal(size=(200, 28, 2))
+    found = fit(rows.reshape(-1, k.COLUMNS), np.arange(200 * 28, dtype=np.int32).reshape(200, 28))
+    assert variogram(found.statistics) == pytest.approx(variogram(true), rel=0.15)
+    assert found.scales == pytest.approx([1, 1], abs=0.2)
 
 
 def test_it_beats_the_single_pixel_method_with_calibrated_errors():

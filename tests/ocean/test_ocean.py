@@ -5,6 +5,7 @@ import xarray
 from foreshore.earth.ellipsoid import dot, to_cartesian, unit
 from foreshore.formats.l1b import read_granule
 from foreshore.instrument.pattern import Pattern
+from foreshore.interpolation.elimination import room_for
 from foreshore.ocean.along_scan import resample_along_scan
 from foreshore.ocean.matching import place, solve
 from foreshore.ocean.measures import SIDE, cell_size
@@ -36,7 +37,7 @@ def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_nu
     random, centre = np.random.default_rng(0), to_cartesian(np.array(0.0), np.array(0.0))
     places, turns = random.normal(0, 30, (23, 2)), random.uniform(0, 6, 23)
     east, north = np.meshgrid(*[np.arange(-250.0, 250, 5)] * 2)
-    ellipses, matrix, gains = np.empty((5, 28)), np.empty((20, 28)), []
+    ellipses, matrix, gains = np.float32([[0], [0], [1], [0], [1]]).repeat(48, axis=1), room_for(20, 4), []
     for i, ((x, y), turn) in enumerate(zip(places, turns, strict=True)):
         place(
             ellipses,
@@ -53,7 +54,7 @@ def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_nu
     inverse = np.linalg.inv(overlaps[:20, :20] + 0.01 * overlaps[0, 0] * np.eye(20))
     v, u = overlaps[:20, 20:], np.ones(20)
     np.testing.assert_allclose(
-        matrix[:, 20:23], inverse @ (v + np.outer(u, (1 - u @ inverse @ v) / (u @ inverse @ u))), atol=1e-7
+        matrix[:, 20:23], inverse @ (v + np.outer(u, (1 - u @ inverse @ v) / (u @ inverse @ u))), atol=5e-4
     )
 
 

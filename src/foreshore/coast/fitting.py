@@ -4,31 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats, Ints
-from foreshore.coast.kriging import ALONG, LAKE, LAND, NOISE, SEA, WATER, WIDTH, Solution, Statistics, whiten
+from foreshore.arrays import Bools, Floats, Ints
+from foreshore.coast import kriging as k
+from foreshore.coast.kriging import Kriging, Solution, Statistics
 
 # Where the search starts, and what a stretch with little to go on keeps: land that differs by 8 K over 60 km,
-# water by 1 K over 100 km, fractions good to 0.005, the beam's width to 1% and pointing to 0.5 km. The logs
-# of these variances are free to move by about _FREEDOM.
-TYPICAL = Statistics(
-    0.5, blur=15.0, water=0.005, sea=1.0, lake=1.0, fraction=2.5e-5, width=1e-4, pointing=0.25
-)
-_FREEDOM = np.array(
-    Statistics(2.0, blur=1.4, water=1.0, sea=0.8, lake=0.6, fraction=1.5, width=2.5, pointing=2.0)
-)
+# water by 0.6 K over 100 km, the stated noise, fractions good to 0.004, the beam's width to 1% and pointing
+# to 0.3 km.
+TYPICAL = Statistics(2.0, 5.0, 14.0, 0.35, 0.002, 1.0, 1.0, 1.0, 0.004**2, 0.01**2, 0.3**2)
+# About how far the log of each may move by itself. The land's four can also rise and fall together, and tilt.
+_FREEDOM = Statistics(0.8, 0.8, 0.8, 0.8, 1.5, 0.8, 0.6, 0.6, 1.5, 2.5, 2.0)
+_TOGETHER = np.pad([[2.0, 2.0, 2.0, 2.0], [-1.5, -0.5, 0.5, 1.0]], ((0, 0), (0, len(TYPICAL) - 4)))
+_PRECISION = np.linalg.inv(np.diag(np.square(_FREEDOM)) + _TOGETHER.T @ _TOGETHER)
+# A variance is moot where its column of the table is 0.
+_FELT_THROUGH = [*[k.LAND] * 4, k.WATER, k.SEA, k.LAKE, k.NOISE, k.ALONG, k.WIDTH, k.ALONG]
+_ROUNDS, _ENOUGH = 6, 6.0  # of Fisher scoring at most; and a gain in log likelihood after which it stops
+_PROBE = 0.3  # the share by which each variance is raised to find a slope
 _TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
-# The steps at which the likelihood is probed. Those variances that can be far off get a second, finer turn.
-_MOVES = [*np.diag(0.8 * _FREEDOM), *np.diag(0.35 * _FREEDOM)[_FREEDOM >= 2]]
-_FELT_THROUGH = [
-    LAND,
-    LAND,
-    WATER,
-    SEA,
-    LAKE,
-    ALONG,
-    WIDTH,
-    ALONG,
-]  # a variance is moot where its column is 0
 _TRUST = 8.0  # footprints' worth of it in a wider estimate of variance, against a narrower one
 _CALMEST = 0.3  # the least that a variance is scaled by
 
@@ -39,30 +31,27 @@ class Fit(NamedTuple):
 
 
 def fit(table: Floats, sample: Ints) -> Fit:
-    """Maximise the likelihood of some neighbourhoods, one variance at a time, by parabolas in its log."""
-    if not len(sample):
-        return Fit(TYPICAL, np.ones(2))
-    logs = np.zeros(len(TYPICAL))
-    best = _cost(table, sample, logs)
-    felt = np.count_nonzero(table[sample[sample >= 0]][:, _FELT_THROUGH], axis=0)
-    for move in (move for move in _MOVES if felt[move > 0].all()):
-        below, above = _cost(table, sample, logs - move), _cost(table, sample, logs + move)
-        curvature = max(below + above - 2 * best, abs(below - above) / 4, 1e-9)  # at most two steps
-        steps = (below - above) / (2 * curvature)
-        if abs(steps) <= 1:  # between the probes, the parabola is trusted
-            logs, best = logs + steps * move, best - curvature * steps**2 / 2
-        elif np.isfinite(steps):
-            further = _cost(table, sample, logs + steps * move)
-            logs = logs + move * (steps if further < min(below, above) else np.sign(steps))
-            best = min(further, below, above)
-    excess, weight = _excess(table, sample, whiten(table, sample, _statistics(logs)), np.ones(2))
-    return Fit(_statistics(logs), np.clip(1 + excess.sum(axis=1) / (weight.sum() + _TRUST), _CALMEST, 3))
+    """The most probable statistics, given some neighbourhoods."""
+    kriging, variances = Kriging.of_footprints(table, sample), np.array(TYPICAL)
+    felt = table[sample[sample >= 0]][:, _FELT_THROUGH].any(axis=0)
+    for _ in range(_ROUNDS):
+        slope, information = _score(kriging, sample >= 0, variances, np.flatnonzero(felt))
+        slope += _PRECISION @ np.log(variances / TYPICAL)
+        step = -np.linalg.solve(information + _PRECISION, slope)
+        # The covariance is linear in the variances, so the step is taken in them and not in their logs.
+        variances *= np.clip(1 + step, 0.1, 30)
+        if -slope @ step / 2 < _ENOUGH:
+            break
+    statistics = Statistics(*variances.tolist())
+    excess, weight = _excess(table, sample, kriging.solve(statistics), Fit(statistics, np.ones(2)))
+    return Fit(statistics, np.clip(1 + excess.sum(axis=1) / (weight.sum() + _TRUST), _CALMEST, 3))
 
 
-def local_scales(table: Floats, chosen: Ints, solution: Solution, scales: Floats) -> Floats:
+def local_scales(table: Floats, chosen: Ints, solution: Solution, fitted: Fit) -> Floats:
     """The land's variance in each neighbourhood over that in the statistics, (2, n) for V and H."""
-    excess, weight = _excess(table, chosen, solution, scales)
-    local: Floats = np.maximum(scales[:, None] + excess / (weight + _TRUST), _CALMEST * scales[:, None])
+    excess, weight = _excess(table, chosen, solution, fitted)
+    scales = fitted.scales[:, None]
+    local: Floats = np.maximum(scales + excess / (weight + _TRUST), _CALMEST * scales)
     return local
 
 
@@ -71,31 +60,44 @@ def pointing_equations(table: Floats, sample: Ints, statistics: Statistics, cont
 
     `contrast` is land minus water in each neighbourhood, (2, n) for V and H.
     """
-    columns = whiten(table, sample, statistics._replace(pointing=0.0)).whitened
-    residuals, slopes = columns[:2], columns[2:, None] * contrast[:, None]
+    columns = Kriging.of_footprints(table, sample).solve(statistics._replace(pointing=0.0)).whitened
+    residuals, slopes = columns[:2], columns[2:, None] * contrast[..., None]
     terms = slopes[:, None] * np.concatenate([slopes, residuals[None]])
     equations: Floats = np.nansum(terms, axis=(2, 3, 4))
     return equations
 
 
-def _statistics(logs: Floats) -> Statistics:
-    return Statistics(*(np.array(TYPICAL) * np.exp(logs)).tolist())
+def _score(kriging: Kriging, present: Bools, variances: Floats, free: Ints) -> tuple[Floats, Floats]:
+    """The slope of minus the log likelihood in the log of each variance, and Fisher's information.
+
+    The likelihood is a product over footprints, each predicted from the nearer ones. So both follow from how
+    those predictions and their variances move. V and H count as one, since they vary together.
+    """
+
+    def predictions(variances: Floats) -> tuple[Floats, Floats]:
+        _, _, whitened, predicted = kriging.solve(Statistics(*variances.tolist()))
+        return whitened[:2] * np.sqrt(predicted), predicted.copy()
+
+    misses, variance = predictions(variances)
+    squares = (misses**2).mean(axis=0) / variance
+    weight = ((_TAILS + present.sum(axis=1)) / (_TAILS + squares.sum(axis=1)))[:, None]
+    scale = np.sqrt(weight / variance)
+    moves = np.zeros((len(variances), 3, *variance.shape))
+    for i in free:
+        probed = predictions(variances * (1 + _PROBE * (np.arange(len(variances)) == i)))
+        moves[i, :2], moves[i, 2] = (probed[0] - misses) * scale, (probed[1] / variance - 1) * present
+    moves = np.nan_to_num(moves.reshape(len(variances), -1) / _PROBE)
+    surprises = np.nan_to_num(np.concatenate([misses * scale, [1 - weight * squares]]).ravel())
+    return np.einsum("in,n", moves, surprises) / 2, np.einsum("in,jn", moves, moves) / 2
 
 
-def _cost(table: Floats, sample: Ints, logs: Floats) -> float:
-    """Twice the negative log of the posterior. V and H count as one, since they vary together."""
-    _, _, columns, variance = whiten(table, sample, _statistics(logs))
-    squares, points = (columns[:2] ** 2).mean(axis=0).sum(axis=0), (sample >= 0).sum(axis=1)
-    misfit = np.log(variance).sum() + ((_TAILS + points) * np.log1p(squares / _TAILS)).sum()
-    return float(misfit + ((logs / _FREEDOM) ** 2).sum())
-
-
-def _excess(table: Floats, chosen: Ints, solution: Solution, expected: Floats) -> tuple[Floats, Floats]:
+def _excess(table: Floats, chosen: Ints, solution: Solution, expected: Fit) -> tuple[Floats, Floats]:
     """A step of Fisher scoring for a factor on all variance but noise: its numerator and its denominator.
 
     The first footprint is left out, since it only finds the level.
     """
-    signal = ((1 - table[chosen.T, NOISE] / solution.predicted) * (chosen.T >= 0))[1:]
-    surprise = solution.whitened[:2, 1:] ** 2 - 1 - signal * (expected[:, None, None] - 1)
-    # A running sum has one order however many neighbourhoods there are, which `sum` does not promise.
-    return np.cumsum(signal * surprise, axis=1)[:, -1], np.cumsum(signal**2, axis=0)[-1]
+    signal = ((1 - expected.statistics.noise * table[chosen, k.NOISE] / solution.predicted) * (chosen >= 0))[
+        :, 1:
+    ]
+    surprise = solution.whitened[:2, :, 1:] ** 2 - 1 - signal * (expected.scales[:, None, None] - 1)
+    return (signal * surprise).sum(axis=-1), (signal**2).sum(axis=-1)

@@ -27,10 +27,14 @@ _SIDELOBES, _SIDELOBE_SPREAD = 0.025, 50.0**2  # land that the main lobe's momen
 _HALF_POWER = math.sqrt(2 * math.log(2))  # in sigmas
 _HALF_POWER_VARIANCE = 0.307  # per axis and in sigmas², of a Gaussian beam cut off there
 _SAMPLE = {"shore": 40, "land": 14, "water": 10}  # neighbourhoods
-_SCENE_SHARE = 0.7  # of a land estimate's variance, roughly; the rest is the radiometer's noise
-_ISLET = 0.7  # more variance for a speck of land, whose place in a beam the 5 km cells give only roughly
-_WATER_FLOOR = 0.15  # K: the land that sidelobes see is placed only roughly
-_MISMATCH = 1.6  # a beam cut off at 3 dB differs from the whole this much more than a Gaussian would
+_OWN_PIXEL = 0.002  # of a 3 dB beam: a land cell has at least this much land
+_CUT = 3.3  # sigmas at which the main lobe's moments end: the effect of a wrong width lies far out
+# What the model leaves out of the errors. These four were set on the tuning regions of `study.regions`.
+_ISLET = 0.5  # more variance for a speck of land, whose place in a beam the 5 km cells give only roughly
+_WATER_FACTOR, _WATER_FLOOR = 1.4, 0.15  # on water's variance, and K: the land in sidelobes is placed roughly
+_MISMATCH = (
+    1.5  # sidelobes and the sharp edge at 3 dB make a beam differ from its core by more than Gaussians do
+)
 
 
 class Places(NamedTuple):
@@ -64,7 +68,6 @@ class MultiPixel:
         self._water, self._supports = water, supports
         self._sigma = supports.pattern.ground_sigmas
         self._variance = self._sigma[0] * self._sigma[1]
-        self._whole = (self._variance + _SIDELOBES * _SIDELOBE_SPREAD) / (1 + _SIDELOBES)
         self._table, self._water_tb = self._tabulate(seen)
         self._near = build_neighbourhood(
             seen.places.position, np.zeros(len(self._table)), np.arange(len(self._table))
@@ -79,27 +82,22 @@ class MultiPixel:
         at = np.flatnonzero(near)[np.argsort(patch, kind="stable")]
         targets, assumed, land = self._targets(places.take(at), is_water[at])
         chosen, counts = select_nearest(self._near, centres.position, points, RADIUS), np.bincount(patch)
-        solution = k.krige(
-            self._table, k.Patches(chosen, np.cumsum([0, *counts]), targets), self._fit.statistics
-        )
-        scales = np.repeat(local_scales(self._table, chosen, solution, self._fit.scales), counts, axis=1)
-        on_land = solution.variance * (1 + _SCENE_SHARE * (scales - 1)) * (1 + _ISLET * (1 - land) ** 4)
+        groups = k.Patches(chosen, np.cumsum([0, *counts]), targets)
+        solution = k.Kriging(self._table, groups).solve(self._fit.statistics)
+        scales = np.repeat(local_scales(self._table, chosen, solution, self._fit), counts, axis=1)
+        variance, noise = solution.variance
+        on_land = (noise + np.maximum(variance - noise, 0) * scales) * (1 + _ISLET * (1 - land) ** 4)
         tb, error = np.full((2, 2, len(near)), np.nan)
         tb[:, at] = assumed + solution.residual
-        error[:, at] = np.sqrt(np.where(is_water[at], solution.variance + _WATER_FLOOR**2, on_land))
+        error[:, at] = np.sqrt(np.where(is_water[at], _WATER_FACTOR * variance + _WATER_FLOOR**2, on_land))
         return tb, error
 
     def beam_mismatch(self, is_water: Bools) -> Floats:
         """The variance of a whole beam's mean about that of its 3 dB part, (2, n), over a single surface."""
-        whole, part = math.pi / 2 * self._whole, math.pi / 2 * _HALF_POWER_VARIANCE * self._variance
-        s, scales = self._fit
-
-        def km(blur: float) -> float:
-            return (
-                2 * math.sqrt(whole + part + blur) - math.sqrt(2 * whole + blur) - math.sqrt(2 * part + blur)
-            )
-
-        return _MISMATCH * np.where(is_water, s.water * km(0), s.land * km(s.blur) * scales[:, None])
+        land, water = k.mismatch(
+            self._fit.statistics, self._variance * (1 + _SIDELOBES), _HALF_POWER_VARIANCE * self._variance
+        )
+        return _MISMATCH * np.where(is_water, water, land * self._fit.scales[:, None])
 
     def pointing_equations(self) -> Floats:
         """From the shore crossings. See `fitting.pointing_equations`."""
@@ -111,7 +109,7 @@ class MultiPixel:
 
     def _tabulate(self, seen: Observations) -> tuple[Floats, Floats]:
         fraction = seen.water_fraction.mean(axis=0, dtype=np.float64)
-        table = self._rows(seen.places.position, fraction, self._whole)
+        table = self._rows(seen.places.position, fraction, self._variance * (1 + _SIDELOBES))
         table[:, k.NOISE] = (seen.noise**2).mean(axis=0)
 
         wet, water_tb = np.flatnonzero(fraction > 0), np.zeros(seen.tb.shape)
@@ -122,11 +120,10 @@ class MultiPixel:
         at = np.flatnonzero((fraction > _PURE) & (fraction < 1 - _PURE))
         places = seen.places.take(at)
         axes = scan_axes(places.position, seen.spacecraft[at])
-        moments = land_moments(self._supports.for_beams, Beams(*places, axes[0], self._sigma, cut=2.6))
+        moments = land_moments(self._supports.for_beams, Beams(*places, axes[0], self._sigma, _CUT))
         # The granule's fraction may hold land that the mask lacks: that is spread over the whole beam.
-        unplaced = np.maximum(1 - fraction[at] - moments.land - _SIDELOBES, 0)
-        further = unplaced * self._variance + _SIDELOBES * _SIDELOBE_SPREAD
-        _place_land(table, at, axes, moments, unplaced + _SIDELOBES, further)
+        unplaced = np.maximum(1 - fraction[at] - moments.land - _SIDELOBES, 0) + 1e-4
+        _place_land(table, at, axes, _with_more(moments, unplaced, self._variance), _SIDELOBES)
         table[at, k.ALONG], table[at, k.CROSS] = moments.offset / np.square(self._sigma)[:, None]
         table[at, k.WIDTH] = moments.widening
         return table, water_tb
@@ -143,8 +140,7 @@ class MultiPixel:
         up = vertical(places.position)
         east = unit(np.cross([0, 0, 1], up))
         moments = land_moments(self._supports.for_targets, Beams(*places, east, (sigma, sigma), _HALF_POWER))
-        own_pixel = np.full(len(dry), 0.002)
-        _place_land(rows, dry, (east, np.cross(east, up)), moments, own_pixel, own_pixel)
+        _place_land(rows, dry, (east, np.cross(east, up)), _with_more(moments, _OWN_PIXEL, 1.0), 0.0)
         land = np.zeros(len(rows))
         land[dry] = moments.land
         return rows, assumed, land
@@ -153,7 +149,7 @@ class MultiPixel:
         rows = np.zeros((len(position), k.COLUMNS))
         rows[:, k.CENTRE : k.CENTRE + 3] = rows[:, k.LAND_CENTRE : k.LAND_CENTRE + 3] = position
         rows[:, k.LAND], rows[:, k.WATER] = 1 - fraction, fraction
-        rows[:, k.LAND_SPREAD] = rows[:, k.WATER_SPREAD] = math.pi / 2 * variance
+        rows[:, k.LAND_SPREAD] = rows[:, k.WATER_SPREAD] = variance
         return rows
 
     def _sample(self, kind: str, count: int) -> Ints:
@@ -182,13 +178,17 @@ def _place_water(rows: Floats, at: Ints, errors: Floats) -> None:
     rows[at, k.NOISE] += errors[2] ** 2
 
 
-def _place_land(
-    rows: Floats, at: Ints, axes: tuple[Floats, Floats], moments: Moments, mass: Floats, variance: Floats
-) -> None:
-    """Set the centroid and spread of the land. `mass` more lies about the centre, with `variance` × mass."""
-    land = moments.land + mass
-    first, second = moments.offset / land
+def _with_more(moments: Moments, land: Floats | float, variance: float) -> Moments:
+    """With more land about the beam's centre, of this variance per axis."""
+    return moments._replace(land=moments.land + land, square=moments.square + 2 * variance * land)
+
+
+def _place_land(rows: Floats, at: Ints, axes: tuple[Floats, Floats], main: Moments, sidelobes: float) -> None:
+    """Set the centroid and spread of the land, from that in the main lobe and a share in the sidelobes.
+
+    The sidelobes add no detail, so they widen the spread by far less than their variance would.
+    """
+    first, second = main.offset / (main.land + sidelobes)
     rows[at, k.LAND_CENTRE : k.LAND_CENTRE + 3] += first[:, None] * axes[0] + second[:, None] * axes[1]
-    rows[at, k.LAND_SPREAD] = (
-        math.pi / 4 * ((moments.square + 2 * variance) / land - first**2 - second**2 + 2)
-    )
+    spread = (main.square / main.land - ((main.offset / main.land) ** 2).sum(axis=0)) / 2 + 1
+    rows[at, k.LAND_SPREAD] = (main.land + sidelobes) / (main.land / spread + sidelobes / _SIDELOBE_SPREAD)

@@ -9,9 +9,9 @@ from foreshore.arrays import Floats
 from foreshore.earth.ellipsoid import KM_PER_DEGREE, dot, vertical
 from foreshore.earth.strips import FULL, Cells, Strips
 from foreshore.instrument.pattern import Pattern
-from foreshore.jit import kernel
+from foreshore.jit import inlined, kernel
+from foreshore.vectors import VECTOR, Vector, counting_from, fade, greater, lesser, load, spread, total
 
-_ENTRIES = 256
 BEAM_CELL = 9.0  # km: fine enough for the moments of a whole beam
 
 
@@ -58,44 +58,39 @@ def land_moments(strips: Strips, beams: Beams) -> Moments:
         east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=1)
         north = np.cross(vertical(beams.position), east)
         frames = np.stack([lat, lon, dot(beams.along, east), dot(beams.along, north)], axis=1)
-        gain = np.append(np.exp(-(np.arange(_ENTRIES) + 0.5) / _ENTRIES * beams.cut**2 / 2), 0)
-        _sum_moments(cells, frames, *beams.sigma, beams.cut, gain, sums)
+        _sum_moments(cells, frames, *beams.sigma, beams.cut, sums)
     _, total_q, land, first, second, square, land_q = (sums / np.maximum(sums[:, :1], 1e-9)).T
     return Moments(land, np.stack([first, second]), square, land_q - land * total_q)
 
 
+@inlined
+def _gain(q: Vector, cut: float, per_q: float) -> Vector:
+    """A cell that the beam's edge runs through counts in part."""
+    return fade(q * 0.5) * lesser(greater((cut**2 - q) * per_q + 0.5, 0.0), 1.0)
+
+
 @kernel
-def _sum_moments(
-    cells: Cells, frames: Floats, narrow: float, wide: float, cut: float, gain: Floats, sums: Floats
-) -> None:
+def _sum_moments(cells: Cells, frames: Floats, narrow: float, wide: float, cut: float, sums: Floats) -> None:
     """Over a beam's width the strips are taken as flat. q is the squared distance in sigmas."""
-    strips, reach = len(cells.centre), cut * max(narrow, wide)
-    height, radius = math.pi / strips, math.degrees(KM_PER_DEGREE)
-    for i in range(len(frames)):
-        lat, lon, to_east, to_north = frames[i, 0], frames[i, 1], frames[i, 2], frames[i, 3]
-        middle, total, total_q = (lat + math.pi / 2) / height, 0.0, 0.0
-        land = first = second = square = land_q = 0.0
-        rows = reach / radius / height
+    strips, radius = len(cells.centre), math.degrees(KM_PER_DEGREE)
+    height = math.pi * radius / strips  # km
+    reach, per_q = cut * max(narrow, wide) + height / 2, narrow / (2 * cut * height)
+    for i, (lat, lon, to_east, to_north) in enumerate(frames):
+        middle, rows = (lat / math.pi + 0.5) * strips, reach / height
+        whole = whole_q = land = first = second = square = land_q = spread(0.0)
         for strip in range(max(int(middle - rows + 0.5), 0), min(int(middle + rows + 0.5), strips)):
-            north = (strip + 0.5 - middle) * height * radius
-            count = cells.start[strip + 1] - cells.start[strip]
+            north, count = (strip + 0.5 - middle) * height, cells.length[strip]
             width, centre = 2 * math.pi * cells.centre[strip, 0] / count, (lon / (2 * math.pi) + 0.5) * count
             half = math.sqrt(max(reach * reach - north * north, 0.0)) / width
-            west = math.floor(centre - half + 0.5)
-            cell = west % count
-            for column in range(west, math.floor(centre + half + 0.5)):
-                east = (column + 0.5 - centre) * width
+            for column in range(math.floor(centre - half + 0.5), math.floor(centre + half + 0.5), VECTOR):
+                east = counting_from(column + 0.5 - centre) * width
                 a, b = east * to_east + north * to_north, east * to_north - north * to_east
                 q = a * a * (1 / narrow**2) + b * b * (1 / wide**2)
-                weight = gain[min(int(q * (_ENTRIES / cut**2)), _ENTRIES)]
-                dry = weight * (FULL - cells.share[cells.start[strip] + cell]) * (1 / FULL)
-                total, total_q, land, land_q = (
-                    total + weight,
-                    total_q + weight * q,
-                    land + dry,
-                    land_q + dry * q,
-                )
+                weight = _gain(q, cut, per_q)
+                cell = column if 0 <= column < count else column % count
+                dry = weight * (FULL - load(cells.share, cells.start[strip] + cell)) * (1 / FULL)
+                whole, whole_q = whole + weight, whole_q + weight * q
+                land, land_q = land + dry, land_q + dry * q
                 first, second, square = first + dry * a, second + dry * b, square + dry * (a * a + b * b)
-                cell = cell + 1 if cell + 1 < count else 0
-        for k, value in enumerate((total, total_q, land, first, second, square, land_q)):
-            sums[i, k] = value
+        for k, each in enumerate((whole, whole_q, land, first, second, square, land_q)):
+            sums[i, k] = total(each)

@@ -15,6 +15,7 @@ from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian, vertical
 from foreshore.earth.mask import Raster
 from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
 from foreshore.jit import kernel
+from foreshore.vectors import VECTOR
 
 FULL = 255  # the share of a cell that is all water
 
@@ -25,8 +26,9 @@ class Cells(NamedTuple):
     centre: Floats  # (strips, 2): km from the axis, and from the equator's plane
     normal: Floats  # (strips, 2): the same two parts of the vertical
     turn: Floats  # (strips, 2): the cosine and sine of a cell's width in longitude
-    start: Ints  # (strips + 1,): where each begins in `share`
-    share: Ints
+    length: Ints  # (strips,): in cells
+    start: Ints  # (strips,): where each begins in `share`
+    share: Ints  # each strip runs on round the globe for one more Vector
 
 
 class Strips:
@@ -35,11 +37,11 @@ class Strips:
     def __init__(self, raster: Raster, km: float) -> None:
         edges = np.linspace(-90, 90, round(180 * KM_PER_DEGREE / km) + 1)
         centres = to_cartesian((edges[1:] + edges[:-1]) / 2, 0 * edges[1:])
-        start = np.cumsum([0, *np.ceil(2 * np.pi * centres[:, 0] / km)]).astype(np.int64)
-        width = 2 * np.pi / np.diff(start)
+        count = np.ceil(2 * np.pi * centres[:, 0] / km).astype(np.int64)
+        start, width = np.cumsum([0, *count + VECTOR]), 2 * np.pi / count
         centre, normal = (np.ascontiguousarray(vectors[:, ::2]) for vectors in (centres, vertical(centres)))
         turn = np.stack([np.cos(width), np.sin(width)], axis=1)
-        self._cells = Cells(centre, normal, turn, start, np.empty(start[-1], np.uint8))
+        self._cells = Cells(centre, normal, turn, count, start[:-1], np.empty(start[-1], np.uint8))
         self._rows = PIXELS.locate(edges, 0 * edges)[0]
         self._raster, self._filled, self._lock = raster, np.zeros(len(centres), bool), threading.Lock()
 
@@ -77,10 +79,12 @@ def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Ce
             _add_row(raster, min(max(row, 0), last_row), weight, of_blocks, running)
         for column in range(columns):
             running[column + 1] += running[column] + of_blocks[column // BLOCK]
-        count, before = cells.start[strip + 1] - cells.start[strip], 0.0
+        count, share, before = cells.length[strip], cells.share[cells.start[strip] :], 0.0
         for cell in range(count):
             edge = (cell + 1) * columns / count
             pixel = min(int(edge), columns - 1)
             upto = running[pixel] + (edge - pixel) * (running[pixel + 1] - running[pixel])
-            cells.share[cells.start[strip] + cell] = int((upto - before) * count / columns * FULL + 0.5)
+            share[cell] = int((upto - before) * count / columns * FULL + 0.5)
             before = upto
+        for cell in range(count, count + VECTOR):
+            share[cell] = share[cell - count]

@@ -68,7 +68,7 @@ def _along_strip(
     cells: Cells, gain: _Gain, strip: int, lon: float, half_width: float, origin: Floats, axis: Floats
 ) -> tuple[float, float]:
     """The gain times solid angle of a run of cells, and the part of that on water."""
-    start, count = cells.start[strip], cells.start[strip + 1] - cells.start[strip]
+    start, count = cells.start[strip], cells.length[strip]
     step, ring = 2 * math.pi / count, cells.centre[strip, 0]
     first = math.ceil((lon - half_width + math.pi) / step - 0.5)
     cos, sin = -math.cos((first + 0.5) * step), -math.sin((first + 0.5) * step)

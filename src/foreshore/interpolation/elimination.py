@@ -1,48 +1,74 @@
-"""Cholesky elimination of one matrix of a hundred rows or so, with its right-hand sides alongside.
+"""Cholesky elimination of one float32 matrix of a hundred rows or so, with its right-hand sides alongside.
 
-Every innermost loop runs along a row, which the compiler vectorises. Columns never mix, so the result in one
-does not depend on which others stand beside it.
+Columns never mix, so the result in one does not depend on which others stand beside it.
 """
 
 import math
 
+import numpy as np
+
 from foreshore.arrays import Floats
 from foreshore.jit import inlined, kernel
+from foreshore.vectors import VECTOR, load, store
 
 STEP = 4  # rows taken at a time: the number of rows must be a multiple of it
 
 
-@kernel
-def eliminate(matrix: Floats, rows: int, columns: int) -> None:
-    """Turn [K | B] into [Lᵀ | L⁻¹B], where K = LLᵀ.
-
-    K is read, and Lᵀ written, from the start of each diagonal block of STEP rows rightwards.
-    """
-    for block in range(0, rows, STEP):
-        for earlier in range(0, block, STEP):
-            _subtract_block(matrix, block, earlier, columns)
-            _subtract_block(matrix, block + 2, earlier, columns)
-        for i in range(block, block + STEP):
-            row = matrix[i, block:columns]
-            for k in range(block, i):
-                above, factor = matrix[k, block:columns], matrix[k, i]
-                for j in range(len(row)):
-                    row[j] -= factor * above[j]
-            scale = 1 / math.sqrt(matrix[i, i])
-            for j in range(len(row)):
-                row[j] *= scale
+def room_for(rows: int, right_hand_sides: int) -> Floats:
+    """A matrix with spare columns for the last Vector. Rows start on a cache line, for speed."""
+    columns = (rows + right_hand_sides) // VECTOR * VECTOR + 2 * VECTOR
+    memory = np.zeros(rows * columns + VECTOR, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % VECTOR
+    return memory[start : start + rows * columns].reshape(rows, columns)
 
 
 @inlined
-def _subtract_block(matrix: Floats, i: int, k: int, columns: int) -> None:
-    """Take four finished rows from k out of two rows from i, loading each value once."""
-    start = i - i % STEP
-    first, second = matrix[i, start:columns], matrix[i + 1, start:columns]
-    a, b = matrix[k, start:columns], matrix[k + 1, start:columns]
-    c, d = matrix[k + 2, start:columns], matrix[k + 3, start:columns]
-    n = i - start
-    a0, b0, c0, d0, a1, b1, c1, d1 = a[n], b[n], c[n], d[n], a[n + 1], b[n + 1], c[n + 1], d[n + 1]
-    for j in range(len(first)):
-        aj, bj, cj, dj = a[j], b[j], c[j], d[j]
-        first[j] -= (a0 * aj + b0 * bj) + (c0 * cj + d0 * dj)
-        second[j] -= (a1 * aj + b1 * bj) + (c1 * cj + d1 * dj)
+def first_column(row: int) -> int:
+    """Where the part of a row that is used begins: at the Vector that holds its diagonal."""
+    return row - row % VECTOR
+
+
+@kernel
+def eliminate(matrix: Floats, rows: int, columns: int) -> None:
+    """Turn [K | B] into [Lᵀ | L⁻¹B], where K = LLᵀ. Columns are taken up to the next multiple of VECTOR."""
+    for block in range(0, rows, STEP):
+        for j in range(first_column(block), columns, VECTOR):
+            _subtract_rows(matrix, matrix, block, j, range(block))
+        for i in range(block, block + STEP):
+            pivot = matrix[i, i]
+            for k in range(block, i):
+                pivot -= matrix[k, i] * matrix[k, i]
+            scale = 1 / math.sqrt(pivot)
+            for j in range(first_column(block), columns, VECTOR):
+                row = load(matrix, (i, j))
+                for k in range(block, i):
+                    row -= matrix[k, i] * load(matrix, (k, j))
+                store(matrix, (i, j), row * scale)
+
+
+@kernel
+def substitute_back(matrix: Floats, rows: int, columns: int) -> None:
+    """After `eliminate`: turn L⁻¹B into K⁻¹B. There must be room for B up to a multiple of VECTOR."""
+    for block in range(rows - STEP, -1, -STEP):
+        for j in range(rows, columns, VECTOR):
+            _subtract_rows(matrix, matrix.T, block, j, range(block + STEP, rows))
+            for i in range(block + STEP - 1, block - 1, -1):
+                row = load(matrix, (i, j))
+                for k in range(i + 1, block + STEP):
+                    row -= matrix[i, k] * load(matrix, (k, j))
+                store(matrix, (i, j), row * (1 / matrix[i, i]))
+
+
+@inlined
+def _subtract_rows(matrix: Floats, factors: Floats, i: int, j: int, finished: range) -> None:
+    """Take finished rows out of the four from i, in the Vector at column j. The four stay in registers."""
+    a, b = load(matrix, (i, j)), load(matrix, (i + 1, j))
+    c, d = load(matrix, (i + 2, j)), load(matrix, (i + 3, j))
+    for k in finished:
+        other, factor = load(matrix, (k, j)), factors[np.uint64(k), i:]
+        a -= factor[0] * other
+        b -= factor[1] * other
+        c -= factor[2] * other
+        d -= factor[3] * other
+    for n, row in enumerate((a, b, c, d)):
+        store(matrix, (i + n, j), row)

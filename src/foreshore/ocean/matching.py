@@ -3,19 +3,17 @@
     A = G⁻¹·[v + (1 − uᵀG⁻¹v) / (uᵀG⁻¹u) · u],   G = g + βI
 
 Every beam is its main lobe: a Gaussian ellipse on the plane that touches the patch, so that the overlaps
-g and v have a closed form. Ellipses are columns of a table with the rows X to YY.
+g and v have a closed form. Ellipses are columns of a float32 table with the rows X to YY.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from foreshore.arrays import Floats, Ints
-from foreshore.interpolation.elimination import STEP, eliminate
-from foreshore.interpolation.lanes import decay
+from foreshore.interpolation.elimination import eliminate, first_column, substitute_back
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
 from foreshore.jit import inlined, kernel
+from foreshore.vectors import VECTOR, Vector, fade, load, spread, sqrt, store
 
 RADIUS = 125.0  # km
 # Towards the swath's edge observations crowd, and then every second or third degree of azimuth is enough.
@@ -73,47 +71,43 @@ def _east_and_north(centre: Floats, x: float, y: float, z: float) -> tuple[float
 
 
 @inlined
-def gaussian(dx: float, dy: float, xx: float, xy: float, yy: float) -> float:
+def gaussian(dx: Vector, dy: Vector, xx: Vector, xy: Vector, yy: Vector) -> Vector:
     """2π times the density of a Gaussian. With summed covariances, it is the overlap of two."""
-    scale = 1 / math.sqrt(xx * yy - xy * xy)
-    return scale * decay((yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) * scale * scale / 2)
+    scale = 1 / sqrt(xx * yy - xy * xy)
+    return scale * fade((yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) * (scale * scale * 0.5))
 
 
-@kernel
-def _overlaps(ellipses: Floats, i: int, first: int, out: Floats) -> None:
-    x, y, xx, xy, yy = (
-        ellipses[X, first:],
-        ellipses[Y, first:],
-        ellipses[XX, first:],
-        ellipses[XY, first:],
-        ellipses[YY, first:],
-    )
-    xi, yi, xxi, xyi, yyi = ellipses[X, i], ellipses[Y, i], ellipses[XX, i], ellipses[XY, i], ellipses[YY, i]
-    for j in range(len(out)):
-        out[j] = gaussian(x[j] - xi, y[j] - yi, xx[j] + xxi, xy[j] + xyi, yy[j] + yyi)
+@inlined
+def offsets(ellipses: Floats, i: int, j: int) -> tuple[Vector, Vector]:
+    """From ellipse i to the Vector of them from j."""
+    return load(ellipses, (X, j)) - ellipses[X, i], load(ellipses, (Y, j)) - ellipses[Y, i]
+
+
+@inlined
+def covariances(ellipses: Floats, j: int) -> tuple[Vector, Vector, Vector]:
+    return load(ellipses, (XX, j)), load(ellipses, (XY, j)), load(ellipses, (YY, j))
 
 
 @kernel
 def solve(ellipses: Floats, count: int, targets: int, matrix: Floats) -> None:
     """The targets follow `count` observations, a multiple of STEP. Their weights end in those columns."""
     u = count + targets
-    columns = u + 1 + (-u - 1) % STEP
     for i in range(count):
-        first = i - i % STEP
-        _overlaps(ellipses, i, first, matrix[i, first:u])
+        for j in range(first_column(i), u + 1, VECTOR):
+            (dx, dy), (xx, xy, yy) = offsets(ellipses, i, j), covariances(ellipses, j)
+            overlaps = gaussian(dx, dy, xx + ellipses[XX, i], xy + ellipses[XY, i], yy + ellipses[YY, i])
+            store(matrix, (i, j), overlaps)
         matrix[i, i] *= 1 + _BETA
-        matrix[i, u:columns] = 1.0
-    eliminate(matrix, count, columns)
-    for t in range(count, u):
-        u_v = u_u = 0.0
+        matrix[i, u] = 1.0
+        matrix[i, u + 1 : u + 1 + VECTOR] = 0.0
+    eliminate(matrix, count, u + 1)
+    substitute_back(matrix, count, u + 1)
+    sum_u = 0.0
+    for i in range(count):
+        sum_u += matrix[i, u]
+    for j in range(count, u, VECTOR):
+        sum_v = spread(0.0)
         for i in range(count):
-            u_v, u_u = u_v + matrix[i, u] * matrix[i, t], u_u + matrix[i, u] ** 2
+            sum_v += load(matrix, (i, j))
         for i in range(count):
-            matrix[i, t] += (1 - u_v) / u_u * matrix[i, u]
-    for i in range(count - 1, -1, -1):
-        row = matrix[i]
-        for t in range(np.uint64(count), np.uint64(u), np.uint64(2)):  # u's column makes up an odd number
-            even, odd = row[t], row[t + np.uint64(1)]
-            for j in range(np.uint64(i + 1), np.uint64(count)):
-                even, odd = even - row[j] * matrix[j, t], odd - row[j] * matrix[j, t + np.uint64(1)]
-            row[t], row[t + np.uint64(1)] = even / row[i], odd / row[i]
+            store(matrix, (i, j), load(matrix, (i, j)) + (1 - sum_v) * (matrix[i, u] / sum_u))

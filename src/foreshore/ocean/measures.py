@@ -4,48 +4,59 @@ import math
 
 from foreshore.arrays import Floats
 from foreshore.jit import inlined, kernel
-from foreshore.ocean.matching import XX, XY, YY, X, Y, gaussian
+from foreshore.ocean.matching import XX, XY, YY, X, Y, covariances, gaussian, offsets
+from foreshore.vectors import VECTOR, Vector, greater, load, spread, store, total
 
-SIDE = 20  # pixels
+SIDE = 20  # pixels; its square is a multiple of VECTOR
 _REACH = 65.0  # km: beyond three of its longer sigmas a beam adds nothing that matters here
-NEGLIGIBLE = 1e-4  # a weight that the measures pass over
 
 
 @inlined
-def _draw(ellipses: Floats, i: int, axis: Floats, first: int, last: int, raster: Floats) -> None:
-    x, y, xx, xy, yy = ellipses[X, i], ellipses[Y, i], ellipses[XX, i], ellipses[XY, i], ellipses[YY, i]
-    eastings, northings, out = axis[0, first:last], axis[1, first:last], raster[first:last]
-    for k in range(len(out)):
-        out[k] = gaussian(eastings[k] - x, northings[k] - y, xx, xy, yy)
+def _drawn(ellipses: Floats, i: int, pixels: Floats, k: int) -> Vector:
+    """Ellipse i on the Vector of pixels from k."""
+    dx, dy = load(pixels, (0, k)) - ellipses[X, i], load(pixels, (1, k)) - ellipses[Y, i]
+    return gaussian(dx, dy, spread(ellipses[XX, i]), spread(ellipses[XY, i]), spread(ellipses[YY, i]))
 
 
 @kernel
-def draw_patterns(ellipses: Floats, weights: Floats, pixels: Floats, rasters: Floats) -> None:
-    """`weights` is (observations, targets), and `pixels` (2, SIDE²) in km. The last raster is scratch."""
-    rasters[: weights.shape[1]] = 0.0
+def draw_patterns(ellipses: Floats, count: int, weights: Floats, pixels: Floats, rasters: Floats) -> None:
+    """`weights` is (targets, observations), and `pixels` (2, SIDE²) in km. Each target gets a raster."""
+    rasters[: len(weights)] = 0.0
     south, step = pixels[1, 0], pixels[0, 1] - pixels[0, 0]
-    for i in range(len(weights)):
-        first = SIDE * min(max(math.ceil((ellipses[Y, i] - _REACH - south) / step), 0), SIDE)
-        last = SIDE * min(max(math.ceil((ellipses[Y, i] + _REACH - south) / step), 0), SIDE)
-        beam, drawn = rasters[-1, first:last], False
-        for t in range(weights.shape[1]):
-            weight, out = weights[i, t], rasters[t, first:last]
-            if abs(weight) > NEGLIGIBLE:
-                if not drawn:
-                    _draw(ellipses, i, pixels, first, last, rasters[-1])
-                    drawn = True
-                for k in range(len(out)):
-                    out[k] += weight * beam[k]
+    for i in range(count):
+        first = SIDE * max(math.ceil((ellipses[Y, i] - _REACH - south) / step), 0)
+        last = SIDE * min(math.ceil((ellipses[Y, i] + _REACH - south) / step), SIDE)
+        for k in range(first - first % VECTOR, last, VECTOR):
+            beam = _drawn(ellipses, i, pixels, k)
+            for t in range(len(weights)):
+                store(rasters, (t, k), load(rasters, (t, k)) + weights[t, i] * beam)
 
 
 @kernel
-def fit_quality(ellipses: Floats, target: int, pixels: Floats, pattern: Floats, scratch: Floats) -> float:
+def fit_quality(ellipses: Floats, target: int, pixels: Floats, pattern: Floats) -> float:
     """∫|pattern − target| / ∫target"""
-    _draw(ellipses, target, pixels, 0, SIDE**2, scratch)
-    misfit = total = 0.0
-    for k in range(SIDE**2):
-        misfit, total = misfit + abs(pattern[k] - scratch[k]), total + scratch[k]
-    return misfit / total
+    misfit = whole = spread(0.0)
+    for k in range(0, SIDE**2, VECTOR):
+        wanted, found = _drawn(ellipses, target, pixels, k), load(pattern, k)
+        misfit += greater(found - wanted, wanted - found)
+        whole += wanted
+    return total(misfit) / total(whole)
+
+
+@kernel
+def peak_and_shift(ellipses: Floats, target: int, count: int, weights: Floats) -> tuple[float, float]:
+    """The pattern at the target's centre, and the km from there to its centroid. Spare weights are 0."""
+    peak = east = north = spread(0.0)
+    for j in range(0, count, VECTOR):
+        (dx, dy), (xx, xy, yy), weight = (
+            offsets(ellipses, target, j),
+            covariances(ellipses, j),
+            load(weights, j),
+        )
+        peak += weight * gaussian(dx, dy, xx, xy, yy)
+        east += weight * dx
+        north += weight * dy
+    return total(peak), math.hypot(total(east), total(north))
 
 
 @kernel
