@@ -10,7 +10,7 @@ def every_operation(floats, octets, out):
     x, y = v.load(floats, (1, 3)), v.load(octets, 2)
     x += 1
     v.store(out, (0, 0), (x - y) * 2.5 / v.sqrt(y + 1) + v.counting_from(-3.0))
-    v.store(out, (1, 0), 1 / v.greater(x, 0.5) - v.lesser(x, y) * v.spread(v.total(x)))
+    v.store(out, (1, 0), 1 / v.greater(x, 0.5) - v.lesser(x, y) * v.if_less(x, 1, v.spread(v.total(x)), y))
 
 
 def arguments():

@@ -4,6 +4,7 @@ A Vector takes +, −, * and / with another or with a number. Each function here
 Inside a kernel it becomes an LLVM vector instruction instead, for whatever processor this is.
 """
 
+import inspect
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -43,8 +44,10 @@ def _compiled_as(emit: Callable[..., Any], result: Any = _TYPE) -> Callable[[Fun
         return emit(builder, *operands, *(_widened(context, builder, *pair) for pair in pairs))
 
     def register(function: Function) -> Function:
-        one, two, three = (lambda a: result), (lambda a, b: result), (lambda a, b, c: result)
-        typer = (one, two, three)[function.__code__.co_argcount - 1]
+        def typer(*arguments: Any) -> Any:
+            return result
+
+        typer.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
         type_callable(function)(lambda _: typer)
         lower_builtin(function, types.VarArg(types.Any))(lower)
         return function
@@ -97,8 +100,8 @@ def _emit_total(builder: Any, x: Any) -> Any:
     return builder.extract_element(x, ir.IntType(32)(0))
 
 
-def _emit_choice(comparison: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+def _emit_if_less(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, y), then, otherwise)
 
 
 def _window(index: Index) -> tuple[int | slice, ...]:
@@ -132,14 +135,19 @@ def sqrt(x: Vector) -> Vector:
     return np.sqrt(x)
 
 
-@_compiled_as(_emit_choice("<"))
+@_compiled_as(_emit_if_less)
+def if_less(x: Vector | float, y: Vector | float, then: Vector | float, otherwise: Vector | float) -> Vector:
+    return np.where(x < y, then, otherwise)
+
+
+@_compiled_as(lambda builder, x, y: _emit_if_less(builder, x, y, x, y))
 def lesser(x: Vector, y: Vector | float) -> Vector:
-    return np.where(x < y, x, y)
+    return if_less(x, y, x, y)
 
 
-@_compiled_as(_emit_choice(">"))
+@_compiled_as(lambda builder, x, y: _emit_if_less(builder, y, x, x, y))
 def greater(x: Vector, y: Vector | float) -> Vector:
-    return np.where(x > y, x, y)
+    return if_less(y, x, x, y)
 
 
 @_compiled_as(_emit_total, types.float32)
@@ -167,7 +175,7 @@ for _operator in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv",
 def fade(x: Vector) -> Vector:
     """exp(−x) for x ≥ 0, to a few parts in a million. It levels off at 2e-9, above the slow subnormals."""
     y = lesser(x, 20.0) * (-1 / 32)
-    series = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
+    series: Vector = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
     for _ in range(5):
         series *= series
     return series

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from foreshore.emission.dielectric import fresnel, klein_swift, mironov
-from foreshore.emission.water import typical_temperature, water_brightness
+from foreshore.emission.water import typical_temperature, typical_water_brightness, water_brightness
 
 
 @pytest.mark.parametrize(
@@ -33,3 +33,9 @@ def test_the_sea_is_as_bright_as_the_real_one_and_wind_brightens_it():
 
 def test_the_typical_temperature_is_freezing_towards_the_poles_in_any_precision():
     assert typical_temperature(np.float32([-86, 70, 75])) == pytest.approx(273.15)
+
+
+def test_the_table_for_typical_wind_gives_what_the_model_does():
+    temperature, is_lake = np.linspace(260, 320, 601), np.arange(601) % 2 == 0
+    direct = typical_water_brightness(temperature, is_lake, np.full(601, np.nan))
+    np.testing.assert_allclose(typical_water_brightness(temperature, is_lake), direct, atol=1e-4)

@@ -60,6 +60,21 @@ def test_the_search_equals_brute_force_anywhere_on_earth(lat, lon, seed):
     assert np.array_equal(nearest, np.where(within, distance.argsort(axis=1)[:, :24], MISSING))
 
 
+@pytest.mark.parametrize("crowd", [0, 600])
+def test_near_ties_and_crowds_are_decided_exactly(crowd):
+    """Each target has two footprints whose distances differ by a millimetre, which float32 cannot tell."""
+    random, targets = np.random.default_rng(0), xyz(np.full(64, 40.0), np.arange(64) * 0.1)
+    ways = random.normal(size=(2, 64, 3))
+    reach = 2 + 1e-6 * random.permuted(np.tile([[0], [1]], 64), axis=0)
+    pairs = targets + ways * (reach / np.linalg.norm(ways, axis=2))[..., None]
+    footprints = np.concatenate([*pairs, targets[8] + random.normal(0, 8, (crowd, 3))])
+    count, time = len(footprints), np.arange(len(footprints)) // 64 * 4.11
+    chosen = select_six(
+        build_neighbourhood(footprints, time, np.arange(count)), np.zeros((count, 2), "i4"), targets
+    )
+    assert np.array_equal(chosen[:, 0], np.linalg.norm(targets[:, None] - footprints, axis=2).argmin(axis=1))
+
+
 def test_a_neighbour_may_be_the_next_but_one_and_no_further():
     usable = np.array([1, 0, 1, 0, 0, 1, 1, 1], bool)
     time = np.array([0, 1, 2, 3, 4, 5, 6, 20]) * 0.017

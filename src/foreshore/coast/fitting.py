@@ -19,7 +19,7 @@ _PRECISION = np.linalg.inv(np.diag(np.square(_FREEDOM)) + _TOGETHER.T @ _TOGETHE
 # A variance is moot where its column of the table is 0.
 _FELT_THROUGH = [*[k.LAND] * 4, k.WATER, k.SEA, k.LAKE, k.NOISE, k.ALONG, k.WIDTH, k.ALONG]
 _ROUNDS, _ENOUGH = 6, 6.0  # of Fisher scoring at most; and a gain in log likelihood after which it stops
-_PROBE = 0.3  # the share by which each variance is raised to find a slope
+_PROBE = 0.5  # the share by which each variance is raised to find a slope
 _TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
 _TRUST = 8.0  # footprints' worth of it in a wider estimate of variance, against a narrower one
 _CALMEST = 0.3  # the least that a variance is scaled by

@@ -68,7 +68,12 @@ GRIDS = {grid.name: grid for grid in (GLOBAL, NORTH, SOUTH)}
 
 def _q(sine: Floats) -> Floats:
     """Snyder's q (3-12): proportional to the area between the equator and a latitude."""
-    q: Floats = (1 - E2) * (sine / (1 - E2 * sine**2) + np.arctanh(_E * sine) / _E)
+    square = E2 * sine**2  # its series in this is exact to 1e-13, and far quicker than the logarithm
+    q: Floats = (
+        (1 - E2)
+        * sine
+        * (2 + square * (4 / 3 + square * (6 / 5 + square * (8 / 7 + square * (10 / 9 + square * 12 / 11)))))
+    )
     return q
 
 

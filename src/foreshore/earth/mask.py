@@ -59,7 +59,9 @@ class Mask:
     def lake_share(self, lat: Floats, lon: Floats) -> Floats:
         """Roughly, the share of lakes in the water that a beam sees. Shares under 2% count as none."""
         row, column = (index // BLOCK for index in _pixel(lat, lon))
-        sea, lake, _ = self._count(row, column, _BEAM_BOXES)
+        sea, lake, _ = self._count(row, column, _BEAM_BOXES[-1:])
+        both = np.flatnonzero(sea * lake)  # elsewhere the widest box settles it
+        sea[both], lake[both], _ = self._count(row[both], column[both], _BEAM_BOXES)
         share: Floats = np.clip(((lake + 1e-9) / (sea + lake + 1e-9) - 0.02) / 0.96, 0, 1)
         return share
 

@@ -1,5 +1,7 @@
 """The brightness of sea and lakes at 40°."""
 
+import functools
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
@@ -7,6 +9,7 @@ from foreshore.arrays import Bools, Floats
 from foreshore.emission.dielectric import fresnel, klein_swift
 
 SEA_SALINITY = 35.0  # psu
+_LIQUID, _STEP = (273.15, 308.15), 0.1  # K: the range of temperature, and the step in a table over it
 _SEA_WIND, _LAKE_WIND = 7.0, 4.0  # m/s, typical
 
 # Meissner, Wentz and Ricciardulli (2014), interpolated to 40°: 290 × the emissivity that wind adds at
@@ -37,5 +40,24 @@ def typical_temperature(lat: Floats) -> Floats:
 
 def typical_water_brightness(temperature: Floats, is_lake: Bools, wind: Floats | float = np.nan) -> Floats:
     """`water_brightness` at a typical salinity, and wind where that is NaN. Water is kept from 0 to 35 °C."""
+    if np.ndim(wind) == 0 and np.isnan(wind):
+        return _at_typical_wind(temperature, is_lake)
     speed = np.where(np.isnan(wind), np.where(is_lake, _LAKE_WIND, _SEA_WIND), wind)
-    return water_brightness(np.clip(temperature, 273.15, 308.15), np.where(is_lake, 0, SEA_SALINITY), speed)
+    return water_brightness(np.clip(temperature, *_LIQUID), np.where(is_lake, 0, SEA_SALINITY), speed)
+
+
+def _at_typical_wind(temperature: Floats, is_lake: Bools) -> Floats:
+    """From a table, to 1e-4 K."""
+    step, share = np.divmod((np.clip(temperature, *_LIQUID) - _LIQUID[0]) / _STEP, 1)
+    below = is_lake * (_table().shape[1] // 2) + step.astype(np.int64)
+    tb: Floats = (1 - share) * _table().take(below, axis=1) + share * _table().take(below + 1, axis=1)
+    return tb
+
+
+@functools.cache
+def _table() -> Floats:
+    temperature = np.arange(_LIQUID[0], _LIQUID[1] + 2 * _STEP, _STEP)
+    kinds = ((SEA_SALINITY, _SEA_WIND), (0.0, _LAKE_WIND))
+    return np.hstack(
+        [water_brightness(temperature, salinity, 0 * temperature + wind) for salinity, wind in kinds]
+    )

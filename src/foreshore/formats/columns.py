@@ -14,6 +14,7 @@ from foreshore.arrays import Array
 from foreshore.formats.durable import put_in_place
 from foreshore.formats.fields import Field
 from foreshore.formats.scratch_file import ScratchFile
+from foreshore.jit import kernel
 
 # Values per chunk: a tile or two, so that serving a tile inflates little else.
 _CHUNK = 32_768
@@ -102,12 +103,29 @@ def _deflate(values: Array) -> bytes:
     The low bytes of a measurement are noise, which takes the longest to compress and does not shrink. So
     they go into the stream as they are, in deflate's stored blocks (RFC 1951, section 3.2.4).
     """
-    planes = values.reshape(-1).view(np.uint8).reshape(-1, values.itemsize).T.copy()
+    planes = _shuffled(values.reshape(-1))
     noisy = next((i for i, plane in enumerate(planes) if not _is_noise(plane)), len(planes))
     header = struct.pack("<BHH", 0, planes.shape[1], planes.shape[1] ^ 0xFFFF)
     stored = [part for plane in planes[:noisy] for part in (header, plane.data)]
     rest = isal_zlib.compress(planes[noisy:].reshape(-1).data, 1, wbits=-15)
     return b"".join([b"\x78\x01", *stored, rest, isal_zlib.adler32(planes.data).to_bytes(4)])
+
+
+def _shuffled(values: Array) -> Array:
+    """A row for each byte of a value."""
+    if values.itemsize not in (2, 4):
+        return values.view(np.uint8).reshape(-1, values.itemsize).T.copy()
+    planes = np.empty((values.itemsize, len(values)), np.uint8)
+    _split_bytes(values.view(f"<u{values.itemsize}"), planes)
+    return planes
+
+
+@kernel
+def _split_bytes(words: Array, planes: Array) -> None:
+    for k, plane in enumerate(planes):
+        shift = np.uint32(8 * k)
+        for i in range(len(words)):
+            plane[i] = np.uint32(words[i] >> shift)
 
 
 def _is_noise(plane: Array) -> bool:

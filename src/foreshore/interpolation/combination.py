@@ -1,13 +1,23 @@
 """Carrying footprint values to cells with given weights."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
 from foreshore.jit import kernel
+from foreshore.vectors import VECTOR, load, spread, store
 
-_UNROLLED = 6
+_BLOCK = 128  # cells summed before they are turned from rows into columns
+
+
+def as_table(columns: Sequence[Floats]) -> Floats:
+    """A row per footprint, in float32 and padded to whole Vectors, as `Combination` takes it."""
+    table = np.zeros((len(columns[0]), len(columns) + -len(columns) % VECTOR), np.float32)
+    for k, column in enumerate(columns):
+        table[:, k] = column
+    return table
 
 
 class Combination(NamedTuple):
@@ -16,19 +26,29 @@ class Combination(NamedTuple):
     chosen: Ints
     coefficients: Floats
 
-    def values(self, table: Floats) -> Floats:
-        """Σaᵢxᵢ of each column of a (footprints, columns) table, as (columns, cells)."""
-        return self._sum(table, self.coefficients.astype(table.dtype, copy=False))
+    def of(self, *columns: Floats) -> Floats:
+        """Σaᵢxᵢ of each, as (columns, cells)."""
+        return self.values(as_table(columns), len(columns))
+
+    def values(self, table: Floats, columns: int) -> Floats:
+        """`of`, for the first columns of a table that is used again and again."""
+        return self._sum(table, columns, squared=False)
+
+    def variances(self, table: Floats, columns: int) -> Floats:
+        """Σaᵢ²σᵢ², from a table of variances (ATBD section 4)."""
+        return self._sum(table, columns, squared=True)
+
+    def times(self, time: Floats) -> Floats:
+        """Σaᵢtᵢ in float64, counted from the first: Σa is 1 only to rounding, which 8e8 s would magnify."""
+        result = np.empty(len(self.chosen))
+        _weighted_times(time, self.chosen.view(np.uint32), self.coefficients, result)
+        return result
 
     def directions(self, degrees: Floats, start: float) -> Floats:
         """Angles summed as unit vectors, and given within a turn from `start`."""
         angle = np.radians(degrees, dtype=np.float64)
-        cos, sin = self.values(np.stack([np.cos(angle), np.sin(angle)], axis=1, dtype=np.float32))
+        cos, sin = self.of(np.cos(angle), np.sin(angle))
         return direction(cos, sin, start)
-
-    def variances(self, table: Floats) -> Floats:
-        """Σaᵢ²σᵢ², from a table of variances (ATBD section 4)."""
-        return self._sum(table, np.square(self.coefficients, dtype=table.dtype))
 
     def flags(self, table: Ints) -> Ints:
         """The OR of a (footprints, 4) table of uint16, as (4, cells)."""
@@ -36,12 +56,10 @@ class Combination(NamedTuple):
         _or_all(table.view(np.uint64)[:, 0], self.chosen, merged)
         return merged.view(np.uint16).reshape(-1, 4).T
 
-    def _sum(self, table: Floats, weights: Floats) -> Floats:
-        chosen, spare = self.chosen, ((0, 0), (0, -self.chosen.shape[1] % _UNROLLED))
-        if spare[1][1]:
-            chosen, weights = np.pad(chosen, spare, "edge"), np.pad(weights, spare)
-        result = np.empty((table.shape[1], len(chosen)), table.dtype)
-        _weighted_sums(table, chosen.view(np.uint32), weights, result)
+    def _sum(self, table: Floats, columns: int, squared: bool) -> Floats:
+        result = np.empty((columns, len(self.chosen)), np.float32)
+        scratch = np.empty((_BLOCK, VECTOR), np.float32)
+        _weighted_sums(table, self.chosen.view(np.uint32), self.coefficients, squared, scratch, result)
         return result
 
 
@@ -52,16 +70,30 @@ def direction(cos: Floats, sin: Floats, start: float = 0.0) -> Floats:
 
 
 @kernel
-def _weighted_sums(table: Floats, chosen: Ints, weights: Floats, result: Floats) -> None:
-    """Six footprints at a time, so that their places and weights stay in registers."""
-    for first in range(0, chosen.shape[1], _UNROLLED):
-        for cell in range(len(chosen)):
-            i, a = chosen[cell, first:], weights[cell, first:]
-            p, q, r, s, t, u = table[i[0]], table[i[1]], table[i[2]], table[i[3]], table[i[4]], table[i[5]]
-            ap, aq, ar, as_, at, au = a[0], a[1], a[2], a[3], a[4], a[5]
-            for k in range(len(result)):
-                total = (ap * p[k] + aq * q[k] + ar * r[k]) + (as_ * s[k] + at * t[k] + au * u[k])
-                result[k, cell] = result[k, cell] + total if first else total
+def _weighted_sums(
+    table: Floats, chosen: Ints, weights: Floats, squared: bool, scratch: Floats, result: Floats
+) -> None:
+    for column in range(0, len(result), VECTOR):
+        for first in range(0, len(chosen), _BLOCK):
+            count = min(_BLOCK, len(chosen) - first)
+            for n in range(count):
+                sums, footprints, a = spread(0.0), chosen[first + n], weights[first + n]
+                for j in range(len(a)):
+                    sums += (a[j] * a[j] if squared else a[j]) * load(table, (footprints[j], column))
+                store(scratch, (n, 0), sums)
+            for k in range(min(VECTOR, len(result) - column)):
+                out = result[column + k, first:]
+                for n in range(count):
+                    out[n] = scratch[n, k]
+
+
+@kernel
+def _weighted_times(time: Floats, chosen: Ints, weights: Floats, result: Floats) -> None:
+    for cell in range(len(chosen)):
+        first, since = time[chosen[cell, 0]], 0.0
+        for j in range(chosen.shape[1]):
+            since += weights[cell, j] * (time[chosen[cell, j]] - first)
+        result[cell] = first + since
 
 
 @kernel

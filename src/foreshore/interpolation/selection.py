@@ -7,12 +7,14 @@ import numpy as np
 from foreshore.arrays import Bools, Floats, Ints
 from foreshore.formats.revolutions import TURN
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
+from foreshore.interpolation.runs import FIRST, MARGIN, SECOND, Run, search_run
 from foreshore.jit import inlined, kernel
 
 NEAREST_WITHIN = 18.0  # km: half the diagonal between footprints is 16, so only gaps and edges exceed it
 SECOND_WITHIN = 60.0  # km: bridges one lost revolution
 NEIGHBOUR_WITHIN = 0.15  # s: bridges the pause for calibration in each turn
 _USUAL_SECOND = 30.0  # km: revolutions are 28 apart, so a search this wide nearly always finds both
+_TIE = 0.005  # km²: ten times what float32 can be wrong by in a run
 MISSING = -1
 
 
@@ -35,7 +37,7 @@ def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
     A row is all MISSING if any of the six is.
     """
     chosen = np.full((len(targets), 6), MISSING, np.int32)
-    _select_six(look, neighbours, targets, chosen)
+    _select_six(look, neighbours, targets, Run.empty(), chosen)
     return chosen
 
 
@@ -46,9 +48,9 @@ def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float)
     return chosen
 
 
-@inlined
-def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, int, float]:
-    """Within `km`: the nearest footprint, the nearest on another revolution, and the first's distance².
+@kernel
+def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, int]:
+    """Within `km`: the nearest footprint, and the nearest on another revolution.
 
     One pass finds both, because footprints of one look this close are either a moment or whole turns apart.
     """
@@ -66,28 +68,31 @@ def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, i
                     first, least, first_time = int(np.int64(i)), squared, look.points[i, 3]
                 elif elsewhen:
                     second, next_least = int(np.int64(i)), squared
-    return first, second, least
+    return first, second
 
 
 @kernel
-def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, chosen: Ints) -> None:
-    first = second = MISSING
-    for cell in range(len(targets)):
-        target, km = targets[cell], _USUAL_SECOND
-        if second != MISSING:  # the last cell's two are on different revolutions, so they bound the search
-            x, y, z = target[0], target[1], target[2]
-            bound = max(squared_distance(look, first, x, y, z), squared_distance(look, second, x, y, z))
-            km = min(math.sqrt(bound) + 1e-3, km)
-        first, second, least = _nearest_two(look, target, km)
-        if second == MISSING and least < NEAREST_WITHIN**2:
-            first, second, least = _nearest_two(look, target, SECOND_WITHIN)
-        if second == MISSING or least >= NEAREST_WITHIN**2:
-            continue
-        a, b = look.member[first], look.member[second]
-        six = (a, neighbours[a, 0], neighbours[a, 1], b, neighbours[b, 0], neighbours[b, 1])
-        if min(six[1], six[2], six[4], six[5]) != MISSING:
-            for j in range(6):
-                chosen[cell, j] = six[j]
+def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, run: Run, chosen: Ints) -> None:
+    start = 0
+    while start < len(targets):
+        length = search_run(look, targets[start:], _USUAL_SECOND, run)
+        for lane, target in enumerate(targets[start : start + length]):
+            first, second = int(run.result[FIRST, lane]), int(run.result[SECOND, lane])
+            if run.result[MARGIN, lane] < _TIE:  # as it also is where either was not found
+                first, second = _nearest_two(look, target, NEAREST_WITHIN)
+                if first != MISSING:
+                    first, second = _nearest_two(look, target, SECOND_WITHIN)
+            if (
+                second == MISSING
+                or squared_distance(look, first, target[0], target[1], target[2]) >= NEAREST_WITHIN**2
+            ):
+                continue
+            a, b = look.member[first], look.member[second]
+            six = (a, neighbours[a, 0], neighbours[a, 1], b, neighbours[b, 0], neighbours[b, 1])
+            if min(six[1], six[2], six[4], six[5]) != MISSING:
+                for j in range(6):
+                    chosen[start + lane, j] = six[j]
+        start += length
 
 
 @inlined

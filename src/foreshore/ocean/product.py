@@ -58,7 +58,7 @@ def resample(engine: Engine, swath: Swath, footprint: int, executor: Executor) -
         land_brightness_seen, footprints, References(observed, engine.mask, weather, False)
     )
     seen = resample_along_scan(footprints)
-    sums = seen.combination.values(_channels(footprints, land.result())).T
+    sums = seen.combination.of(*_channels(footprints, land.result())).T
     scan = np.radians(seen.azimuth)
     values = np.column_stack([sums, np.cos(scan), np.sin(scan), seen.time - swath.time])
 
@@ -92,11 +92,11 @@ def write_ocean(path: Path, swath: Swath, looks: dict[str, Look], footprint: int
     write_netcdf(path, axes, None, variables, attributes)
 
 
-def _channels(footprints: Footprints, land_tb: Floats) -> Floats:
+def _channels(footprints: Footprints, land_tb: Floats) -> list[Floats]:
     """Per footprint: TB, the land's share of the gain, and the land's part of TB, in V and H; then ice."""
     tb = [footprints[f"tb_{p}"] for p in POLARIZATIONS]
     share = np.clip([1 - footprints[f"surface_water_fraction_mb_{p}"] for p in POLARIZATIONS], 0, 1)
-    return np.column_stack([*tb, *share, *(share * land_tb), footprints.ice()]).astype(np.float64)
+    return [*tb, *share, *(share * land_tb), footprints.ice()]
 
 
 def _grid(stretch: Stretch, seen: Observations, values: Floats, look: str, shapes: Shapes) -> Floats:

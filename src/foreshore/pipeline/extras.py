@@ -17,4 +17,4 @@ def interpolate_extra(name: str, footprints: Footprints, combination: Combinatio
         return np.where(present, np.bitwise_or.reduce(values[combination.chosen], axis=1), FLAG_FILL)
     if (start := wraps_around(name)) is not None:
         return combination.directions(values, start)
-    return np.asarray(combination.values(values.astype(np.float32)[:, None])[0])
+    return np.asarray(combination.of(values)[0])

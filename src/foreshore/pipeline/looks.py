@@ -10,7 +10,7 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.earth.time import to_iso_bytes
 from foreshore.formats.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
 from foreshore.interpolation.backus_gilbert import RIDGE, Geometry, backus_gilbert
-from foreshore.interpolation.combination import Combination, direction
+from foreshore.interpolation.combination import Combination, as_table, direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_nearest, select_six
 from foreshore.pipeline.extras import interpolate_extra
@@ -60,10 +60,8 @@ class Interpolator:
         }
         columns |= surface_inputs(footprints, options.matrix)
         self._names = list(columns)
-        self._table = np.stack(list(columns.values()), axis=1, dtype=np.float32)
-        self._variances = np.stack(
-            [*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), footprints.ice()], axis=1
-        )
+        self._table = as_table(list(columns.values()))
+        self._variances = as_table([*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), footprints.ice()])
         self._flags = footprints.flags()
 
     def select(self, look: str, targets: Floats) -> Ints:
@@ -86,13 +84,13 @@ class Interpolator:
     def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:
         """The look's product fields, without the look's suffix, and with NaN for fill."""
         combination = weighting.combination
-        sums = dict(zip(self._names, combination.values(self._table), strict=True))
+        sums = dict(zip(self._names, combination.values(self._table, len(self._names)), strict=True))
         fields: dict[str, Array] = {name: values for name, values in sums.items() if name.startswith("cell_")}
         for name in fields:
             if "_fraction" in name:
                 fields[name] = np.clip(fields[name], 0, 1)
         fields["cell_antenna_scan_angle"] = direction(sums["scan_cos"], sums["scan_sin"])
-        fields["cell_tb_time_seconds"] = self._time(combination)
+        fields["cell_tb_time_seconds"] = combination.times(self.footprints.time)
         air = air_at(fields["cell_tb_time_seconds"]) if air_at else None
         if air is not None:
             fields |= {
@@ -101,7 +99,7 @@ class Interpolator:
                 "water_vapor": air.water_vapor,
             }
         # Weights can be negative, so a cell can draw on ice and still have no ice fraction.
-        *errors, fields[TOUCHED_BY_ICE] = np.sqrt(combination.variances(self._variances))
+        *errors, fields[TOUCHED_BY_ICE] = np.sqrt(combination.variances(self._variances, len(STOKES) + 1))
         flags = combination.flags(self._flags)
         for p, tb, error, flag in zip(
             STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True
@@ -115,12 +113,6 @@ class Interpolator:
         if self._options.diagnostics:
             fields |= self._diagnostics(weighting, fields["cell_tb_time_seconds"])
         return fields
-
-    def _time(self, combination: Combination) -> Floats:
-        # Counted from the first footprint: Σa is 1 only to rounding, which 8e8 s would magnify.
-        time = self.footprints.time
-        since: Floats = combination.values((time - time[:1])[:, None])[0] + time[:1].sum()
-        return since
 
     def _diagnostics(self, weighting: Weighting, time: Floats) -> dict[str, Array]:
         chosen, seen = weighting.combination.chosen, weighting.seen[:, None]

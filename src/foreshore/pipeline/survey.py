@@ -63,11 +63,11 @@ def survey(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_
 
     footprints = interpolator.footprints
     inside = stretch.holds(footprints.position)
-    tb = np.stack([footprints[f"tb_{p}"] for p in POLARIZATIONS], axis=1)
-    tb[~footprints.unflagged()] = np.nan
+    tb = np.stack([footprints[f"tb_{p}"] for p in POLARIZATIONS])
+    tb[:, ~footprints.unflagged()] = np.nan
     fore = footprints.of_look("fore")
     fore = fore[inside[fore]][::_EVERY]
     places = footprints.position[fore]
-    aft = interpolator.weigh(places, interpolator.select("aft", places)).combination.values(tb)
-    differences = (tb[fore].T - aft).astype(np.float64)
+    aft = interpolator.weigh(places, interpolator.select("aft", places)).combination.of(*tb)
+    differences = (tb[:, fore] - aft).astype(np.float64)
     return Survey(sums, differences[:, np.isfinite(differences[0])])

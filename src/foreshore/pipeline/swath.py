@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Bools, Floats
-from foreshore.earth.ellipsoid import dot, unit
+from foreshore.earth.ellipsoid import unit
 from foreshore.earth.time import to_unix
 from foreshore.formats.names import HalfOrbit
 from foreshore.formats.revolutions import TURN, Revolutions
 from foreshore.formats.tile import TILES
+from foreshore.jit import kernel
 from foreshore.pipeline.ephemeris import PERIOD, phase, propagate, with_states
 
 # s. A look reaches 74 s of flight from the spacecraft, a water cell's land box 8 s more, and that land's
@@ -28,7 +29,9 @@ class Cut(NamedTuple):
 
     def distance(self, points: Floats) -> Floats:
         """In km, positive on the side not yet flown over."""
-        return dot(points, self.ahead) - dot(self.point, self.ahead)
+        distance = np.empty(len(points))
+        _from_plane(points, self.point, self.ahead, distance)
+        return distance
 
 
 @dataclass(frozen=True)
@@ -115,3 +118,9 @@ def cut_swath(half_orbit: HalfOrbit, revolutions: Revolutions) -> Swath:
 
 def _stretch(index: int, start: Cut, stop: Cut, revolutions: Revolutions) -> Stretch:
     return Stretch(index, start, stop, revolutions.between(start.time - REACH, stop.time + REACH))
+
+
+@kernel
+def _from_plane(points: Floats, origin: Floats, normal: Floats, distance: Floats) -> None:
+    for i, (x, y, z) in enumerate(points):
+        distance[i] = (x - origin[0]) * normal[0] + (y - origin[1]) * normal[1] + (z - origin[2]) * normal[2]
