@@ -1,5 +1,6 @@
 """A tile's land and water fields: the multi-pixel estimate near shores, and the looks' mean elsewhere."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 
@@ -46,9 +47,9 @@ class Separator:
         references: References,
         supports: Supports,
     ) -> None:
-        self._references, self._time = references, (stretch.start.time + stretch.stop.time) / 2
+        water = functools.partial(_water_prior, references, (stretch.start.time + stretch.stop.time) / 2)
         seen = _observations(footprints, stretch.beyond_ends(footprints.position) < RADIUS)
-        self.estimator = MultiPixel(seen, self._water_prior, supports)
+        self.estimator = MultiPixel(seen, water, supports)
 
     def fields(self, tiles: Sequence[tuple[Cells, Looks]]) -> list[dict[str, Array]]:
         """For a stretch's tile on each grid, which are done together because they share their patches."""
@@ -65,20 +66,19 @@ class Separator:
         ends = itertools.pairwise(np.cumsum([0, *(len(c.own) for c, _ in tiles)]))
         return [{name: values[first:last] for name, values in fields.items()} for first, last in ends]
 
-    def _water_prior(self, places: Places) -> WaterPrior:
-        lake_share = self._references.mask.lake_share(places.lat, places.lon)
-        tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
-        errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
-        for kind, share in enumerate((1 - lake_share, lake_share)):
-            at = np.flatnonzero(share)
-            centres, patch = patches(places.lat[at], places.lon[at])  # a 3° mean hardly varies within one
-            sightings = Sightings(centres.lat, centres.lon, np.full(len(centres.lat), self._time))
-            of_kind, source = self._references.observed_water(
-                sightings, np.full(len(centres.lat), bool(kind))
-            )
-            tb[:, at] += share[at] * of_kind[:, patch]
-            errors[kind, at] = share[at] * _WATER_ERRORS[source[patch]]
-        return WaterPrior(tb, errors)
+
+def _water_prior(references: References, time: float, places: Places) -> WaterPrior:
+    lake_share = references.mask.lake_share(places.lat, places.lon)
+    tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
+    errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
+    for kind, share in enumerate((1 - lake_share, lake_share)):
+        at = np.flatnonzero(share)
+        centres, patch = patches(places.lat[at], places.lon[at])  # a 3° mean hardly varies within one
+        sightings = Sightings(centres.lat, centres.lon, np.full(len(centres.lat), time))
+        of_kind, source = references.observed_water(sightings, np.full(len(centres.lat), bool(kind)))
+        tb[:, at] += share[at] * of_kind[:, patch]
+        errors[kind, at] = share[at] * _WATER_ERRORS[source[patch]]
+    return WaterPrior(tb, errors)
 
 
 def _channels(looks: Looks) -> list[list[Channel]]:
