@@ -19,6 +19,7 @@ from foreshore.jit import kernel
 # Values per chunk: a tile or two, so that serving a tile inflates little else.
 _CHUNK = 32_768
 _ALL_BYTES = bytes(range(256))
+_WORD_SIZES = (2, 4)  # bytes; values of any other size are rare, and NumPy shuffles them
 
 
 class Column:
@@ -69,6 +70,11 @@ def write_datasets(
     put_in_place(path)
 
 
+def compile_compression() -> None:
+    for size in _WORD_SIZES:
+        _shuffled(np.zeros(1, f"<u{size}"))
+
+
 def _chunk_shape(inner: tuple[int, ...]) -> tuple[int, ...]:
     return (_CHUNK // math.prod(inner), *inner)
 
@@ -113,7 +119,7 @@ def _deflate(values: Array) -> bytes:
 
 def _shuffled(values: Array) -> Array:
     """A row for each byte of a value."""
-    if values.itemsize not in (2, 4):
+    if values.itemsize not in _WORD_SIZES:
         return values.view(np.uint8).reshape(-1, values.itemsize).T.copy()
     planes = np.empty((values.itemsize, len(values)), np.uint8)
     _split_bytes(values.view(f"<u{values.itemsize}"), planes)

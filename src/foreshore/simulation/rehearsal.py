@@ -4,6 +4,7 @@ import numpy as np
 
 from foreshore.coast.averages import NO_AVERAGES
 from foreshore.earth.ellipsoid import intersect, to_geodetic
+from foreshore.formats.columns import compile_compression
 from foreshore.formats.names import HalfOrbit, Rank
 from foreshore.formats.revolutions import TURN, Revolutions, Source
 from foreshore.pipeline.production import Order, Producer
@@ -26,3 +27,4 @@ def rehearse(producer: Producer) -> None:
     states = (time, orbit.position(time), orbit.velocity(time))
     revolutions = Revolutions(*states, sources, np.arange(len(time)), footprints)
     producer.produce(Order(cut_swath(_HALF_ORBIT, revolutions), NO_AVERAGES, 1))
+    compile_compression()  # the rehearsal writes no file
