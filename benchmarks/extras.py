@@ -37,7 +37,8 @@ def command(*arguments):
 
 
 def water_fractions(granule):
-    revolutions, integrator = read_granule(granule).revolutions, Engine(Options()).water_fraction
+    revolutions = read_granule(granule).revolutions
+    integrator = Engine(Options()).water_fraction
     with ThreadPoolExecutor(default_threads()) as executor:
         seconds = best(lambda: with_water_fractions(revolutions, integrator, True, executor.map))
     print(f"Water fractions of every footprint: {seconds:.2f} s")
@@ -46,14 +47,10 @@ def water_fractions(granule):
 def soil(granule, folder):
     write_geos(Scene(), folder, *half_orbit_span(COASTAL))
     product = foreshore.open_product(foreshore.process(granule, folder, grids="global")[0])
-    tiles, retriever = (
-        list(map(land_cells, product.tiles())),
-        Retriever(GeosFolder(folder, PATTERNS, {}), Ancillary(), load_mask()),
-    )
-    seconds, cells = (
-        best(lambda: retriever.retrieve(tiles, "A")),
-        sum(len(tile["latitude"]) for tile in tiles),
-    )
+    tiles = list(map(land_cells, product.tiles()))
+    retriever = Retriever(GeosFolder(folder, PATTERNS, {}), Ancillary(), load_mask())
+    seconds = best(lambda: retriever.retrieve(tiles, "A"))
+    cells = sum(len(tile["latitude"]) for tile in tiles)
     print(f"Soil moisture of {cells:,} land cells, by all three algorithms and uncorrected: {seconds:.2f} s")
 
 

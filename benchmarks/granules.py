@@ -23,7 +23,8 @@ class Original:
     """One simulated half-orbit, from which any number of granules can be written."""
 
     def __init__(self, half_orbit=COASTAL):
-        self.half_orbit, self.revolutions = half_orbit, orbit.granule_revolutions(half_orbit)
+        self.half_orbit = half_orbit
+        self.revolutions = orbit.granule_revolutions(half_orbit)
         self.table = Simulator().footprints(self.revolutions)
 
     def lengthened(self, times):
@@ -36,10 +37,8 @@ class Original:
 
     def write(self, folder, later=0, rows=slice(None), padded=True):
         """As if flown an even number of half-orbits `later`. Padding, never read, gives it NASA's size."""
-        revolutions, table = (
-            self.revolutions[rows],
-            {name: values[rows] for name, values in self.table.items()},
-        )
+        revolutions = self.revolutions[rows]
+        table = {name: values[rows] for name, values in self.table.items()}
         path = self._path(folder, later, revolutions[0])
         write_granule(path, self.half_orbit.shifted(later), revolutions, table, _delay(later))
         if padded:

@@ -26,7 +26,8 @@ def peer(granule):
         lat, lon, angle = (
             file[f"Brightness_Temperature/{n}"][()] for n in ("tb_lat", "tb_lon", "antenna_scan_angle")
         )
-    aft, began = (angle >= 90) & (angle <= 270), time.perf_counter()
+    aft = (angle >= 90) & (angle <= 270)
+    began = time.perf_counter()
     for grid in GRIDS.values():
         x, y = grid.columns * grid.size / 2, grid.rows * grid.size / 2
         area = geometry.AreaDefinition(
@@ -56,7 +57,8 @@ def deliver(daemon, subscriber, granule):
 
 def session(folder, original, rounds, cores=None, between=lambda: None):
     """Prints a daemon's figures, and gives its median seconds to the product. Its first granule warms it."""
-    began, times = time.perf_counter(), []
+    began = time.perf_counter()
+    times = []
     environment = {"NUMBA_CACHE_DIR": str(folder.parent / "cache"), "FORESHORE_THREADS": str(cores or "")}
     with ChildDaemon(folder, folder / "products", environment) as daemon:
         ready = daemon.wait_for("ready")
@@ -81,7 +83,8 @@ def session(folder, original, rounds, cores=None, between=lambda: None):
 def main():
     warnings.simplefilter("ignore")  # pyresample warns that there may be more than six neighbours
     print(f"{cpu_name()}; a simulated 779 × 241 granule of 40 MB")
-    original, peers = Original(), []
+    original = Original()
+    peers = []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         granule = original.write(folder)

@@ -24,9 +24,12 @@ KILLED_AFTER = 10  # products
 def fill(inbox, scratch, count):
     """Every tenth half-orbit comes with a fault. Gives the number of files to be refused."""
     originals = [Original(), Original(COASTAL.shifted(3))]
-    first, refused = [original.write(scratch, padded=False) for original in originals], 0
+    first = [original.write(scratch, padded=False) for original in originals]
+    refused = 0
     for i in range(count):
-        original, later, fault = originals[i % 2], 6 * (i // 2), i // 10 % 5 if i % 10 == 5 else None
+        original = originals[i % 2]
+        later = 6 * (i // 2)
+        fault = i // 10 % 5 if i % 10 == 5 else None
         if fault == 0:  # two pieces
             for rows in (slice(400, None), slice(400)):
                 original.write(inbox, later, rows, padded=False)
@@ -46,7 +49,8 @@ def fill(inbox, scratch, count):
 
 def follow(daemon, cursor, received, published, until):
     """Receive until so many half-orbits are out, beside a client that never reads. Gives samples of usage."""
-    ready, samples = daemon.wait_for("ready"), []
+    ready = daemon.wait_for("ready")
+    samples = []
     with zmq.Context() as context, context.socket(zmq.SUB) as stalled:
         stalled.rcvhwm, stalled.linger = 1, 0
         stalled.connect(ready["publish"])
@@ -91,7 +95,8 @@ def main(count=292):
     ):
         times, memory, files = zip(*part, strict=True)
         seconds = statistics.median(b - a for a, b in itertools.pairwise(times))
-        megabytes, descriptors = statistics.median(memory) / 1e6, statistics.median(files)
+        megabytes = statistics.median(memory) / 1e6
+        descriptors = statistics.median(files)
         print(f"  {name} tenth: {seconds:.2f} s each, {megabytes:.0f} MB, {descriptors:.0f} descriptors")
     expected = {
         (int(name[:5]), name[-1], row["grid"].decode(), int(row["index"])): row["revision"]

@@ -51,17 +51,18 @@ def best(function):
 
 def floors(granule, product, tiles):
     """From this machine's rates of copying memory and multiplying matrices, and from the bare libraries."""
-    block, matrix, raw = np.ones(25_000_000), np.ones((600, 600)), granule.read_bytes()
-    per_byte, per_flop = best(block.copy) / block.nbytes, best(lambda: matrix @ matrix) / (2 * 600**3)
+    block = np.ones(25_000_000)
+    matrix = np.ones((600, 600))
+    raw = granule.read_bytes()
+    per_byte = best(block.copy) / block.nbytes
+    per_flop = best(lambda: matrix @ matrix) / (2 * 600**3)
     cells, size = sum(t.cells for t in tiles), sum(a.nbytes for t in tiles for a in t.fields.values())
     fractions = np.concatenate(
         [t.fields["cell_surface_water_fraction_mb_v_fore"] for t in tiles if t.grid == "global"]
     )
     patches = np.count_nonzero(abs(fractions - 0.5) < 0.48) / 38 * 1.5  # of 38 cells, a third of them partly
-    sample, stored = (
-        tiles[8].fields["cell_tb_v_fore"].view("u1").reshape(-1, 4).T.copy(),
-        product.read_bytes(),
-    )
+    sample = tiles[8].fields["cell_tb_v_fore"].view("u1").reshape(-1, 4).T.copy()
+    stored = product.read_bytes()
     deflated = isal_zlib.compress(sample.data, 1)
     inflating = best(lambda: isal_zlib.decompress(deflated)) / sample.size * 779 * 241 * 25 * 4
     deflating = best(lambda: isal_zlib.compress(sample[2:].data, 1)) / sample.size * size
@@ -81,10 +82,13 @@ def floors(granule, product, tiles):
 def main():
     print(f"{cpu_name()}; one thread")
     with tempfile.TemporaryDirectory() as scratch:
-        folder, producer, runs = Path(scratch), Producer(Engine(Options()), Inline()), []
+        folder = Path(scratch)
+        producer = Producer(Engine(Options()), Inline())
+        runs = []
         granule = Original().write(folder)
         for i in range(6):
-            tiles, began = [], time.perf_counter()
+            tiles = []
+            began = time.perf_counter()
             with cProfile.Profile() as profile:
                 order = Order(
                     cut_swath(COASTAL, read_granule(granule).revolutions), NO_AVERAGES, 1, folder=folder
@@ -92,7 +96,8 @@ def main():
                 producer.produce(order, lambda tile, _, tiles=tiles: tiles.append(tile)).write(
                     folder / f"{i}"
                 )
-            total, spent = time.perf_counter() - began, {}
+            total = time.perf_counter() - began
+            spent = {}
             for (file, _, name), timing in pstats.Stats(profile).stats.items():
                 spent[Path(file).stem, name] = spent.get((Path(file).stem, name), 0) + timing[3]
             runs.append([*(sum(spent[f] for f in functions) for functions in STAGES.values()), total])

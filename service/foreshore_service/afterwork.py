@@ -31,8 +31,12 @@ class Afterwork:
     def __init__(
         self, settings: Settings, output: Path, database: Database, publisher: Publisher, metrics: Metrics
     ) -> None:
-        self._settings, self._output, self._publisher, self._metrics = settings, output, publisher, metrics
-        self._products, self._granules = ProductBook(database), GranuleBook(database)
+        self._settings = settings
+        self._output = output
+        self._publisher = publisher
+        self._metrics = metrics
+        self._products = ProductBook(database)
+        self._granules = GranuleBook(database)
         self._spool = database.path.with_name("granules")
         self._kinds = [kind for kind in ("ocean", "quicklook") if getattr(settings, kind)]
         self._failed: dict[Path, float] = {}
@@ -50,10 +54,8 @@ class Afterwork:
             path: when for path, when in self._failed.items() if time.monotonic() - when < _RETRY_AFTER
         }
         for product in self._products.rebuildable(self._publisher.sequence):
-            path, half_orbit = (
-                self._output / product["name"],
-                HalfOrbit(product["orbit"], product["direction"]),
-            )
+            path = self._output / product["name"]
+            half_orbit = HalfOrbit(product["orbit"], product["direction"])
             for kind in self._kinds if product["tiles"] else ():
                 target = companions(path)[kind]
                 if target not in self._failed and not target.exists() and path.exists():
@@ -62,7 +64,8 @@ class Afterwork:
         return None
 
     def _do(self, job: Job, product: Header, stop: threading.Event) -> None:
-        command, began = [sys.executable, "-m", "foreshore_service.afterwork_child"], time.monotonic()
+        command = [sys.executable, "-m", "foreshore_service.afterwork_child"]
+        began = time.monotonic()
         with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as child:
             request: bytes | None = pickle.dumps(job)
             while True:

@@ -40,7 +40,8 @@ def _ocean(job: Job) -> None:
     from foreshore.pipeline.index import RevolutionIndex
     from foreshore_service.spool import Spool
 
-    settings, spool = job.settings, Spool(job.spool, ())
+    settings = job.settings
+    spool = Spool(job.spool, ())
     swath = RevolutionIndex(lambda half_orbit: spool.recall(job.kept[half_orbit])).swath(job.half_orbit)
     if swath is None:
         raise SystemExit("its granules are no longer kept")

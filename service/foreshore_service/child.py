@@ -18,7 +18,8 @@ class ChildDaemon:
     """Its inbox, state and log lie in `folder`. Settings other than the defaults come from `environment`."""
 
     def __init__(self, folder: Path, output: Path, environment: Mapping[str, str] | None = None) -> None:
-        self.inbox, self._log = folder / "inbox", folder / "daemon.log"
+        self.inbox = folder / "inbox"
+        self._log = folder / "daemon.log"
         self.inbox.mkdir(parents=True, exist_ok=True)
         self._events = queue.SimpleQueue[dict[str, Any] | None]()
         command = [sys.executable, "-m", "foreshore_service", "serve", "--metrics", "127.0.0.1:0"]

@@ -35,7 +35,8 @@ _HEARTBEAT = 1.0  # s
 
 class Daemon:
     def __init__(self, settings: Settings, inbox: Path, output: Path, state: Path) -> None:
-        self._settings, self.health = settings, Health()
+        self._settings = settings
+        self.health = Health()
         self._metrics = metrics = Metrics(self.health, output, state)
         limit = settings.queue_megabytes * 1e6
         with contextlib.ExitStack() as stack:

@@ -28,7 +28,8 @@ from foreshore_service.child import ChildDaemon
 from foreshore_service.tables import print_table
 
 _FIRST = HalfOrbit(55201, "A")  # up the Americas, on 1 June 2025
-_COAST, _LAKES = REGIONS[2], Region("Lakes Winnipeg and Manitoba", 48.0, 55.0, -103.0, -92.5)
+_COAST = REGIONS[2]
+_LAKES = Region("Lakes Winnipeg and Manitoba", 48.0, 55.0, -103.0, -92.5)
 _PANELS = {
     "uncorrected": "Before correction",
     "single": "Single-pixel correction",
@@ -40,7 +41,8 @@ def demonstrate(folder: Path, half_orbits: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch, ChildDaemon(Path(scratch), folder) as daemon:
         _say("Starting the daemon. The first run compiles its kernels, which takes up to a minute.")
-        simulator, granules = Simulator(), []
+        simulator = Simulator()
+        granules = []
         for half_orbit in map(_FIRST.shifted, range(half_orbits)):
             _say(f"Simulating half-orbit {half_orbit}: 779 revolutions of the antenna over real coastlines")
             granules.append(simulate_granule(simulator, half_orbit, Path(scratch)))
@@ -119,5 +121,6 @@ def _soil(tiles: list[Tile], simulator: Simulator, scratch: Path) -> Comparison:
         "Without correction": cells["soil_moisture_uncorrected"],
         "Corrected": cells["soil_moisture"],
     }
-    clean, truth = cells["tb_qual_flag_h"] & 1 == 0, beam_mean(simulator, "moisture", row, column)
+    clean = cells["tb_qual_flag_h"] & 1 == 0
+    truth = beam_mean(simulator, "moisture", row, column)
     return Comparison(_LAKES, row, column, cells["surface_water_fraction_mb_h"], clean, truth, estimates)

@@ -55,13 +55,16 @@ class Inbox(events.FileSystemEventHandler):
     """A queue of the files that are new or changed since they were last dealt with."""
 
     def __init__(self, folder: Path, done: dict[Path, str], settle: float) -> None:
-        self._folder, self._done, self._settle = folder, done, settle
+        self._folder = folder
+        self._done = done
+        self._settle = settle
         self._waiting: dict[Path, _Waiting] = {}
         self._vanished: list[Path] = []
         self._changed = threading.Condition()
         self._observer: BaseObserver | None = None
         self._inode = 0  # of the folder being watched
-        self._last_scan, self._problems = time.time(), set[str]()
+        self._last_scan = time.time()
+        self._problems = set[str]()
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -100,13 +103,15 @@ class Inbox(events.FileSystemEventHandler):
 
     def take_vanished(self) -> list[Path]:
         with self._changed:
-            vanished, self._vanished = self._vanished, []
+            vanished = self._vanished
+            self._vanished = []
             return [path for path in vanished if path not in self._done]
 
     def rescan(self) -> set[Path]:
         """Look at every file, and give those that could be granules."""
         errors: list[OSError] = []
-        problems, began = self._watch(), time.time()
+        problems = self._watch()
+        began = time.time()
         with self._changed:
             known = {*self._done, *self._waiting}
         found = {path for path in walk(self._folder, errors.append) if could_be_granule(path.name)}
@@ -119,7 +124,8 @@ class Inbox(events.FileSystemEventHandler):
         problems |= {f"{error.filename}: {describe(error)}" for error in errors}
         for problem in problems - self._problems:
             log("inbox problem", logging.WARNING, cause=problem)
-        self._last_scan, self._problems = began, problems
+        self._last_scan = began
+        self._problems = problems
         return found
 
     def close(self) -> None:
@@ -149,7 +155,9 @@ class Inbox(events.FileSystemEventHandler):
             ):
                 self._waiting.pop(path, None)
                 return
-            now, clock, before = time.monotonic(), time.time(), self._waiting.get(path)
+            now = time.monotonic()
+            clock = time.time()
+            before = self._waiting.get(path)
             content = (status.st_size, status.st_mtime_ns)
             # The file's own change time counts the wait for a rescan; the bounds guard against clock skew.
             arrival = Arrival(path, signature(status), min(max(status.st_ctime, self._last_scan), clock))
@@ -178,7 +186,8 @@ class Inbox(events.FileSystemEventHandler):
                 observer = Observer()
                 observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
                 observer.start()
-                self._observer, self._inode = observer, inode
+                self._observer = observer
+                self._inode = inode
         except OSError as error:
             self.close()
             return {f"{self._folder} is not watched, only rescanned: {describe(error)}"}

@@ -21,18 +21,23 @@ _FUTURE = 365 * 86_400.0  # s ahead of this host's clock: far more than any host
 
 class Intake:
     def __init__(self, database: Database, spool: Spool, releases: Releases, producer: Producer) -> None:
-        self._granules, self._products = GranuleBook(database), ProductBook(database)
-        self._spool, self._releases, self._producer = spool, releases, producer
+        self._granules = GranuleBook(database)
+        self._products = ProductBook(database)
+        self._spool = spool
+        self._releases = releases
+        self._producer = producer
         self.index = RevolutionIndex(self._recall)
 
     def take(self, job: Job, granule: Granule, cause: Cause) -> None:
         """Raises InputError if the granule cannot be accepted. Safe to repeat after a crash at any point."""
-        half_orbit, times = granule.source.half_orbit, granule.revolutions.time
+        half_orbit = granule.source.half_orbit
+        times = granule.revolutions.time
         if len(times) and times[0] > from_unix(time.time() + _FUTURE):
             raise InputError(job.arrival.path, f"its time, {to_iso(times[0])}, is years in the future")
         try:
             self.index.add(granule)
-            swath, standing = self.index.swath(half_orbit), self._products.standing(half_orbit)
+            swath = self.index.swath(half_orbit)
+            standing = self._products.standing(half_orbit)
             assert swath is not None
             if standing and (objection := _objection(granule, swath, standing)):
                 raise InputError(job.arrival.path, objection)
@@ -72,7 +77,8 @@ def _objection(granule: Granule, swath: Swath, standing: Standing) -> str | None
 
 
 def _is_whole(granule: Granule, swath: Swath) -> bool:
-    times, reach = granule.revolutions.time, REACH - 2 * TURN
+    times = granule.revolutions.time
+    reach = REACH - 2 * TURN
     if not len(times) or not swath.stretches:
         return False
     return bool(times[0] <= swath.time - reach and times[-1] >= swath.stretches[-1].stop.time + reach)

@@ -30,11 +30,9 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
-        level, event, fields = (
-            record.levelname.lower(),
-            record.getMessage(),
-            dict(getattr(record, "fields", {})),
-        )
+        level = record.levelname.lower()
+        event = record.getMessage()
+        fields = dict(getattr(record, "fields", {}))
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
         if self._as_json:

@@ -23,8 +23,11 @@ class Publisher:
 
     def __init__(self, gate: Gate, address: str, stream: str, limit: float, metrics: Metrics) -> None:
         self._outlet = Outlet(gate, zmq.PUB, address, _MESSAGES_PER_SUBSCRIBER)
-        self._limit, self._metrics, self._lock = limit, metrics, threading.Lock()
-        self.address, self.stream = self._outlet.address, stream
+        self._limit = limit
+        self._metrics = metrics
+        self._lock = threading.Lock()
+        self.address = self._outlet.address
+        self.stream = stream
         self.announcer: Announcer | None = None
         self.sequence = 0  # of the last product that is in place
 

@@ -18,8 +18,10 @@ class Announcer:
     """Safe to call from any thread."""
 
     def __init__(self, gate: Gate, address: str, subject: str, output: Path) -> None:
-        self._outlet, self._lock = Outlet(gate, zmq.PUB, address, 1000), threading.Lock()
-        self._subject, self._output = subject, output
+        self._outlet = Outlet(gate, zmq.PUB, address, 1000)
+        self._lock = threading.Lock()
+        self._subject = subject
+        self._output = output
         try:
             self._sender = f"{getpass.getuser()}@{socket.gethostname()}"
         except (KeyError, OSError):  # a user with no name

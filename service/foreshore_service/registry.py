@@ -19,7 +19,8 @@ LATENCY = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 60, 300, 1800)  # s
 
 class ServiceMetrics:
     def __init__(self, prefix: str, health: Health, output: Path, state: Path) -> None:
-        self.registry, self._prefix = CollectorRegistry(), prefix
+        self.registry = CollectorRegistry()
+        self._prefix = prefix
         ProcessCollector(registry=self.registry)
         self._gauge("build_info", "The running release", version=[__version__]).labels(__version__).set(1)
         self._gauge("ready", "1 while it can work").set_function(lambda: health.problem is None)

@@ -44,9 +44,13 @@ class Releases:
     def __init__(
         self, database: Database, output: Path, publisher: Publisher, metrics: Metrics, health: Health
     ) -> None:
-        self._database, self._output = database, output
-        self._book, self._history = ProductBook(database), StoredHistory(database)
-        self._publisher, self._metrics, self._health = publisher, metrics, health
+        self._database = database
+        self._output = output
+        self._book = ProductBook(database)
+        self._history = StoredHistory(database)
+        self._publisher = publisher
+        self._metrics = metrics
+        self._health = health
         self._sending = threading.Lock()
 
     def resume_numbering(self) -> None:
@@ -76,7 +80,8 @@ class Releases:
         order = self._order(swath, standing, previous)
         with self._metrics.stage.labels("tiles").time():
             draft = producer.produce(order, lambda tile, digest: self._send(tile, digest, cause))
-        stamp, announcement = standing.stamp if standing else cause.stamp, None
+        stamp = standing.stamp if standing else cause.stamp
+        announcement = None
         if previous is None or draft.entries != order.previous:
             announcement = self._write(draft, product_name(half_orbit, stamp, order.counter), previous, cause)
         draft.writer.discard()
@@ -92,7 +97,8 @@ class Releases:
                 self._complete(announcement)
 
     def _order(self, swath: Swath, standing: Standing | None, previous: Header | None) -> Order:
-        half_orbit, averages = swath.half_orbit, standing.averages if standing else None
+        half_orbit = swath.half_orbit
+        averages = standing.averages if standing else None
         averages = averages or Averages.before(
             half_orbit, swath.time, self._history.contributions_before(half_orbit)
         )
@@ -120,7 +126,8 @@ class Releases:
             draft.write(self._output / name)
             sync(self._output)
         self._health.progress()
-        sequence, swath = self._book.last_sequence() + 1, draft.order.swath
+        sequence = self._book.last_sequence() + 1
+        swath = draft.order.swath
         since = (
             {(t["grid"], t["index"], t["revision"]): t["sequence"] for t in previous["tiles"]}
             if previous
@@ -156,7 +163,9 @@ class Releases:
 
     def _complete(self, product: Header) -> None:
         """Put a recorded product in place and announce it. Doing so twice does no harm."""
-        metrics, path, spread = self._metrics, self._output / product["name"], product["fore_aft_difference"]
+        metrics = self._metrics
+        path = self._output / product["name"]
+        spread = product["fore_aft_difference"]
         metrics.last_publish.set(product["publication_time"])
         metrics.fore_aft.set(math.nan if spread is None else spread)
         for axis, km in product["pointing_offset"].items():

@@ -36,8 +36,11 @@ class Replay:
         metrics: Metrics,
     ) -> None:
         self._outlet = Outlet(gate, zmq.ROUTER, address, _REPLIES_PER_CLIENT)
-        self._limit, self._book, self._output = limit, book, output
-        self._publisher, self._metrics = publisher, metrics
+        self._limit = limit
+        self._book = book
+        self._output = output
+        self._publisher = publisher
+        self._metrics = metrics
         self.address = self._outlet.address
 
     def run(self, stop: threading.Event) -> None:

@@ -32,8 +32,11 @@ class Reprocessing:
         options: Options,
         refuse: Callable[[InputError], None],
     ) -> None:
-        self._client, self._archive, self._output = client, archive, output
-        self._options, self._refuse = options, refuse
+        self._client = client
+        self._archive = archive
+        self._output = output
+        self._options = options
+        self._refuse = refuse
 
     def run(self, journal: Journal) -> Iterator[Path | None]:
         """For each half-orbit as it is done: its product, or None if it has none."""
@@ -83,7 +86,8 @@ class Reprocessing:
             for h, more in work.items()
         }
         for future in as_completed(futures):
-            half_orbit, result = futures.pop(future), None
+            half_orbit = futures.pop(future)
+            result = None
             try:
                 result = future.result()
             except (OSError, ImportError) as error:  # no other half-orbit would fare better

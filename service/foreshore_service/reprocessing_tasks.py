@@ -39,7 +39,8 @@ class Surveyed(NamedTuple):
 
 def survey(task: Task) -> Surveyed:
     errors: list[InputError] = []
-    producer, half_orbit = _producer(pickle.dumps(task.options)), task.half_orbit
+    producer = _producer(pickle.dumps(task.options))
+    half_orbit = task.half_orbit
     archive = Archive(task.files, errors.append, task.options.further_inputs)
     swath = RevolutionIndex(archive.read).swath(half_orbit)
     refused = [(str(error.path), error.cause) for error in errors]

@@ -15,8 +15,11 @@ _DAY, _GIGABYTE = 86_400, 1e9
 
 class Retention:
     def __init__(self, database: Database, output: Path, settings: Settings, metrics: Metrics) -> None:
-        self._database, self._query = database, database.query
-        self._output, self._settings, self._metrics = output, settings, metrics
+        self._database = database
+        self._query = database.query
+        self._output = output
+        self._settings = settings
+        self._metrics = metrics
 
     def prune(self) -> list[HalfOrbit]:
         """Give the half-orbits whose granules are no longer kept."""
@@ -56,7 +59,8 @@ class Retention:
         rows = self._query(
             "SELECT half_orbit, max(since), sum(bytes), count(*) FROM kept GROUP BY 1 ORDER BY 2"
         )
-        total, closed = sum(row[2] for row in rows), set()
+        total = sum(row[2] for row in rows)
+        closed = set()
         for number, since, size, _ in rows:
             if (
                 now - since > self._settings.rebuild_days * _DAY

@@ -48,7 +48,9 @@ class Outlet:
     """
 
     def __init__(self, gate: Gate, kind: int, address: str, messages_per_client: int) -> None:
-        self._gate, self._kind, self._messages = gate, kind, messages_per_client
+        self._gate = gate
+        self._kind = kind
+        self._messages = messages_per_client
         self._unsent: list[tuple[zmq.MessageTracker, int, Frame]] = []
         try:
             self.socket = self._bind(address)
@@ -87,11 +89,15 @@ class Outlet:
 
     def _bind(self, address: str) -> "zmq.Socket[bytes]":
         socket: zmq.Socket[bytes] = self._gate.context.socket(self._kind)
-        socket.linger, socket.ipv6 = 0, "[" in address
-        socket.sndhwm, socket.rcvhwm, socket.maxmsgsize = self._messages, 64, MAX_REQUEST
+        socket.linger = 0
+        socket.ipv6 = "[" in address
+        socket.sndhwm = self._messages
+        socket.rcvhwm = 64
+        socket.maxmsgsize = MAX_REQUEST
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 10
         if self._gate.secret:
-            socket.curve_server, socket.curve_secretkey = True, self._gate.secret
+            socket.curve_server = True
+            socket.curve_secretkey = self._gate.secret
             socket.zap_domain = _DOMAIN.encode()
         try:
             socket.bind(address.replace("//localhost:", "//127.0.0.1:"))

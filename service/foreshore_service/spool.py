@@ -30,7 +30,8 @@ class NotYetError(Exception):
 
 class Spool:
     def __init__(self, folder: Path, further: Sequence[str]) -> None:
-        self._folder, self._further = folder, further
+        self._folder = folder
+        self._further = further
 
     def path(self, checksum: str) -> Path:
         return self._folder / checksum
@@ -38,7 +39,8 @@ class Spool:
     def take(self, arrival: Arrival, progress: Callable[[], None]) -> str:
         """Copy a file in, and give its checksum. An OSError is the state folder's, never the inbox's."""
         self._folder.mkdir(exist_ok=True)
-        incoming, digest = self._folder / "incoming", hashlib.sha256()
+        incoming = self._folder / "incoming"
+        digest = hashlib.sha256()
         try:
             with incoming.open("wb") as copy, ThreadPoolExecutor(1) as hasher:
                 hashed = hasher.submit(digest.update, b"")

@@ -35,7 +35,8 @@ class Service(Protocol):
 def supervise(service: Service, signals: list[int]) -> int:
     """Serve until `signals` holds one or a task fails, and give the exit status."""
     log("starting; the first start compiles the kernels, which takes up to a minute", version=__version__)
-    stop, statuses = threading.Event(), queue.SimpleQueue[int]()
+    stop = threading.Event()
+    statuses = queue.SimpleQueue[int]()
     threads = [
         threading.Thread(target=_guarded, args=(t, stop, statuses), daemon=True) for t in service.tasks()
     ]
@@ -48,7 +49,8 @@ def supervise(service: Service, signals: list[int]) -> int:
     deadline = time.monotonic() + (_GRACE if service.health.started else 0.3)
     for thread in threads:
         thread.join(max(deadline - time.monotonic(), 0))
-    status, busy = 0 if statuses.empty() else statuses.get(), any(thread.is_alive() for thread in threads)
+    status = 0 if statuses.empty() else statuses.get()
+    busy = any(thread.is_alive() for thread in threads)
     if not busy:
         service.close()
     log("stopped")
@@ -70,10 +72,14 @@ def _guarded(task: Task, stop: threading.Event, statuses: queue.SimpleQueue[int]
 
 
 def _report(service: Service, ended: Callable[[], bool]) -> None:
-    health, feed_every, announced, fed = service.health, watchdog_interval(), False, 0.0
+    health = service.health
+    feed_every = watchdog_interval()
+    announced = False
+    fed = 0.0
     status: str | None = ""
     while not ended():
-        now, problem = time.monotonic(), health.problem
+        now = time.monotonic()
+        problem = health.problem
         if problem is None and not announced:
             announced = True
             notify(READY=1)

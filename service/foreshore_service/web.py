@@ -20,7 +20,8 @@ class WebServer(socketserver.ThreadingTCPServer):
 
     def __init__(self, address: str, registry: CollectorRegistry, health: Health) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self.registry, self.health = registry, health
+        self.registry = registry
+        self.health = health
         host, _, port = address.rpartition(":")
         self.address_family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
         try:
@@ -43,7 +44,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        route, health = self.path.partition("?")[0], self.server.health
+        route = self.path.partition("?")[0]
+        health = self.server.health
         if route == "/metrics":
             encoder, content_type = choose_encoder(self.headers.get("Accept", ""))
             self._reply(HTTPStatus.OK, encoder(self.server.registry), content_type)

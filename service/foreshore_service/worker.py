@@ -48,14 +48,18 @@ class Workplace:
 
 class Worker:
     def __init__(self, place: Workplace, producer: Producer) -> None:
-        self._place, self._inbox = place, place.inbox
-        self._metrics, self._health = place.metrics, place.health
+        self._place = place
+        self._inbox = place.inbox
+        self._metrics = place.metrics
+        self._health = place.health
         self._book = GranuleBook(place.database)
         self._spool = Spool(place.database.path.with_name("granules"), producer.engine.options.further_inputs)
         self._intake = Intake(place.database, self._spool, place.releases, producer)
         self._retention = Retention(place.database, place.output, place.settings, place.metrics)
         self._in_hand: tuple[Job, Cause] | None = None  # the job whose try this run has already counted
-        self._recovered, self._next_chores, self._last_delay = False, 0.0, ("", "")
+        self._recovered = False
+        self._next_chores = 0.0
+        self._last_delay = ("", "")
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -74,7 +78,8 @@ class Worker:
     def _step(self) -> None:
         if not self._recovered:
             self._place.releases.recover()
-            self._recovered, self._next_chores = True, 0.0
+            self._recovered = True
+            self._next_chores = 0.0
         if time.monotonic() >= self._next_chores:
             self._chores()
         job = self._book.unfinished()
@@ -194,7 +199,8 @@ class Worker:
             where = getattr(error, "filename", None) or self._place.database.path.parent
             log("storage failed; retrying", logging.ERROR, file=where, cause=describe(error))
         self._metrics.storage_errors.inc()
-        self._health.problem, self._recovered = problem, False
+        self._health.problem = problem
+        self._recovered = False
 
     def _wait(self, stop: threading.Event) -> None:
         """Waiting for an operator is not hanging, so the watchdog is fed."""

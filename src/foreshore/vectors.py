@@ -68,7 +68,8 @@ def _address(context: Any, builder: Any, array: Any, kind: Any, index: Any, inde
         raise TypeError(f"a Vector cannot lie in {kind} at {index_kind}")
     first = [context.cast(builder, *part, types.intp) for part in parts]
     last = [*first[:-1], builder.add(first[-1], first[-1].type(VECTOR - 1))]
-    view, checked = context.make_array(kind)(context, builder, array), context.enable_boundscheck
+    view = context.make_array(kind)(context, builder, array)
+    checked = context.enable_boundscheck
     cgutils.get_item_pointer(context, builder, kind, view, last, boundscheck=checked)
     pointer = cgutils.get_item_pointer(context, builder, kind, view, first, boundscheck=checked)
     return builder.bitcast(pointer, ir.VectorType(context.get_data_type(kind.dtype), VECTOR).as_pointer())

@@ -33,8 +33,10 @@ def test_a_result_that_the_atbd_rejects_is_nan(tb, fraction, is_water):
 
 
 def test_ice_is_neither_corrected_nor_taken_for_open_water():
-    samples, ice = shore(), np.zeros(49)
-    samples["tb"][-3:], ice[[22, -3]] = (140, 240, 240), 0.2
+    samples = shore()
+    ice = np.zeros(49)
+    samples["tb"][-3:] = (140, 240, 240)
+    ice[[22, -3]] = 0.2
     corrected = correct_coast(**samples, sea_ice_fraction=ice)
     assert np.isnan(corrected[22])
     assert corrected[23] == pytest.approx(270)
@@ -53,7 +55,9 @@ def test_without_any_open_water_the_model_stands_in_and_knows_a_lake_from_the_se
 
 def test_missing_values_give_nan_and_spoil_nothing_else():
     samples = shore()
-    samples["tb"][[3, 45]], samples["lat"][20], samples["water_fraction"][30] = (np.nan, -9999), -9999, -9999
+    samples["tb"][[3, 45]] = (np.nan, -9999)
+    samples["lat"][20] = -9999
+    samples["water_fraction"][30] = -9999
     corrected = correct_coast(**samples)
     assert np.flatnonzero(np.isnan(corrected)).tolist() == [3, 20, 30, 45]
     assert corrected[22] == pytest.approx(270)
@@ -94,7 +98,8 @@ def test_box_means_equal_brute_force(lat, lon, size):
     values = random.normal(size=(2, 300))
     north, east = lats[300:, None] - lats[:300], lons[300:, None] - lons[:300]
     inside = np.maximum(abs(north), abs(east)) <= size / 2
-    boxes, filled = Boxes(lats[:300], lons[:300], values), inside.any(axis=1)
+    boxes = Boxes(lats[:300], lons[:300], values)
+    filled = inside.any(axis=1)
     nearness = inside / np.hypot(north, east * np.cos(np.radians(lats[300:, None])))
     for method, weights in ((boxes.mean, inside), (boxes.inverse_distance_mean, nearness)):
         means = method(lats[300:], lons[300:], size)

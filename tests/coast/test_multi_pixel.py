@@ -28,14 +28,15 @@ def fields(coast, tmp_path_factory):
 
 
 def test_the_kernel_equals_kriging_written_out_in_numpy():
-    random, s = np.random.default_rng(0), TYPICAL._replace(sea=2.0, lake=3.0, noise=0.8)
+    random = np.random.default_rng(0)
+    s = TYPICAL._replace(sea=2.0, lake=3.0, noise=0.8)
     rows = random.uniform(0, 0.01, (23, k.COLUMNS))
-    rows[:, :6], rows[:, [k.LAND_SPREAD, k.WATER_SPREAD]] = (
-        random.normal(0, 20, (23, 6)),
-        random.uniform(50, 500, (23, 2)),
-    )
-    rows[:, k.LAND], rows[:18, k.NOISE] = [*random.uniform(size=18), 1, 1, 0, 1, 0], 1
-    rows[:, k.WATER], rows[:18, k.RESIDUAL : k.NOISE] = 1 - rows[:, k.LAND], random.normal(0, 5, (18, 2))
+    rows[:, :6] = random.normal(0, 20, (23, 6))
+    rows[:, [k.LAND_SPREAD, k.WATER_SPREAD]] = random.uniform(50, 500, (23, 2))
+    rows[:, k.LAND] = [*random.uniform(size=18), 1, 1, 0, 1, 0]
+    rows[:18, k.NOISE] = 1
+    rows[:, k.WATER] = 1 - rows[:, k.LAND]
+    rows[:18, k.RESIDUAL : k.NOISE] = random.normal(0, 5, (18, 2))
 
     def outer(column):
         return np.outer(rows[:, column], rows[:, column])
@@ -67,10 +68,8 @@ def test_the_kernel_equals_kriging_written_out_in_numpy():
 @pytest.mark.parametrize("factors", [(0.02, 0.02, 0.3), (1, 1, 1), (20, 8, 2)])
 def test_the_fit_finds_the_variances_that_footprints_were_drawn_with(factors):
     land, broad, noise = factors
-    random, true = (
-        np.random.default_rng(0),
-        np.array(TYPICAL) * [land, land, land, broad, 1, 1, 1, noise, 1, 1, 1],
-    )
+    random = np.random.default_rng(0)
+    true = np.array(TYPICAL) * [land, land, land, broad, 1, 1, 1, noise, 1, 1, 1]
     rows = np.zeros((200, 28, k.COLUMNS))
     rows[..., k.LAND], rows[..., k.NOISE], rows[..., [k.LAND_SPREAD, k.WATER_SPREAD]] = 1, 1, 320
     rows[..., k.LAND_CENTRE : k.LAND_CENTRE + 2] = places = random.uniform(-40, 40, (200, 28, 2))

@@ -16,13 +16,15 @@ each_grid = pytest.mark.parametrize("grid", [GLOBAL, NORTH, SOUTH], ids=lambda g
 def some_cells(grid):
     random = np.random.default_rng(0)
     row, column = random.integers(grid.rows, size=5000), random.integers(grid.columns, size=5000)
-    row[:3], column[:3] = (0, 999, grid.rows - 1), (999, 1000, 1000)
+    row[:3] = (0, 999, grid.rows - 1)
+    column[:3] = (999, 1000, 1000)
     return row, column
 
 
 @each_grid
 def test_centres_agree_with_pyproj_to_a_centimetre(grid):
-    (row, column), (x0, y0) = some_cells(grid), CORNERS[grid.name]
+    row, column = some_cells(grid)
+    x0, y0 = CORNERS[grid.name]
     x, y = x0 + (column + 0.5) * grid.size, y0 - (row + 0.5) * grid.size
     lon, lat = Transformer.from_crs(grid.epsg, 4326, always_xy=True).transform(x, y)
     ours = grid.centres(row, column)
@@ -43,7 +45,8 @@ def test_a_centre_is_located_in_the_middle_of_its_cell(grid):
 @each_grid
 def test_the_fast_centres_are_the_plain_ones_to_a_millimetre(grid):
     lat, lon = grid.centres(*some_cells(grid))
-    own, fast = grid.pole * lat >= -1, cell_centres(grid, *some_cells(grid))
+    own = grid.pole * lat >= -1
+    fast = cell_centres(grid, *some_cells(grid))
     np.testing.assert_allclose(fast[2][own], to_cartesian(lat, lon)[own], atol=1e-6)
     np.testing.assert_allclose(np.array(fast[:2])[:, own], [lat[own], lon[own]], atol=1e-8)
 

@@ -30,7 +30,8 @@ def test_a_shore_takes_the_kind_of_water_beside_it():
 
 
 def test_a_box_called_pure_holds_one_surface_only():
-    random, mask = np.random.default_rng(0), load_mask()
+    random = np.random.default_rng(0)
+    mask = load_mask()
     lat, lon = random.uniform([-84, -180], [84, 180], (20_000, 2)).T
     share = mask.water_share(lat, lon, 50.0)
     pure = (share == 0) | (share == 1)

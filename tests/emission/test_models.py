@@ -27,7 +27,8 @@ def test_permittivity_and_emissivity_match_independent_programs(reference_data, 
 
 def test_the_sea_is_as_bright_as_the_real_one_and_wind_brightens_it():
     v, h = water_brightness(np.full(40, 293.15), 35.0, np.arange(40.0))
-    assert (113 < v[7] < 118, 73 < h[7] < 77) == (True, True)
+    assert 113 < v[7] < 118
+    assert 73 < h[7] < 77
     assert 0 < np.diff(h).min() <= np.diff(h).max() < 1
 
 
@@ -36,6 +37,7 @@ def test_the_typical_temperature_is_freezing_towards_the_poles_in_any_precision(
 
 
 def test_the_table_for_typical_wind_gives_what_the_model_does():
-    temperature, is_lake = np.linspace(260, 320, 601), np.arange(601) % 2 == 0
+    temperature = np.linspace(260, 320, 601)
+    is_lake = np.arange(601) % 2 == 0
     direct = typical_water_brightness(temperature, is_lake, np.full(601, np.nan))
     np.testing.assert_allclose(typical_water_brightness(temperature, is_lake), direct, atol=1e-4)

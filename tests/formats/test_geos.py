@@ -53,4 +53,5 @@ def test_a_missing_file_is_named_and_the_day_before_serves_only_on_request(tmp_p
     assert "20220101_0000" in problem
     assert np.isnan(at(weather(tmp_path), 0, 0, 1))
     older = weather(tmp_path, day_before=True)
-    assert (at(older, 0, 0, 1), older.day_old) == (pytest.approx(280), True)
+    assert at(older, 0, 0, 1) == pytest.approx(280)
+    assert older.day_old

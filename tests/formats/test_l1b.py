@@ -163,10 +163,8 @@ def test_every_field_that_is_read_exists_in_a_real_granule(reference_data, granu
 @pytest.mark.parametrize("names", [("tb_lat", "tb_lon"), ("tb_time_seconds",), ("tb_v",)], ids=" ".join)
 def test_fill_in_some_revolutions_is_as_if_they_were_absent(coast, granule, tmp_path, rows, names):
     absent = coast[10:40][np.delete(np.arange(30), rows)].write(tmp_path / "absent")
-    fields, expected = (
-        made_from(tmp_path, set_rows(granule, rows, -9999, *names)),
-        made_from(tmp_path, absent),
-    )
+    fields = made_from(tmp_path, set_rows(granule, rows, -9999, *names))
+    expected = made_from(tmp_path, absent)
     assert_same(fields, expected)
     assert np.nanmin(fields["cell_tb_h_fore"]) > 30
 
@@ -183,7 +181,8 @@ def test_no_cell_is_made_up_inside_a_gap(coast, granule, clean, tmp_path):
     fields = made_from(tmp_path, set_rows(granule, slice(10, 20), -9999, "tb_v"))
     start = coast[20:].table["tb_time_seconds"][0, 0]
     inside = [abs(f["cell_tb_time_seconds_fore"] - start - 20.5) < 14 for f in (fields, clean)]
-    assert (inside[0].sum(), inside[1].sum() > 2000) == (0, True)
+    assert inside[0].sum() == 0
+    assert inside[1].sum() > 2000
 
 
 def test_one_revolution_or_only_fill_gives_an_empty_product(coast, granule, tmp_path):
@@ -225,7 +224,8 @@ def processed_or_refused(path):
 @settings(max_examples=60)
 @given(which=st.integers(0, 1), seed=st.integers(0, 10**6), bytes_hit=st.sampled_from([1, 5, 100]))
 def test_fuzzed_bytes_are_processed_or_refused(small, tmp_path_factory, which, seed, bytes_hit):
-    random, content = np.random.default_rng(seed), np.fromfile(small[which], np.uint8)
+    random = np.random.default_rng(seed)
+    content = np.fromfile(small[which], np.uint8)
     reach = random.choice([2000, len(content)])
     content[random.integers(reach, size=bytes_hit)] = random.integers(256, size=bytes_hit)
     path = tmp_path_factory.mktemp("fuzz") / small[which].name

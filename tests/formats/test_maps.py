@@ -28,7 +28,8 @@ def product(simulated, tmp_path_factory):
 
 @pytest.mark.parametrize(("grid", "epsg"), [("global", 6933), ("north", 6931), ("south", 6932)])
 def test_gdal_and_xarray_place_an_export_correctly(product, tmp_path, grid, epsg):
-    path, fields = tmp_path / "map.nc", {k: v[::97] for k, v in read(product, grid).items()}
+    path = tmp_path / "map.nc"
+    fields = {k: v[::97] for k, v in read(product, grid).items()}
     chosen = [] if grid == "global" else ["--fields", "cell_tb_v_water, cell_coast_flag_aft"]
     assert main(["export", str(product), "-o", str(path), "--grid", grid, *chosen]) == 0
     with rasterio.open(f"netcdf:{path}:cell_tb_v_water") as raster:
@@ -51,14 +52,18 @@ def test_gdal_and_xarray_place_an_export_correctly(product, tmp_path, grid, epsg
 
 def test_a_reader_written_like_geosldas_and_the_hdf_eos_examples_opens_a_product(product):
     stamp = product.name[len("SMAP_L1C_TB_E_00000_A_") :][:15]
-    assert (stamp[:8], stamp[8], stamp[9:].isdecimal()) == ("20190823", "T", True)
+    assert stamp[:8] == "20190823"
+    assert stamp[8] == "T"
+    assert stamp[9:].isdecimal()
     with h5py.File(product) as file:
         group = file["/Global_Projection"]
         row, column, lat, lon = (group[f"cell_{name}"][:] for name in ("row", "column", "lat", "lon"))
         assert len(row) == len(column) == len(lat) == len(lon) > 0
         for look in ("fore", "aft"):
-            dataset, flag = group[f"cell_tb_h_{look}"], group[f"cell_tb_qual_flag_h_{look}"][:]
-            attributes, tb = dataset.attrs, dataset[:]
+            dataset = group[f"cell_tb_h_{look}"]
+            flag = group[f"cell_tb_qual_flag_h_{look}"][:]
+            attributes = dataset.attrs
+            tb = dataset[:]
             good = (
                 (tb != attributes["_FillValue"])
                 & (tb >= attributes["valid_min"])

@@ -22,7 +22,9 @@ def test_the_name_and_metadata_say_what_it_is_and_where_it_came_from(made):
     stamp = granule.name.split("_")[5]
     assert re.fullmatch(rf"SMAP_L1C_TB_E_24342_A_{stamp}_F\d{{5}}_001\.h5", path.name)
     product = foreshore.open_product(path)
-    assert (product.orbit, product.direction, product.complete) == (24342, "A", False)
+    assert product.orbit == 24342
+    assert product.direction == "A"
+    assert not product.complete
     assert product.metadata["Lineage"] == {
         "inputFileNames": [granule.name],
         "inputSHA256": [hashlib.sha256(granule.read_bytes()).hexdigest()],
@@ -40,7 +42,8 @@ def test_fields_are_plain_gzip_with_nasas_attributes_and_within_their_ranges(mad
             assert dataset.attrs["units"].decode()
             assert dataset.attrs["long_name"].decode()
             if not name.startswith("cell_tb_time_utc"):
-                values, fill = dataset[()], dataset.attrs["_FillValue"]
+                values = dataset[()]
+                fill = dataset.attrs["_FillValue"]
                 assert fill == {"u1": 254, "u2": 65534}.get(dataset.dtype.str[1:], -9999)
                 assert fill.dtype == dataset.dtype
                 valid = (values >= dataset.attrs["valid_min"]) & (values <= dataset.attrs["valid_max"])

@@ -55,7 +55,8 @@ def brute_force(pattern, spacecraft, aim):
     ("half_orbit", "width"), [(AMERICAS, 2.4), (PACIFIC, 2.7), (AMERICAS.shifted(25), 2.4)]
 )
 def test_water_fractions_are_within_half_a_percent_of_brute_force(half_orbit, width):
-    scan, pattern = orbit.scan(orbit.granule_revolutions(half_orbit)), Pattern.model(width)
+    scan = orbit.scan(orbit.granule_revolutions(half_orbit))
+    pattern = Pattern.model(width)
     time, angle = scan.time[:, :239].ravel()[::23], scan.angle[:, :239].ravel()[::23]
     aim = intersect(orbit.position(time), orbit.boresight(time, angle))
     lat, lon = to_geodetic(aim)
@@ -70,7 +71,8 @@ def test_water_fractions_are_within_half_a_percent_of_brute_force(half_orbit, wi
 def test_nasas_pattern_file_is_read_as_a_beam_and_anything_else_refused(tmp_path):
     theta = np.arange(0, 18, 0.1)
     with h5py.File(tmp_path / "pattern.h5", "w") as file:
-        file["Grid/theta"], file["Grid/phi"] = theta, np.arange(0, 360, 10)
+        file["Grid/theta"] = theta
+        file["Grid/phi"] = np.arange(0, 360, 10)
         for name in (f"Gain/G{i}{p}" for i in "1234" for p in "hv"):
             file[name] = np.tile(0.5 ** ((theta / 1.35) ** 2 / 2), (36, 1))
     assert Pattern.read(tmp_path / "pattern.h5").half_power_angle == pytest.approx(1.35, abs=0.005)

@@ -19,7 +19,8 @@ CASES = {
 
 @pytest.fixture(scope="module", params=CASES)
 def case(request, simulated, tmp_path_factory):
-    (half_orbit, rows, grid), folder = CASES[request.param], tmp_path_factory.mktemp("case")
+    half_orbit, rows, grid = CASES[request.param]
+    folder = tmp_path_factory.mktemp("case")
     granule = simulated(half_orbit, rows).write(folder)
     fields = made_from(folder, granule, grid=grid, diagnostics=True)
     if request.param == "180°":
@@ -31,7 +32,8 @@ def case(request, simulated, tmp_path_factory):
 
 def awkward_cells(fields, look):
     """Some at random, and some from each difficult kind."""
-    random, rows = np.random.default_rng(0), fields[f"bg_rev_{look}"]
+    random = np.random.default_rng(0)
+    rows = fields[f"bg_rev_{look}"]
     kinds = [
         np.ones(len(rows), bool),
         abs(fields["cell_lon"]) > 179.8,
@@ -57,7 +59,8 @@ def test_cells_equal_the_brute_force_reference(case, look):
         if solution is None:
             continue
         assert np.array_equal(ours["bg_rev"].astype(int) * reference.width + ours["bg_scan"], solution.slots)
-        a, omega = solution.weights(), float(ours["regularization_factor"])
+        a = solution.weights()
+        omega = float(ours["regularization_factor"])
         if omega:
             regularised += 1
             assert a @ a > 1

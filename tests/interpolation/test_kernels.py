@@ -25,10 +25,12 @@ def test_a_uniform_scene_comes_back_uniform(coast, tmp_path):
 @pytest.mark.parametrize("look", ["fore", "aft"])
 def test_a_cell_centred_on_a_footprint_returns_that_footprint(coast, tmp_path, look):
     footprints = gather_footprints(read_granule(coast.write(tmp_path)).revolutions)
-    interpolator, at = Interpolator(footprints, Options()), footprints.of_look(look)
+    interpolator = Interpolator(footprints, Options())
+    at = footprints.of_look(look)
     places = footprints.position[at]
     weighting = interpolator.weigh(places, interpolator.select(look, places))
-    fields, seen = interpolator.fields(weighting), weighting.seen
+    fields = interpolator.fields(weighting)
+    seen = weighting.seen
     assert seen.mean() > 0.99
     for p in "vh34":
         np.testing.assert_allclose(fields[f"cell_tb_{p}"][seen], footprints[f"tb_{p}"][at][seen], atol=0.01)
@@ -43,11 +45,9 @@ def test_the_search_equals_brute_force_anywhere_on_earth(lat, lon, seed):
     centre = xyz(lat, lon)
     points = centre + random.normal(0, 80, (900, 3))
     points *= np.linalg.norm(centre) / np.linalg.norm(points, axis=1, keepdims=True)
-    footprints, targets, time = (
-        points[:600],
-        points[600:],
-        np.arange(600) // 40 * 4.11 + np.arange(600) % 40 * 0.017,
-    )
+    footprints = points[:600]
+    targets = points[600:]
+    time = np.arange(600) // 40 * 4.11 + np.arange(600) % 40 * 0.017
     neighbours = np.zeros((600, 2), np.int32)
     chosen = select_six(build_neighbourhood(footprints, time, np.arange(600)), neighbours, targets)
     distance = np.linalg.norm(targets[:, None] - footprints, axis=2)
@@ -63,12 +63,14 @@ def test_the_search_equals_brute_force_anywhere_on_earth(lat, lon, seed):
 @pytest.mark.parametrize("crowd", [0, 600])
 def test_near_ties_and_crowds_are_decided_exactly(crowd):
     """Each target has two footprints whose distances differ by a millimetre, which float32 cannot tell."""
-    random, targets = np.random.default_rng(0), xyz(np.full(64, 40.0), np.arange(64) * 0.1)
+    random = np.random.default_rng(0)
+    targets = xyz(np.full(64, 40.0), np.arange(64) * 0.1)
     ways = random.normal(size=(2, 64, 3))
     reach = 2 + 1e-6 * random.permuted(np.tile([[0], [1]], 64), axis=0)
     pairs = targets + ways * (reach / np.linalg.norm(ways, axis=2))[..., None]
     footprints = np.concatenate([*pairs, targets[8] + random.normal(0, 8, (crowd, 3))])
-    count, time = len(footprints), np.arange(len(footprints)) // 64 * 4.11
+    count = len(footprints)
+    time = np.arange(len(footprints)) // 64 * 4.11
     chosen = select_six(
         build_neighbourhood(footprints, time, np.arange(count)), np.zeros((count, 2), "i4"), targets
     )
@@ -96,7 +98,8 @@ def test_lanes_solve_as_numpy_does():
 def test_jacobi_finds_numpys_eigenvalues_even_where_they_span_ten_decades(size):
     places = np.random.default_rng(0).normal(0, 0.4, (LANES, size, 2))
     matrix = 867.2 * np.exp(-((places[:, None] - places[:, :, None]) ** 2).sum(axis=3))
-    work, basis = np.moveaxis(matrix, 0, -1).copy(), np.empty((size, size, LANES))
+    work = np.moveaxis(matrix, 0, -1).copy()
+    basis = np.empty((size, size, LANES))
     diagonalise(work, basis, np.empty((2, LANES)))
     values = np.einsum("iil->li", work)
     np.testing.assert_allclose(np.sort(values), np.linalg.eigvalsh(matrix), atol=1e-10)

@@ -12,13 +12,15 @@ def test_the_mueller_matrix_does_to_stokes_vectors_what_the_jones_matrix_does_to
         return [abs(v) ** 2, abs(h) ** 2, 2 * (v * h.conj()).real, 2 * (v * h.conj()).imag]
 
     values = np.random.default_rng(0).normal(size=(6, 2)) @ [1, 1j]
-    jones, wave = values[:4].reshape(2, 2), values[4:]
+    jones = values[:4].reshape(2, 2)
+    wave = values[4:]
     np.testing.assert_allclose(from_jones(*jones.ravel()) @ stokes(*wave), stokes(*jones @ wave))
 
 
 def test_each_constraint_gives_the_solution_of_its_lagrange_system():
     beams = np.random.default_rng(0).uniform(size=(7, 4, 4, 5))
-    flat, power = beams.reshape(7, -1), beams[:, :2, :2].sum(axis=(1, 3))
+    flat = beams.reshape(7, -1)
+    power = beams[:, :2, :2].sum(axis=(1, 3))
     for a, u in zip(solve_both(beams), (power, power.sum(axis=1)[:, None]), strict=True):
         system = np.block([[flat[:6] @ flat[:6].T, u[:6]], [u[:6].T, np.zeros((u.shape[1],) * 2)]])
         np.testing.assert_allclose(a, np.linalg.solve(system, [*flat[:6] @ flat[6], *u[6]])[:6])

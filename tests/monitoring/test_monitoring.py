@@ -101,10 +101,8 @@ def test_bursts_and_gaps_page_no_one_and_each_fault_fires_its_own_alert(tmp_path
 def test_each_alert_links_to_its_section_of_the_runbook():
     headings = re.findall(r"(?m)^## (\w+)$", (ROOT / "docs/runbook.md").read_text())
     for name, rule in ALERTS.items():
-        assert (rule["annotations"]["runbook_url"], name in headings) == (
-            f"docs/runbook.md#{name.lower()}",
-            True,
-        )
+        assert rule["annotations"]["runbook_url"] == f"docs/runbook.md#{name.lower()}"
+        assert name in headings
 
 
 def test_the_dashboard_is_what_grafanas_sdk_builds():
@@ -113,10 +111,8 @@ def test_the_dashboard_is_what_grafanas_sdk_builds():
 
 @needs_prometheus
 def test_a_real_prometheus_answers_every_panel(daemon, coast, tmp_path):
-    address, settings = (
-        f"127.0.0.1:{free_ports(1)[0]}",
-        yaml.safe_load(RULES.with_name("prometheus.yml").read_text()),
-    )
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    settings = yaml.safe_load(RULES.with_name("prometheus.yml").read_text())
     settings |= {"global": {"scrape_interval": "200ms"}, "rule_files": []}
     settings["scrape_configs"] = [
         settings["scrape_configs"][0] | {"static_configs": [{"targets": [daemon.metrics]}]}

@@ -34,10 +34,14 @@ def test_the_first_step_gives_every_whole_degree_with_a_fit_of_two_thousandths(c
 
 
 def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_numerically():
-    random, centre = np.random.default_rng(0), to_cartesian(np.array(0.0), np.array(0.0))
-    places, turns = random.normal(0, 30, (23, 2)), random.uniform(0, 6, 23)
+    random = np.random.default_rng(0)
+    centre = to_cartesian(np.array(0.0), np.array(0.0))
+    places = random.normal(0, 30, (23, 2))
+    turns = random.uniform(0, 6, 23)
     east, north = np.meshgrid(*[np.arange(-250.0, 250, 5)] * 2)
-    ellipses, matrix, gains = np.float32([[0], [0], [1], [0], [1]]).repeat(48, axis=1), room_for(20, 4), []
+    ellipses = np.float32([[0], [0], [1], [0], [1]]).repeat(48, axis=1)
+    matrix = room_for(20, 4)
+    gains = []
     for i, ((x, y), turn) in enumerate(zip(places, turns, strict=True)):
         place(
             ellipses,
@@ -52,7 +56,8 @@ def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_nu
     solve(ellipses, 20, 3, matrix)
     overlaps = np.array(gains) @ np.transpose(gains)
     inverse = np.linalg.inv(overlaps[:20, :20] + 0.01 * overlaps[0, 0] * np.eye(20))
-    v, u = overlaps[:20, 20:], np.ones(20)
+    v = overlaps[:20, 20:]
+    u = np.ones(20)
     np.testing.assert_allclose(
         matrix[:, 20:23], inverse @ (v + np.outer(u, (1 - u @ inverse @ v) / (u @ inverse @ u))), atol=5e-4
     )

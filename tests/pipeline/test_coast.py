@@ -18,10 +18,8 @@ def fields(whole, tmp_path_factory):
 
 @pytest.mark.parametrize("look", ["fore", "aft"])
 def test_land_and_water_are_within_the_papers_five_kelvin(fields, look):
-    fraction, water = (
-        fields[f"cell_surface_water_fraction_mb_v_{look}"],
-        fields["cell_grid_surface_status"] == 1,
-    )
+    fraction = fields[f"cell_surface_water_fraction_mb_v_{look}"]
+    water = fields["cell_grid_surface_status"] == 1
     clean = (fields[f"cell_tb_qual_flag_v_{look}"] & 1 == 0) & (fraction > 0.05) & (fraction < 0.95)
     at = np.flatnonzero(clean & np.where(water, fraction > 0.5, fraction < 0.6))[::4]
     truth = Simulator().truth(

@@ -73,7 +73,8 @@ def test_geos_supplies_the_sea_ice_that_a_granule_lacks(whole, geos, tmp_path):
 
 
 def test_model_references_follow_the_weather(coast, default, geos, tmp_path):
-    name, errors = "cell_tb_h_surface_corrected_fore", []
+    name = "cell_tb_h_surface_corrected_fore"
+    errors = []
     for options in ({}, {"geos": geos}):
         fields = read(make(tmp_path, coast, reference="model", **options))
         used = fields["cell_water_reference_source_fore"]

@@ -21,7 +21,9 @@ from tests.support.products import assert_same, cells_of, made_from, read
 
 def stream(paths, threads, grids):
     """Each tile as a subscriber is left with it, after granules have arrived one by one."""
-    index, held, entries = RevolutionIndex(lambda _: []), {}, []
+    index = RevolutionIndex(lambda _: [])
+    held = {}
+    entries = []
     with ThreadPoolExecutor(threads) as executor:
         producer = Producer(Engine(Options(grids)), executor)
         for counter, path in enumerate(paths, 1):
@@ -47,7 +49,8 @@ def part(whole, tmp_path_factory):
 @settings(max_examples=6)
 @given(data=st.data(), cuts=st.sets(st.integers(1, 119), min_size=1, max_size=3), threads=st.integers(1, 5))
 def test_pieces_in_any_order_on_any_threads_give_the_same_bits(part, tmp_path_factory, data, cuts, threads):
-    edges, folder = [0, *sorted(cuts), 120], tmp_path_factory.mktemp("pieces")
+    edges = [0, *sorted(cuts), 120]
+    folder = tmp_path_factory.mktemp("pieces")
     pieces = [slice(a, b + data.draw(st.integers(0, 9))) for a, b in pairwise(edges)]
     paths = [part[0][rows].write(folder) for rows in data.draw(st.permutations(pieces))]
     assert_same_tiles(stream(paths, threads, ("global",)), part[1])
@@ -64,7 +67,8 @@ def test_a_whole_half_orbit_equals_its_pieces_on_all_grids(whole, tmp_path):
 
 
 def test_a_cell_at_the_join_of_two_half_orbits_is_in_exactly_one(whole, simulated, tmp_path):
-    before, after = whole[700:], simulated(AMERICAS.shifted(1), slice(0, 80))
+    before = whole[700:]
+    after = simulated(AMERICAS.shifted(1), slice(0, 80))
     paths = foreshore.process([before.write(tmp_path), after.write(tmp_path)], tmp_path, grids=["north"])
     first, second = (cells_of(read(path, "north")) for path in paths)
     assert not first & second
@@ -73,7 +77,8 @@ def test_a_cell_at_the_join_of_two_half_orbits_is_in_exactly_one(whole, simulate
 
 
 def test_a_neighbours_copy_fills_a_hole_and_replaces_nothing(whole, simulated, tmp_path):
-    own, neighbour = whole[690:], simulated(AMERICAS.shifted(1), slice(0, 80))
+    own = whole[690:]
+    neighbour = simulated(AMERICAS.shifted(1), slice(0, 80))
     expected = made_from(tmp_path, own.write(tmp_path / "a"), grid="north")
     holed = own[np.r_[:55, 62:89]].write(tmp_path / "b")
     shared = np.isin(neighbour.revolutions, own.revolutions[55:62])[:, None]

@@ -23,7 +23,8 @@ def test_a_refused_file_is_counted_once_left_in_place_and_tried_again_when_it_ch
     bad = tmp_path / coast.name()
     bad.write_text("<html>Log in</html>")
     line = daemon.start().feed(bad)
-    assert (line["file"], "HTML" in line["cause"]) == (str(daemon.inbox / bad.name), True)
+    assert line["file"] == str(daemon.inbox / bad.name)
+    assert "HTML" in line["cause"]
     daemon.stop()
     daemon.start().feed(coast[:8].renumbered(2).write(tmp_path))
     assert daemon.outcomes() == [1, 0, 0]
@@ -40,7 +41,8 @@ def test_a_manoeuvre_is_screened_and_counted(daemon, coast, tmp_path):
 
 def test_a_wrong_antenna_azimuth_is_flagged_everywhere_and_kept_out_of_the_averages(daemon, whole, tmp_path):
     daemon.start().feed(whole[420:520].write(tmp_path))
-    before, later = sea(daemon), whole[420:520].renumbered(2).warmer(10)
+    before = sea(daemon)
+    later = whole[420:520].renumbered(2).warmer(10)
     places = {name: later.table[name].copy() for name in ("tb_lat", "tb_lon", "antenna_scan_angle")}
     for values in places.values():
         values[:, :239] = np.roll(values[:, :239], 20, axis=1)
@@ -90,7 +92,8 @@ def test_text_in_names_and_metadata_stays_text(daemon, coast, tmp_path):
         file["Metadata/DatasetIdentification"].attrs["fileName"] = "../../elsewhere.h5"
     line = daemon.start().feed(granule.rename(tmp_path / name))
     assert (line["event"], line["file"]) == ("granule processed", str(daemon.inbox / name))
-    assert (len(daemon.log("ready")), "\x1b" in daemon.text()) == (1, False)
+    assert len(daemon.log("ready")) == 1
+    assert "\x1b" not in daemon.text()
     (product,) = daemon.output.iterdir()
     assert len(read(product)["cell_row"]) > 0
     assert foreshore.open_product(product).metadata["Lineage"]["inputFileNames"][0].isprintable()

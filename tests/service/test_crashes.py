@@ -70,7 +70,8 @@ def finish(daemon):
 @pytest.mark.parametrize("seed", range(2))
 def test_sigkill_at_random_moments_changes_nothing(daemon, undisturbed, tmp_path, seed):
     shutil.copytree(undisturbed.inbox, daemon.inbox, dirs_exist_ok=True)
-    tiles, interrupted = [], 0
+    tiles = []
+    interrupted = 0
     for share in np.random.default_rng(seed).uniform(0.02, 0.35, 4):
         daemon.start()
         killer = threading.Timer(share * undisturbed.seconds, daemon.stop, [signal.SIGKILL])
@@ -111,5 +112,6 @@ def test_a_granule_that_kills_the_process_is_set_aside_after_five_tries(daemon, 
         assert daemon.start(command=command, ready=False).process.wait() == -signal.SIGKILL
     daemon.start(command=command).settle(processed=1, rejected=1)
     (line,) = daemon.log("granule rejected")
-    assert (line["file"], "died 5 times" in line["cause"]) == (str(deadly), True)
+    assert line["file"] == str(deadly)
+    assert "died 5 times" in line["cause"]
     assert daemon.metric("granules_set_aside_total") == 1

@@ -201,7 +201,8 @@ def test_names_and_times_are_utc_across_new_year_in_any_time_zone(daemon, simula
 @pytest.mark.parametrize("action", ["move", "delete"])
 def test_only_processed_inputs_are_moved_or_deleted(daemon, coast, tmp_path, action):
     daemon.start(after_processing=action, move_to=tmp_path / "done")
-    granule, refused = coast[:8].write(tmp_path), tmp_path / coast.name(counter=2)
+    granule = coast[:8].write(tmp_path)
+    refused = tmp_path / coast.name(counter=2)
     content = granule.read_bytes()
     (daemon.inbox / granule.name).with_suffix(".qa").write_text("sidecar")
     refused.write_text("")

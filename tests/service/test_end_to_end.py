@@ -86,7 +86,8 @@ def test_subscribe_prints_and_saves_tiles(daemon, coast, tmp_path):
     daemon.start().feed(coast.write(tmp_path))
     addresses = ("--publish", daemon.publish, "--replay", daemon.replay)
     result = run("subscribe", *addresses, "--count", 1, "--json", "-o", tmp_path / "saved")
-    (line,), (saved,) = map(json.loads, result.stdout.splitlines()), (tmp_path / "saved").iterdir()
+    (line,) = map(json.loads, result.stdout.splitlines())
+    (saved,) = (tmp_path / "saved").iterdir()
     with np.load(saved) as tile:
         assert (result.returncode, line["orbit"], line["cells"]) == (0, 24342, len(tile["cell_tb_v_fore"]))
     assert run("subscribe", *addresses, "--count", 1).stdout.startswith("24342_A global tile")

@@ -16,14 +16,13 @@ def test_status_tells_what_came_went_and_was_refused_running_or_not(daemon, coas
     (bad := tmp_path / coast.name(counter=2)).write_text("")
     daemon.feed(bad)
     status = json.loads(run("status", "--state", daemon.state, "--json").stdout)
-    assert (status["running"], status["granules"]) == (True, {"processed": 1, "duplicate": 0, "rejected": 1})
+    assert status["running"]
+    assert status["granules"] == {"processed": 1, "duplicate": 0, "rejected": 1}
     assert [(row["name"], row["cause"]) for row in status["refused"]] == [(bad.name, "the file is empty")]
     (product,) = status["products"]
-    assert (product["name"], product["latency_seconds"] > 0, product["age_hours"] > 50_000) == (
-        daemon.products()[0].name,
-        True,
-        True,
-    )
+    assert product["name"] == daemon.products()[0].name
+    assert product["latency_seconds"] > 0
+    assert product["age_hours"] > 50_000
     daemon.stop()
     files = sorted(daemon.state.iterdir())
     table = run("status", "--state", daemon.state).stdout
@@ -43,7 +42,8 @@ def test_check_config_prints_settings_that_read_back_the_same(tmp_path):
     (tmp_path / "printed.toml").write_text(result.stdout)
     assert load_settings(tmp_path / "printed.toml", {}, {}) == load_settings(EXAMPLE, {}, environment)
     result = run("check-config", env={"FORESHORE_MASK": "absent.npy"})
-    assert (result.returncode, "absent.npy: not a usable water mask" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "absent.npy: not a usable water mask" in result.stderr
 
 
 @pytest.mark.filterwarnings("ignore")  # posttroll's own deprecations
@@ -60,11 +60,9 @@ def test_afterwork_follows_the_product_is_announced_to_pytroll_and_is_pruned_wit
         product, ocean = (wait_until(lambda: next(messages)) for _ in range(2))
     finally:
         subscriber.close()
-    assert (product.subject, product.type, product.data["start_time"].year) == (
-        "/foreshore/product",
-        "file",
-        2019,
-    )
+    assert product.subject == "/foreshore/product"
+    assert product.type == "file"
+    assert product.data["start_time"].year == 2019
     assert foreshore.open_product(product.data["uri"]).path.name == product.data["uid"]
     with xarray.open_dataset(ocean.data["uri"]) as dataset:
         assert float(dataset["cell_size_fore"].mean()) == pytest.approx(70, abs=2)

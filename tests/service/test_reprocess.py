@@ -53,7 +53,8 @@ def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_ord
 
 
 def test_a_real_scheduler_survives_a_killed_worker(fed_in_order, tmp_path):
-    (archive, expected), address = fed_in_order, f"tcp://127.0.0.1:{free_ports(1)[0]}"
+    archive, expected = fed_in_order
+    address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with contextlib.ExitStack() as stack:
 

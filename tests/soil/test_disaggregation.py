@@ -20,7 +20,8 @@ WETNESS = np.tile([-1.0, 1], 8) - np.polyval(np.polyfit(TEXTURE, np.tile([-1.0, 
 
 def overpass(level):
     """One 36 km cell in which β = −4 K/dB and Γ = 0.5."""
-    vv, xpol = -12 + level + 0.5 * TEXTURE + WETNESS, -20 + TEXTURE
+    vv = -12 + level + 0.5 * TEXTURE + WETNESS
+    xpol = -20 + TEXTURE
     return Overpass(ROW, COLUMN, np.full(16, 260.0 - 4 * level), 10 ** (np.array([vv, vv, xpol]) / 10))
 
 
@@ -29,7 +30,8 @@ def sharpened(levels):
 
 
 def test_beta_and_gamma_are_recovered_and_vegetation_is_kept_out_of_the_detail():
-    fields, power = sharpened([0, 1, -1, 2, 0.5]), overpass(0).power
+    fields = sharpened([0, 1, -1, 2, 0.5])
+    power = overpass(0).power
     np.testing.assert_allclose([fields["beta_tbv_vv"], fields["gamma_vv_xpol"]], np.tile([[-4], [0.5]], 16))
     np.testing.assert_allclose(fields["tb_v_disaggregated"], 260 - 4 * WETNESS)
     np.testing.assert_allclose(fields["radar_vegetation_index"], 4 * power[2] / (power[0] + power[2]))
@@ -74,12 +76,11 @@ def as_netcdf(folder, seen, day, half_orbit):
 @pytest.mark.parametrize("write_radar", [as_swath, as_netcdf])
 def test_the_command_sharpens_from_either_kind_of_radar_file_and_conserves_each_mean(tmp_path, write_radar):
     for day in range(10, 17):
-        seen, half_orbit = sight(0, day, side=3), HalfOrbit(1500 + 15 * day, "D")
-        row, column, tb = (
-            seen.row[::3, ::3].ravel() // 3,
-            seen.column[::3, ::3].ravel() // 3,
-            seen.tb_v[1::3, 1::3].ravel(),
-        )
+        seen = sight(0, day, side=3)
+        half_orbit = HalfOrbit(1500 + 15 * day, "D")
+        row = seen.row[::3, ::3].ravel() // 3
+        column = seen.column[::3, ::3].ravel() // 3
+        tb = seen.tb_v[1::3, 1::3].ravel()
         cells = dict(zip(("latitude", "longitude"), GLOBAL.centres(row, column), strict=True))
         cells |= {"EASE_row_index": row, "EASE_column_index": column, "tb_v_corrected": tb}
         same = {

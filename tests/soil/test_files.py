@@ -77,7 +77,8 @@ def test_ancillary_data_comes_from_nasas_real_granule(reference_data, retrieved,
     assert (
         soil("ancillary", granule, retrieved[0], "-o", tmp_path / "ancillary.h5") == 1
     )  # the product is refused
-    nasa, ancillary = read(granule), Ancillary(tmp_path / "ancillary.h5")
+    nasa = read(granule)
+    ancillary = Ancillary(tmp_path / "ancillary.h5")
     at = (nasa["vegetation_opacity"] >= 0) & (nasa["vegetation_water_content"] >= 0)
     row, column = (4 * nasa[f"EASE_{axis}_index"][at] + 3 for axis in ("row", "column"))
     august, january = (
@@ -97,7 +98,8 @@ def test_daily_maps_take_the_pass_nearest_to_six_and_feed_the_other_commands(ret
         file[f"{L2}/tb_time_seconds"][:] += 5900
         file[f"{L2}/soil_moisture_option2"][:] = 0.123
     assert soil("daily", tmp_path, "-o", tmp_path / "daily") == 0
-    cells, (path,) = read(first), (tmp_path / "daily").glob("SMAP_L3_SM_P_E_20190822_F00001_001.h5")
+    cells = read(first)
+    (path,) = (tmp_path / "daily").glob("SMAP_L3_SM_P_E_20190822_F00001_001.h5")
     with h5py.File(path) as file:
         evening, morning = file[f"{L2}_PM/soil_moisture_scav_pm"][()], file[f"{L2}_AM/soil_moisture"][()]
     assert (evening.shape, set(np.unique(morning))) == ((1624, 3856), {-9999})

@@ -58,7 +58,8 @@ def test_the_forward_model_is_inverted_and_its_error_carried_through(algorithm):
     tb = land_brightness(290.0, moisture, 0.3, roughness=0.0)
     exact = retrieve_soil_moisture(algorithm, tb_v=tb[0], tb_h=tb[1], **SURFACE)
     np.testing.assert_allclose(exact.soil_moisture, moisture, atol=1e-4)
-    assert (exact.flag.any(), np.isnan(exact.error).all()) == (False, True)
+    assert not exact.flag.any()
+    assert np.isnan(exact.error).all()
     v, h = tb + random.multivariate_normal([0, 0], [[1, 1], [1, 4]], moisture.shape).transpose(2, 0, 1) / 2
     noisy = retrieve_soil_moisture(
         algorithm, tb_v=v, tb_h=h, tb_v_error=0.5, tb_h_error=1, error_correlation=0.5, **SURFACE

@@ -36,13 +36,11 @@ SAVED = {
 def test_a_csv_is_read_as_people_save_it(tmp_path, content):
     (tmp_path / "x.csv").write_bytes(content)
     ((name, lat, lon, time, moisture),) = read_station_csv(tmp_path / "x.csv")
-    assert (name, lat, lon, time.tolist(), moisture.tolist()) == (
-        "Léman",
-        46.5,
-        6.5,
-        [NOON.timestamp()],
-        [0.25],
-    )
+    assert name == "Léman"
+    assert lat == 46.5
+    assert lon == 6.5
+    assert time.tolist() == [NOON.timestamp()]
+    assert moisture.tolist() == [0.25]
 
 
 @pytest.mark.parametrize(

@@ -35,10 +35,8 @@ def mutated(data, value):
     """A copy of some JSON with one member, at any depth, replaced."""
     if not isinstance(value, dict | list) or not value or data.draw(st.integers(0, 9)) == 0:
         return data.draw(ANY_JSON)
-    copy, key = (
-        value.copy(),
-        data.draw(st.sampled_from(list(value if isinstance(value, dict) else range(len(value))))),
-    )
+    copy = value.copy()
+    key = data.draw(st.sampled_from(list(value if isinstance(value, dict) else range(len(value)))))
     copy[key] = mutated(data, value[key])
     return copy
 
@@ -89,7 +87,8 @@ def test_fuzzed_requests_get_an_answer_and_oversized_ones_silence(daemon, coast,
         {"op": "tile", "orbit": 24342, "direction": "A", "grid": "global", "index": 7},
     ]
     with zmq.Context() as context, context.socket(zmq.REQ) as socket:
-        socket.rcvtimeo, socket.linger = PATIENCE * 1000, 0
+        socket.rcvtimeo = PATIENCE * 1000
+        socket.linger = 0
         socket.connect(daemon.replay)
 
         @settings(max_examples=400)

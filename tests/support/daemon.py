@@ -60,11 +60,14 @@ class Daemon:
     names = ("inbox", "output", "state", "publish", "replay", "metrics")
 
     def __init__(self, folder):
-        self.folder, self.process, self._log = folder, None, folder / "daemon.log"
+        self.folder = folder
+        self.process = None
+        self._log = folder / "daemon.log"
         self.inbox, self.output, self.state = (folder / name for name in ("inbox", "output", "state"))
         self.inbox.mkdir(parents=True)
         publish, replay, metrics = free_ports(3)
-        self.publish, self.replay = f"tcp://127.0.0.1:{publish}", f"tcp://127.0.0.1:{replay}"
+        self.publish = f"tcp://127.0.0.1:{publish}"
+        self.replay = f"tcp://127.0.0.1:{replay}"
         self.metrics = f"127.0.0.1:{metrics}"
         self.settings = {"grids": "global", "rescan_seconds": 0.3, "settle_seconds": 0.3}
 
@@ -152,7 +155,8 @@ class SoilDaemon(Daemon):
 
     def __init__(self, folder, source):
         super().__init__(folder)
-        self.publish, self.replay = source.publish, source.replay
+        self.publish = source.publish
+        self.replay = source.replay
 
 
 def fetch(url):

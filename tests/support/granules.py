@@ -68,7 +68,8 @@ class Pass:
 
 class Library:
     def __init__(self, folder):
-        self._folder, self._held = folder, {}
+        self._folder = folder
+        self._held = {}
 
     def get(self, half_orbit, rows):
         key = f"{half_orbit}_{rows.start}_{rows.stop}"

@@ -20,7 +20,9 @@ class Solution(NamedTuple):
     v: np.ndarray
 
     def weights(self, omega=0.0):
-        g, v, u = self.g, self.v, np.full(len(self.v), 1.836)
+        g = self.g
+        v = self.v
+        u = np.full(len(self.v), 1.836)
         inverse = np.linalg.solve(g.T @ g + omega * np.eye(len(v)), g.T) if omega else np.linalg.inv(g)
         return inverse @ (v + (1.836 - u @ inverse @ v) / (u @ inverse @ u) * u)
 
@@ -35,7 +37,8 @@ class Reference:
         timed = np.flatnonzero(self.raw["tb_time_seconds"] != -9999)
         self.slots = timed[np.argsort(self.raw["tb_time_seconds"][timed])]
         field = {k: v[self.slots] for k, v in self.raw.items()}
-        self.time, self.place = field["tb_time_seconds"], xyz(field["tb_lat"], field["tb_lon"])
+        self.time = field["tb_time_seconds"]
+        self.place = xyz(field["tb_lat"], field["tb_lon"])
         self.usable = np.all([field[k] != -9999 for k in ("tb_lat", "tb_lon", "tb_v", "tb_h")], axis=0)
         self.aft = (field["antenna_scan_angle"] >= 90) & (field["antenna_scan_angle"] <= 270)
 

@@ -19,7 +19,8 @@ def add_commands(parser: argparse.ArgumentParser, modules: Iterable[ModuleType])
     """Each has `add_arguments` and `run`, and imports what is slow inside `run`, so --help is instant."""
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in modules:
-        name, summary = module.__name__.rpartition(".")[2].replace("_", "-"), (module.__doc__ or "").strip()
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
+        summary = (module.__doc__ or "").strip()
         command = commands.add_parser(
             name, help=summary.splitlines()[0], description=summary, allow_abbrev=False
         )

@@ -33,9 +33,11 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.pipeline.engine import Engine
     from foreshore.pipeline.index import RevolutionIndex
 
-    settings, report = settings_from(arguments), Report()
+    settings = settings_from(arguments)
+    report = Report()
     with as_settings():
-        output, engine = required_folder(settings, "output"), Engine(settings.options())
+        output = required_folder(settings, "output")
+        engine = Engine(settings.options())
     archive = Archive(arguments.granules, report.refuse)
 
     def products() -> Iterator[Path | None]:

@@ -23,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
-    output, state = required_folder(settings, "output"), settings.state
+    output = required_folder(settings, "output")
+    state = settings.state
 
     from foreshore.pipeline.archive import Archive
     from foreshore.pipeline.batch import History, PassingHistory, run_batch

@@ -38,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
-    output, options, report = required_folder(settings, "output"), settings.options(), Report()
+    output = required_folder(settings, "output")
+    options = settings.options()
+    report = Report()
     try:
         from foreshore_service.reprocessing import Reprocessing
     except ModuleNotFoundError as error:

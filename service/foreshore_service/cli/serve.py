@@ -23,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    signals, settings = catch_signals(), settings_from(arguments)
+    signals = catch_signals()
+    settings = settings_from(arguments)
     folders = [required_folder(settings, name) for name in ("inbox", "output", "state")]
 
     from foreshore_service.daemon import Daemon

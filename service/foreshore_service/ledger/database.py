@@ -59,7 +59,8 @@ class Database:
     """The one writer of a state folder. Safe to share between threads."""
 
     def __init__(self, state: Path) -> None:
-        self.path, self._lock = state / NAME, threading.RLock()
+        self.path = state / NAME
+        self._lock = threading.RLock()
         with contextlib.ExitStack() as undo:
             undo.enter_context(lock_state(state))
             try:

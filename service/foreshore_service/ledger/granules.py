@@ -21,7 +21,8 @@ class Job(NamedTuple):
 
 class GranuleBook:
     def __init__(self, database: Database) -> None:
-        self._database, self._query = database, database.query
+        self._database = database
+        self._query = database.query
 
     def files(self) -> dict[Path, tuple[str, str]]:
         """The signature and outcome of each file that has been dealt with."""

@@ -15,7 +15,8 @@ from foreshore_service.locking import is_locked
 
 
 def read_status(state: Path, last: int) -> dict[str, Any]:
-    path, running = state / NAME, is_locked(state)
+    path = state / NAME
+    running = is_locked(state)
     if not path.is_file():
         raise UsageError(
             f"{state}: there is no ledger here; give the daemon's --state folder or its --config"

@@ -52,8 +52,13 @@ class SoilMetrics(ServiceMetrics):
 
 class SoilService:
     def __init__(self, settings: Settings, retriever: Retriever, output: Path, state: Path) -> None:
-        self._settings, self._retriever, self._output, self._state = settings, retriever, output, state
-        self.health, self._lock, self._store = Health(), lock_state(state), TileStore(state)
+        self._settings = settings
+        self._retriever = retriever
+        self._output = output
+        self._state = state
+        self.health = Health()
+        self._lock = lock_state(state)
+        self._store = TileStore(state)
         self._metrics = SoilMetrics(self.health, output, state)
         self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
         self._due = dict.fromkeys(self._store.unwritten(), 0.0)
@@ -161,13 +166,15 @@ class SoilService:
     def _chores(self) -> None:
         if time.monotonic() < self._next_chores:
             return
-        self._next_chores, now = time.monotonic() + 6 * self._settings.rescan_seconds, time.time()
+        self._next_chores = time.monotonic() + 6 * self._settings.rescan_seconds
+        now = time.time()
         for half_orbit in self._store.prune(now - self._settings.product_days * _DAY):
             self._due.pop(half_orbit, None)
             self._cold.discard(half_orbit)
         replaced: dict[str, float] = {}  # when each half-orbit's next revision was written
         for path in sorted(self._output.glob(f"{SOIL}_*_F*.h5"), key=lambda p: p.stem[-3:], reverse=True):
-            written, key = path.stat().st_mtime, path.name[: len(SOIL) + 8]
+            written = path.stat().st_mtime
+            key = path.name[: len(SOIL) + 8]
             superseded = now - replaced.get(key, now) > self._settings.superseded_days * _DAY
             if superseded or now - written > self._settings.product_days * _DAY:
                 path.unlink()

@@ -25,7 +25,8 @@ class TileStore:
     """A folder per half-orbit, and in it a NumPy archive per tile."""
 
     def __init__(self, state: Path) -> None:
-        self._folder, marker = state / "tiles", state / "format.json"
+        self._folder = state / "tiles"
+        marker = state / "format.json"
         self._folder.mkdir(exist_ok=True)
         if not marker.exists():
             write_file(marker, json.dumps({"version": _VERSION}).encode())
@@ -33,7 +34,8 @@ class TileStore:
             raise UsageError(f"{marker}: this state is damaged, or of a later release")
 
     def save(self, tile: Tile) -> HalfOrbit:
-        half_orbit, image = HalfOrbit(tile.orbit, tile.direction), io.BytesIO()
+        half_orbit = HalfOrbit(tile.orbit, tile.direction)
+        image = io.BytesIO()
         self._home(half_orbit).mkdir(exist_ok=True)
         np.savez(image, allow_pickle=False, complete=tile.complete, **land_cells(tile))
         write_file(self._home(half_orbit) / f"{tile.index:02d}.npz", image.getbuffer())
@@ -45,7 +47,8 @@ class TileStore:
 
     def load(self, half_orbit: HalfOrbit) -> tuple[list[Columns], bool, str]:
         """The tiles, whether they make a complete half-orbit, and a fingerprint of their content."""
-        tiles, content = [], hashlib.sha256()
+        tiles = []
+        content = hashlib.sha256()
         for path in self._files(half_orbit):
             try:
                 with np.load(path) as archive:

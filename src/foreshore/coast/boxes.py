@@ -74,7 +74,8 @@ def _offsets(bins: _Bins, i: int, lat: float, lon: float) -> tuple[float, float]
 @inlined
 def _run(bins: _Bins, row: int, west: int, east: int, part: int) -> tuple[int, int]:
     """The samples in bins west to east of a row, as two runs: east of 0° (part 0), and west of it."""
-    base, shift = (row - bins.first_row) * _COLUMNS, part * _COLUMNS
+    base = (row - bins.first_row) * _COLUMNS
+    shift = part * _COLUMNS
     first, end = min(max(west + shift, 0), _COLUMNS), min(max(east + 1 + shift, 0), _COLUMNS)
     return bins.start[base + first], bins.start[base + max(first, end)]
 

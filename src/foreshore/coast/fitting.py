@@ -32,7 +32,8 @@ class Fit(NamedTuple):
 
 def fit(table: Floats, sample: Ints) -> Fit:
     """The most probable statistics, given some neighbourhoods."""
-    kriging, variances = Kriging.of_footprints(table, sample), np.array(TYPICAL)
+    kriging = Kriging.of_footprints(table, sample)
+    variances = np.array(TYPICAL)
     felt = table[sample[sample >= 0]][:, _FELT_THROUGH].any(axis=0)
     for _ in range(_ROUNDS):
         slope, information = _score(kriging, sample >= 0, variances, np.flatnonzero(felt))
@@ -61,7 +62,8 @@ def pointing_equations(table: Floats, sample: Ints, statistics: Statistics, cont
     `contrast` is land minus water in each neighbourhood, (2, n) for V and H.
     """
     columns = Kriging.of_footprints(table, sample).solve(statistics._replace(pointing=0.0)).whitened
-    residuals, slopes = columns[:2], columns[2:, None] * contrast[..., None]
+    residuals = columns[:2]
+    slopes = columns[2:, None] * contrast[..., None]
     terms = slopes[:, None] * np.concatenate([slopes, residuals[None]])
     equations: Floats = np.nansum(terms, axis=(2, 3, 4))
     return equations
@@ -85,7 +87,8 @@ def _score(kriging: Kriging, present: Bools, variances: Floats, free: Ints) -> t
     moves = np.zeros((len(variances), 3, *variance.shape))
     for i in free:
         probed = predictions(variances * (1 + _PROBE * (np.arange(len(variances)) == i)))
-        moves[i, :2], moves[i, 2] = (probed[0] - misses) * scale, (probed[1] / variance - 1) * present
+        moves[i, :2] = (probed[0] - misses) * scale
+        moves[i, 2] = (probed[1] / variance - 1) * present
     moves = np.nan_to_num(moves.reshape(len(variances), -1) / _PROBE)
     surprises = np.nan_to_num(np.concatenate([misses * scale, [1 - weight * squares]]).ravel())
     return np.einsum("in,n", moves, surprises) / 2, np.einsum("in,jn", moves, moves) / 2
@@ -96,8 +99,7 @@ def _excess(table: Floats, chosen: Ints, solution: Solution, expected: Fit) -> t
 
     The first footprint is left out, since it only finds the level.
     """
-    signal = ((1 - expected.statistics.noise * table[chosen, k.NOISE] / solution.predicted) * (chosen >= 0))[
-        :, 1:
-    ]
+    noise = expected.statistics.noise * table[chosen, k.NOISE] / solution.predicted
+    signal = ((1 - noise) * (chosen >= 0))[:, 1:]
     surprise = solution.whitened[:2, :, 1:] ** 2 - 1 - signal * (expected.scales[:, None, None] - 1)
     return (signal * surprise).sum(axis=-1), (signal**2).sum(axis=-1)

@@ -28,9 +28,8 @@ CONTRAST = 150.0  # K between land and water, roughly
 _LAND_LEVEL = 40.0**2  # K²: how far a region's land may lie from the TB assumed for it
 _RANGE = 300.0  # km: beyond any neighbourhood, which keeps the covariance positive
 SCALES = (5.0, 13.0, 32.0)  # km: the correlation lengths of the land's Gaussian parts
-_SHAPE = (
-    0.002  # of the land's local variance: what beams see differently whose land has one centroid and spread
-)
+# Of the land's local variance: two beams whose land has the same centroid and spread still differ.
+_SHAPE = 0.002
 _ROUNDING = 1e-5  # of each footprint's variance, added so that float32 keeps the matrix positive
 _BROAD = 70.0  # km: the scale below which its broad part is smooth
 _WHITENED = (RESIDUAL, RESIDUAL + 1, ALONG, CROSS)  # these follow the footprints' columns in the matrix
@@ -75,7 +74,8 @@ class Kriging:
 
     def __init__(self, table: Floats, patches: Patches) -> None:
         groups, points = patches.chosen.shape
-        self._table, self._patches = table, patches
+        self._table = table
+        self._patches = patches
         self._matrix = room_for(points, len(_WHITENED) + int(np.diff(patches.start).max(initial=0)))
         self._rows = np.zeros((COLUMNS + 1, self._matrix.shape[1]), np.float32)
         residual, variance = np.empty((2, 2, len(patches.targets) + VECTOR), np.float32)
@@ -95,7 +95,8 @@ class Kriging:
 
 def mismatch(s: Statistics, first: float, second: float) -> tuple[float, float]:
     """The variance between the means over two concentric patches of these spreads: on land, and on water."""
-    spreads, covariances = np.zeros(VECTOR, np.float32), np.empty((2, VECTOR), np.float32)
+    spreads = np.zeros(VECTOR, np.float32)
+    covariances = np.empty((2, VECTOR), np.float32)
     spreads[:3] = 2 * first, 2 * second, first + second
     _concentric(s, spreads, covariances)
     land, water = (covariances[:, 0] + covariances[:, 1] - 2 * covariances[:, 2]).tolist()
@@ -172,11 +173,8 @@ def _prepare(rows: Floats, s: Statistics, j: int) -> None:
         variance += kelvin * kelvin
     level = _LAND_LEVEL + _SHAPE * (s.fine + s.middle + s.coarse)
     variance += land * land * (land_covariance(s, spread(0.0), 2 * load(rows, (LAND_SPREAD, j))) + level)
-    store(
-        rows,
-        (_OWN, j),
-        variance + water * water * water_covariance(s, spread(0.0), 2 * load(rows, (WATER_SPREAD, j))),
-    )
+    variance += water * water * water_covariance(s, spread(0.0), 2 * load(rows, (WATER_SPREAD, j)))
+    store(rows, (_OWN, j), variance)
 
 
 @inlined
@@ -193,7 +191,8 @@ def _fill_matrix(
     table: Floats, chosen: Ints, targets: Floats, s: Statistics, rows: Floats, matrix: Floats
 ) -> None:
     """The footprints' covariance with each other, then the _WHITENED columns, then that with the targets."""
-    points, origin = len(chosen), table[chosen[0]]
+    points = len(chosen)
+    origin = table[chosen[0]]
     columns = points + len(_WHITENED) + len(targets)
     for j in range(0, columns, VECTOR):  # a missing footprint stays one that sees only noise
         for column in range(COLUMNS):

@@ -32,9 +32,7 @@ _CUT = 3.3  # sigmas at which the main lobe's moments end: the effect of a wrong
 # What the model leaves out of the errors. These four were set on the tuning regions of `study.regions`.
 _ISLET = 0.5  # more variance for a speck of land, whose place in a beam the 5 km cells give only roughly
 _WATER_FACTOR, _WATER_FLOOR = 1.4, 0.15  # on water's variance, and K: the land in sidelobes is placed roughly
-_MISMATCH = (
-    1.5  # sidelobes and the sharp edge at 3 dB make a beam differ from its core by more than Gaussians do
-)
+_MISMATCH = 1.5  # sidelobes and the sharp edge at 3 dB set a beam further from its core than Gaussians are
 
 
 class Places(NamedTuple):
@@ -65,7 +63,8 @@ class WaterPrior(NamedTuple):
 
 class MultiPixel:
     def __init__(self, seen: Observations, water: Callable[[Places], WaterPrior], supports: Supports) -> None:
-        self._water, self._supports = water, supports
+        self._water = water
+        self._supports = supports
         self._sigma = supports.pattern.ground_sigmas
         self._variance = self._sigma[0] * self._sigma[1]
         self._table, self._water_tb = self._tabulate(seen)
@@ -81,7 +80,8 @@ class MultiPixel:
         centres, patch = patches(places.lat[near], places.lon[near])
         at = np.flatnonzero(near)[np.argsort(patch, kind="stable")]
         targets, assumed, land = self._targets(places.take(at), is_water[at])
-        chosen, counts = select_nearest(self._near, centres.position, points, RADIUS), np.bincount(patch)
+        chosen = select_nearest(self._near, centres.position, points, RADIUS)
+        counts = np.bincount(patch)
         groups = k.Patches(chosen, np.cumsum([0, *counts]), targets)
         solution = k.Kriging(self._table, groups).solve(self._fit.statistics)
         scales = np.repeat(local_scales(self._table, chosen, solution, self._fit), counts, axis=1)
@@ -101,7 +101,8 @@ class MultiPixel:
 
     def pointing_equations(self) -> Floats:
         """From the shore crossings. See `fitting.pointing_equations`."""
-        rows, present = self._table[self._shore], self._shore >= 0
+        rows = self._table[self._shore]
+        present = self._shore >= 0
         land = rows[..., k.LAND] * present
         departure = (land[..., None] * rows[..., k.RESIDUAL : k.NOISE]).sum(axis=1).T / (land**2).sum(axis=1)
         contrast = LAND_TB + departure - self._water_tb[:, self._shore[:, 0]]
@@ -112,7 +113,8 @@ class MultiPixel:
         table = self._rows(seen.places.position, fraction, self._variance * (1 + _SIDELOBES))
         table[:, k.NOISE] = (seen.noise**2).mean(axis=0)
 
-        wet, water_tb = np.flatnonzero(fraction > 0), np.zeros(seen.tb.shape)
+        wet = np.flatnonzero(fraction > 0)
+        water_tb = np.zeros(seen.tb.shape)
         water_tb[:, wet], errors = self._water(seen.places.take(wet))
         _place_water(table, wet, fraction[wet] * errors)
         table[:, k.RESIDUAL : k.NOISE] = (seen.tb - LAND_TB - seen.water_fraction * (water_tb - LAND_TB)).T
@@ -131,12 +133,14 @@ class MultiPixel:
     def _targets(self, places: Places, is_water: Bools) -> tuple[Floats, Floats, Floats]:
         """Their rows, the TB assumed for them, and their share of land. The looks average to a circle."""
         variance = _HALF_POWER_VARIANCE * self._variance
-        rows, assumed = self._rows(places.position, is_water * 1.0, variance), np.tile(LAND_TB, len(is_water))
+        rows = self._rows(places.position, is_water * 1.0, variance)
+        assumed = np.tile(LAND_TB, len(is_water))
         wet, dry = np.flatnonzero(is_water), np.flatnonzero(~is_water)
         assumed[:, wet], errors = self._water(places.take(wet))
         _place_water(rows, wet, errors)
 
-        places, sigma = places.take(dry), math.sqrt(self._variance)
+        places = places.take(dry)
+        sigma = math.sqrt(self._variance)
         up = vertical(places.position)
         east = unit(np.cross([0, 0, 1], up))
         moments = land_moments(self._supports.for_targets, Beams(*places, east, (sigma, sigma), _HALF_POWER))
@@ -148,7 +152,8 @@ class MultiPixel:
     def _rows(self, position: Floats, fraction: Floats, variance: float) -> Floats:
         rows = np.zeros((len(position), k.COLUMNS))
         rows[:, k.CENTRE : k.CENTRE + 3] = rows[:, k.LAND_CENTRE : k.LAND_CENTRE + 3] = position
-        rows[:, k.LAND], rows[:, k.WATER] = 1 - fraction, fraction
+        rows[:, k.LAND] = 1 - fraction
+        rows[:, k.WATER] = fraction
         rows[:, k.LAND_SPREAD] = rows[:, k.WATER_SPREAD] = variance
         return rows
 

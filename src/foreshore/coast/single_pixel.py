@@ -79,7 +79,9 @@ def _unmix_all(
     """`result.tb` comes in holding the uncorrected TB."""
     for channel in range(len(other)):
         for k, i in enumerate(at):
-            tb, share, beside = result.tb[channel, i], other[channel, i], reference[channel, k]
+            tb = result.tb[channel, i]
+            share = other[channel, i]
+            beside = reference[channel, k]
             # Open water whose sidelobes graze land too far away to be in the box is as good as pure.
             grazed = math.isnan(beside) and is_water[i] and share < 1 - OPEN_WATER_FRACTION
             if not result.referenced[channel, i] or grazed:

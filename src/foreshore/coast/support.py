@@ -72,15 +72,20 @@ def _gain(q: Vector, cut: float, per_q: float) -> Vector:
 @kernel
 def _sum_moments(cells: Cells, frames: Floats, narrow: float, wide: float, cut: float, sums: Floats) -> None:
     """Over a beam's width the strips are taken as flat. q is the squared distance in sigmas."""
-    strips, radius = len(cells.centre), math.degrees(KM_PER_DEGREE)
+    strips = len(cells.centre)
+    radius = math.degrees(KM_PER_DEGREE)
     height = math.pi * radius / strips  # km
-    reach, per_q = cut * max(narrow, wide) + height / 2, narrow / (2 * cut * height)
+    reach = cut * max(narrow, wide) + height / 2
+    per_q = narrow / (2 * cut * height)
     for i, (lat, lon, to_east, to_north) in enumerate(frames):
-        middle, rows = (lat / math.pi + 0.5) * strips, reach / height
+        middle = (lat / math.pi + 0.5) * strips
+        rows = reach / height
         whole = whole_q = land = first = second = square = land_q = spread(0.0)
         for strip in range(max(int(middle - rows + 0.5), 0), min(int(middle + rows + 0.5), strips)):
-            north, count = (strip + 0.5 - middle) * height, cells.length[strip]
-            width, centre = 2 * math.pi * cells.centre[strip, 0] / count, (lon / (2 * math.pi) + 0.5) * count
+            north = (strip + 0.5 - middle) * height
+            count = cells.length[strip]
+            width = 2 * math.pi * cells.centre[strip, 0] / count
+            centre = (lon / (2 * math.pi) + 0.5) * count
             half = math.sqrt(max(reach * reach - north * north, 0.0)) / width
             for column in range(math.floor(centre - half + 0.5), math.floor(centre + half + 0.5), VECTOR):
                 east = counting_from(column + 0.5 - centre) * width
@@ -91,6 +96,8 @@ def _sum_moments(cells: Cells, frames: Floats, narrow: float, wide: float, cut: 
                 dry = weight * (FULL - load(cells.share, cells.start[strip] + cell)) * (1 / FULL)
                 whole, whole_q = whole + weight, whole_q + weight * q
                 land, land_q = land + dry, land_q + dry * q
-                first, second, square = first + dry * a, second + dry * b, square + dry * (a * a + b * b)
+                first = first + dry * a
+                second = second + dry * b
+                square = square + dry * (a * a + b * b)
         for k, each in enumerate((whole, whole_q, land, first, second, square, land_q)):
             sums[i, k] = total(each)

@@ -17,7 +17,8 @@ def cell_centres(grid: Grid, row: Ints, column: Ints) -> tuple[Floats, Floats, F
     """Latitude, longitude and (n, 3) position in km."""
     lat, lon, position = np.empty(len(row)), np.empty(len(row)), np.empty((len(row), 3))
     if grid.pole:
-        x, y = column + (0.5 - grid.columns / 2), grid.pole * (row + (0.5 - grid.rows / 2))
+        x = column + (0.5 - grid.columns / 2)
+        y = grid.pole * (row + (0.5 - grid.rows / 2))
         _on_polar_grid(_rings(grid), _RINGS / (0.6 * grid.rows), x, y, lat, position)
         np.degrees(np.arctan2(x, y), out=lon)
     else:
@@ -50,11 +51,9 @@ def _on_cylinder(
 ) -> None:
     for i in range(len(row)):
         lat[i], ring, position[i, 2] = rows[row[i], 0], rows[row[i], 1], rows[row[i], 2]
-        lon[i], position[i, 0], position[i, 1] = (
-            columns[column[i], 0],
-            ring * columns[column[i], 1],
-            ring * columns[column[i], 2],
-        )
+        lon[i] = columns[column[i], 0]
+        position[i, 0] = ring * columns[column[i], 1]
+        position[i, 1] = ring * columns[column[i], 2]
 
 
 @kernel
@@ -72,5 +71,6 @@ def _on_polar_grid(
             position[i, k] = (
                 a * rings[at, k] + b * rings[at + 1, k] + c * rings[at + 2, k] + d * rings[at + 3, k]
             )
-        lat[i], ring = position[i, 0], position[i, 1] / radius
+        lat[i] = position[i, 0]
+        ring = position[i, 1] / radius
         position[i, 0], position[i, 1] = ring * y[i], ring * x[i]

@@ -42,7 +42,9 @@ def vertical(points: Floats) -> Floats:
 
 def turn_east(vectors: Floats, radians: Floats) -> Floats:
     """Rotate about the polar axis."""
-    (x, y, z), cos, sin = np.moveaxis(vectors, -1, 0), np.cos(radians), np.sin(radians)
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    cos = np.cos(radians)
+    sin = np.sin(radians)
     return np.stack([x * cos - y * sin, x * sin + y * cos, z], axis=-1)
 
 

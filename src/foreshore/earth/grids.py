@@ -34,7 +34,8 @@ class Grid:
 
     def centres(self, row: Array, column: Array) -> tuple[Floats, Floats]:
         """Latitude and longitude of cell centres."""
-        x, y = self.x(column), self.y(row)
+        x = self.x(column)
+        y = self.y(row)
         if not self.pole:
             return _latitude(2 * y * _SCALE / _RADIUS), np.degrees(x / (_RADIUS * _SCALE))
         lat = _latitude(_Q_POLE - (x**2 + y**2) / _RADIUS**2)
@@ -42,7 +43,8 @@ class Grid:
 
     def locate(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         """Fractional row and column of places; the cell is their floor. Columns do not wrap."""
-        q, lam = _q(np.sin(np.radians(lat, dtype=np.float64))), np.radians(lon, dtype=np.float64)
+        q = _q(np.sin(np.radians(lat, dtype=np.float64)))
+        lam = np.radians(lon, dtype=np.float64)
         if not self.pole:
             x, y = _RADIUS * _SCALE * lam, _RADIUS * q / (2 * _SCALE)
         else:

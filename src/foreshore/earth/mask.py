@@ -116,7 +116,9 @@ def _box_extents(km: float, cover: bool) -> Ints:
 
     The box reaches `km` from the block's centre or, with `cover`, from anywhere in the block.
     """
-    rows, zero, degrees = np.arange(GLOBAL.rows), np.zeros(GLOBAL.rows), km / KM_PER_DEGREE
+    rows = np.arange(GLOBAL.rows)
+    zero = np.zeros(GLOBAL.rows)
+    degrees = km / KM_PER_DEGREE
     north = np.minimum(GLOBAL.centres(rows - cover / 2, zero)[0] + degrees, 90)
     south = np.maximum(GLOBAL.centres(rows + cover / 2, zero)[0] - degrees, -90)
     first, last = (np.clip(np.floor(GLOBAL.locate(lat, zero)[0]), 0, rows[-1]) for lat in (north, south))

@@ -38,12 +38,15 @@ class Strips:
         edges = np.linspace(-90, 90, round(180 * KM_PER_DEGREE / km) + 1)
         centres = to_cartesian((edges[1:] + edges[:-1]) / 2, 0 * edges[1:])
         count = np.ceil(2 * np.pi * centres[:, 0] / km).astype(np.int64)
-        start, width = np.cumsum([0, *count + VECTOR]), 2 * np.pi / count
+        start = np.cumsum([0, *count + VECTOR])
+        width = 2 * np.pi / count
         centre, normal = (np.ascontiguousarray(vectors[:, ::2]) for vectors in (centres, vertical(centres)))
         turn = np.stack([np.cos(width), np.sin(width)], axis=1)
         self._cells = Cells(centre, normal, turn, count, start[:-1], np.empty(start[-1], np.uint8))
         self._rows = PIXELS.locate(edges, 0 * edges)[0]
-        self._raster, self._filled, self._lock = raster, np.zeros(len(centres), bool), threading.Lock()
+        self._raster = raster
+        self._filled = np.zeros(len(centres), bool)
+        self._lock = threading.Lock()
 
     def between(self, south: float, north: float) -> Cells:
         """The cells, valid between two latitudes."""
@@ -68,7 +71,9 @@ def _add_row(raster: Raster, row: int, weight: float, of_blocks: Floats, of_pixe
 @kernel
 def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Cells) -> None:
     """Exact means by area: down each column of pixels, then along the running sum of those."""
-    of_blocks, running, last_row = scratch[0], scratch[1], len(raster.block) * BLOCK - 1
+    of_blocks = scratch[0]
+    running = scratch[1]
+    last_row = len(raster.block) * BLOCK - 1
     columns = len(running) - 1
     for strip in strips:
         of_blocks[: columns // BLOCK] = 0.0
@@ -79,7 +84,9 @@ def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Ce
             _add_row(raster, min(max(row, 0), last_row), weight, of_blocks, running)
         for column in range(columns):
             running[column + 1] += running[column] + of_blocks[column // BLOCK]
-        count, share, before = cells.length[strip], cells.share[cells.start[strip] :], 0.0
+        count = cells.length[strip]
+        share = cells.share[cells.start[strip] :]
+        before = 0.0
         for cell in range(count):
             edge = (cell + 1) * columns / count
             pixel = min(int(edge), columns - 1)

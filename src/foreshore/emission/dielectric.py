@@ -28,7 +28,8 @@ def mironov_parts(clay: Floats | float) -> tuple[Array, Floats]:
 
 def klein_swift(temperature: Floats, salinity: Floats | float) -> Array:
     """Water (Klein and Swift 1977). Temperature is in K and salinity in psu."""
-    t, s = temperature - 273.15, salinity
+    t = temperature - 273.15
+    s = salinity
     static = (87.134 - 1.949e-1 * t - 1.276e-2 * t**2 + 2.491e-4 * t**3) * (
         1 + 1.613e-5 * s * t - 3.656e-3 * s + 3.210e-5 * s**2 - 4.232e-7 * s**3
     )

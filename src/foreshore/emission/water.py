@@ -9,7 +9,8 @@ from foreshore.arrays import Bools, Floats
 from foreshore.emission.dielectric import fresnel, klein_swift
 
 SEA_SALINITY = 35.0  # psu
-_LIQUID, _STEP = (273.15, 308.15), 0.1  # K: the range of temperature, and the step in a table over it
+_LIQUID = (273.15, 308.15)  # K: the range of temperature
+_STEP = 0.1  # K, in a table over that range
 _SEA_WIND, _LAKE_WIND = 7.0, 4.0  # m/s, typical
 
 # Meissner, Wentz and Ricciardulli (2014), interpolated to 40°: 290 × the emissivity that wind adds at
@@ -20,7 +21,8 @@ _WIND = np.array(
         [0, 0.8914867, -0.1288766, 1.058252e-2, -3.605286e-4, 4.400400e-6],
     ]
 )
-_GALE, _GALE_SLOPE = 17.0, np.array([[0.4053], [0.4372]])
+_GALE = 17.0
+_GALE_SLOPE = np.array([[0.4053], [0.4372]])
 
 
 def water_brightness(temperature: Floats, salinity: Floats | float, wind: Floats) -> Floats:

@@ -26,7 +26,8 @@ class Column:
     """One field of one grid, compressed and stored as it grows."""
 
     def __init__(self, dataset: h5py.h5d.DatasetID, like: Array) -> None:
-        self._dataset, self._stored = dataset, 0
+        self._dataset = dataset
+        self._stored = 0
         self._pending = np.empty(_chunk_shape(like.shape[1:]), like.dtype)
         self._filled = 0
 
@@ -49,7 +50,8 @@ class Column:
             inner = self._pending.shape[1:]
             self._dataset.set_extent((self._stored + self._filled, *inner))
             self._dataset.write_direct_chunk((self._stored, *[0] * len(inner)), chunk or self.compressed())
-            self._stored, self._filled = self._stored + self._filled, 0
+            self._stored = self._stored + self._filled
+            self._filled = 0
 
 
 def write_datasets(

@@ -60,7 +60,8 @@ class Layer(NamedTuple):
 
     def at(self, lat: Floats, lon: Floats) -> Floats:
         """Bilinear, among the corners that have a value. A global grid wraps; a regional one ends in NaN."""
-        (rows, columns), step = self.values.shape, (self.lon[-1] - self.lon[0]) / (len(self.lon) - 1)
+        rows, columns = self.values.shape
+        step = (self.lon[-1] - self.lon[0]) / (len(self.lon) - 1)
         last = columns if abs(columns * step - 360) < step / 2 else columns - 1
         y = (lat - self.lat[0]) / (self.lat[-1] - self.lat[0]) * (rows - 1)
         x = (lon - self.lon[0]) % 360 / step
@@ -100,7 +101,9 @@ class Weather:
 
 class GeosFolder:
     def __init__(self, folder: Path, patterns: Sequence[str], sources: Mapping[str, str]) -> None:
-        self._folder, self._patterns, self._sources = folder, patterns, sources
+        self._folder = folder
+        self._patterns = patterns
+        self._sources = sources
 
     def weather(
         self, quantities: Iterable[str], start: float, stop: float, day_before: bool = False
@@ -157,7 +160,8 @@ def file_times(source: str, start: float, stop: float) -> range:
     assert match
     step = 3600 * int(match[3])
     offset = step // 2 if match[2] == "tavg" else 0
-    first, last = math.floor((start - offset) / step), math.floor((stop - offset) / step) + 1
+    first = math.floor((start - offset) / step)
+    last = math.floor((stop - offset) / step) + 1
     return range(first * step + offset, last * step + offset + 1, step)
 
 

@@ -23,7 +23,8 @@ class MapFile:
     """`fields` has those with one number per cell. NASA's files may be on the 36 km grid."""
 
     def __init__(self, path: Path, grid: str = "global") -> None:
-        self.path, self.grid = path, GRIDS[grid]
+        self.path = path
+        self.grid = GRIDS[grid]
         self.fields: dict[str, Field] = {}
         self._homes: dict[str, str] = {}
         self._cells: tuple[Ints, Ints] | None = None  # None where fields are whole maps
@@ -48,7 +49,8 @@ class MapFile:
                         and dataset.shape == shape
                         and dataset.dtype.kind in "fu"
                     ):
-                        self.fields[name], self._homes[name] = _field(name, dataset), home
+                        self.fields[name] = _field(name, dataset)
+                        self._homes[name] = home
 
     def read(self, name: str) -> Variable:
         if name not in self.fields:

@@ -86,10 +86,8 @@ def companions(product: Path) -> dict[str, Path]:
 
 def last_counters(folder: Path, kind: str = PRODUCT) -> Counter[HalfOrbit]:
     """The highest counter among each half-orbit's files of one kind in a folder; 0 if it has none."""
-    pattern, counters = (
-        re.compile(rf"{kind}_(\d{{5}})_([AD])_\w+_F\d+_(\d+)\.\w+", re.ASCII),
-        Counter[HalfOrbit](),
-    )
+    pattern = re.compile(rf"{kind}_(\d{{5}})_([AD])_\w+_F\d+_(\d+)\.\w+", re.ASCII)
+    counters = Counter[HalfOrbit]()
     for match in filter(None, map(pattern.fullmatch, os.listdir(folder))):  # noqa: PTH208 (five times as fast)
         half_orbit = HalfOrbit(int(match[1]), match[2])
         counters[half_orbit] = max(counters[half_orbit], int(match[3]))

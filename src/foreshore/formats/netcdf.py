@@ -38,7 +38,8 @@ class Variable(NamedTuple):
 
 
 def axes_of(grid: Grid) -> tuple[Axis, Axis]:
-    y, x = grid.y(np.arange(grid.rows)), grid.x(np.arange(grid.columns))
+    y = grid.y(np.arange(grid.rows))
+    x = grid.x(np.arange(grid.columns))
     return Axis("y", y, "m", "projection_y_coordinate"), Axis("x", x, "m", "projection_x_coordinate")
 
 
@@ -94,13 +95,12 @@ def _grid_mapping(grid: Grid | None) -> dict[str, Any]:
     if grid is None:
         return {"grid_mapping_name": "latitude_longitude", "crs_wkt": _WGS84, **ellipsoid}
     if grid.pole:
-        method, origin = (
-            "Lambert_Azimuthal_Equal_Area",
-            {"latitude_of_center": 90 * grid.pole, "longitude_of_center": 0},
-        )
+        method = "Lambert_Azimuthal_Equal_Area"
+        origin = {"latitude_of_center": 90 * grid.pole, "longitude_of_center": 0}
         named = {"latitude_of_projection_origin": 90.0 * grid.pole, "longitude_of_projection_origin": 0.0}
     else:
-        method, origin = "Cylindrical_Equal_Area", {"standard_parallel_1": 30, "central_meridian": 0}
+        method = "Cylindrical_Equal_Area"
+        origin = {"standard_parallel_1": 30, "central_meridian": 0}
         named = {"standard_parallel": 30.0, "longitude_of_central_meridian": 0.0}
     offsets = {"false_easting": 0.0, "false_northing": 0.0}
     parameters = ",".join(f'PARAMETER["{name}",{value:g}]' for name, value in (origin | offsets).items())

@@ -80,7 +80,9 @@ class Product(Mapping[str, Mapping[str, Array]]):
 
 class _Fields(Mapping[str, Array]):
     def __init__(self, path: Path, group: str, names: list[str]) -> None:
-        self._path, self._group, self._names = path, group, names
+        self._path = path
+        self._group = group
+        self._names = names
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._names:

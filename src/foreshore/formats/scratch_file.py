@@ -25,7 +25,8 @@ class ScratchFile(io.RawIOBase):
         try:
             self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         except OSError as error:
-            self.error, self._descriptor = error, -1
+            self.error = error
+            self._descriptor = -1
         self.discard = weakref.finalize(self, _remove, self._descriptor, self._path)
         self.write(content)
 
@@ -39,7 +40,8 @@ class ScratchFile(io.RawIOBase):
         return count
 
     def write(self, content: Any) -> int:
-        view, written = memoryview(content), 0
+        view = memoryview(content)
+        written = 0
         while written < len(view) and not self.error:
             written += self._try(os.pwrite, view[written:], self._position + written) or 0
         self._position += len(view)

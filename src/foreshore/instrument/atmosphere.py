@@ -12,7 +12,8 @@ class Atmosphere(NamedTuple):
     @classmethod
     def of(cls, temperature: Floats, pressure: Floats, vapor: Floats) -> "Atmosphere":
         """From air temperature (K), surface pressure (hPa) and vapour density (g/m³)."""
-        celsius, excess = temperature - 273.15, pressure - 900
+        celsius = temperature - 273.15
+        excess = pressure - 900
         loss = 1.00938 - 2.9626e-5 * celsius + 1.6521e-5 * excess + 1.0712e-5 * vapor
         return cls(1 / loss, 2.3058 - 3.2699e-3 * celsius + 4.2328e-3 * excess + 1.4417e-3 * vapor)
 

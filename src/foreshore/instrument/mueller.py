@@ -17,7 +17,9 @@ _CROSS_POLAR = 0.16  # amplitude relative to the co-polar one at the half-power 
 def mueller_pattern(pattern: Pattern, spacecraft: Floats, aim: Floats, ground: Floats) -> Floats:
     """(4, 4, n) per unit area at the surface points `ground`, up to a constant factor."""
     rays = ground - spacecraft
-    direction, up, boresight = unit(rays), vertical(ground), unit(aim - spacecraft)
+    direction = unit(rays)
+    up = vertical(ground)
+    boresight = unit(aim - spacecraft)
     sideways = unit(np.cross(boresight, vertical(aim)))
     x, y = (np.degrees(np.arcsin(dot(direction, axis))) for axis in (sideways, np.cross(sideways, boresight)))
 

@@ -84,7 +84,8 @@ class Pattern:
         ring = self.gain * np.sin(np.radians(ANGLES))
         enclosed = np.concatenate([[0], np.cumsum(ring[1:] + ring[:-1])])
         shares = (np.arange(count) + 0.5) / count * np.interp(cone, ANGLES, enclosed)
-        theta, phi = np.radians(np.interp(shares, enclosed, ANGLES)), np.arange(count) * np.pi * (3 - 5**0.5)
+        theta = np.radians(np.interp(shares, enclosed, ANGLES))
+        phi = np.arange(count) * np.pi * (3 - 5**0.5)
         return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=1)
 
 

@@ -32,7 +32,8 @@ class WaterFraction:
         inner, outer = (min(factor * pattern.half_power_angle, CONE) for factor in _CORE)
         core = np.cos(np.clip((ANGLES - inner) / max(outer - inner, 0.01), 0, 1) * np.pi / 2) ** 2
         ring = pattern.gain * np.sin(np.radians(ANGLES))
-        self._mask, self._core_power = mask, float((ring * core).sum() / ring.sum())
+        self._mask = mask
+        self._core_power = float((ring * core).sum() / ring.sum())
         self.fine = Strips(mask.raster, _FINE)
         self._parts = [
             (_tabulate(pattern.gain * core, outer), self.fine),
@@ -50,7 +51,8 @@ class WaterFraction:
         if len(shore):
             lat, lon = lat[shore].astype(np.float64), lon[shore].astype(np.float64)
             margin = gain.reach / KM_PER_DEGREE + 0.2
-            cells, means = strips.between(lat.min() - margin, lat.max() + margin), np.empty(len(shore))
+            cells = strips.between(lat.min() - margin, lat.max() + margin)
+            means = np.empty(len(shore))
             boresight = unit(to_cartesian(lat, lon) - spacecraft[shore])
             _integrate(cells, gain, spacecraft[shore], boresight, np.radians(lat), np.radians(lon), means)
             share[shore] = means
@@ -69,10 +71,13 @@ def _along_strip(
 ) -> tuple[float, float]:
     """The gain times solid angle of a run of cells, and the part of that on water."""
     start, count = cells.start[strip], cells.length[strip]
-    step, ring = 2 * math.pi / count, cells.centre[strip, 0]
+    step = 2 * math.pi / count
+    ring = cells.centre[strip, 0]
     first = math.ceil((lon - half_width + math.pi) / step - 0.5)
     cos, sin = -math.cos((first + 0.5) * step), -math.sin((first + 0.5) * step)
-    cos_step, sin_step, z = cells.turn[strip, 0], cells.turn[strip, 1], cells.centre[strip, 1] - origin[2]
+    cos_step = cells.turn[strip, 0]
+    sin_step = cells.turn[strip, 1]
+    z = cells.centre[strip, 1] - origin[2]
     total = water = 0.0
     cell = first % count
     for _ in range(min(int(2 * half_width / step) + 1, count)):
@@ -93,8 +98,10 @@ def _along_strip(
 def _integrate(
     cells: Cells, gain: _Gain, origins: Floats, axes: Floats, lat: Floats, lon: Floats, means: Floats
 ) -> None:
-    strips, arc = len(cells.centre), math.radians(gain.reach / KM_PER_DEGREE)
-    height, cos_arc = math.pi / strips, math.cos(arc)
+    strips = len(cells.centre)
+    arc = math.radians(gain.reach / KM_PER_DEGREE)
+    height = math.pi / strips
+    cos_arc = math.cos(arc)
     for i in range(len(lat)):
         total = water = 0.0
         cos_lat, sin_lat = math.cos(lat[i]), math.sin(lat[i])

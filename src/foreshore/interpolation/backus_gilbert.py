@@ -42,11 +42,9 @@ class Weights(NamedTuple):
 def backus_gilbert(geometry: Geometry) -> Weights:
     """NaN for a target that has no footprints."""
     cells, points = geometry.chosen.shape
-    beams, g, (v, u) = (
-        np.empty((points + 1, 3, LANES)),
-        np.empty((points, points, LANES)),
-        np.empty((2, points, LANES)),
-    )
+    beams = np.empty((points + 1, 3, LANES))
+    g = np.empty((points, points, LANES))
+    v, u = np.empty((2, points, LANES))
     weights = Weights(np.full((cells, points), np.nan), np.full(cells, np.nan))
     seen = np.flatnonzero(geometry.chosen[:, 0] >= 0)
     _solve_all(geometry, seen, beams, g, v, u, weights)

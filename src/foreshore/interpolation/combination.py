@@ -77,7 +77,9 @@ def _weighted_sums(
         for first in range(0, len(chosen), _BLOCK):
             count = min(_BLOCK, len(chosen) - first)
             for n in range(count):
-                sums, footprints, a = spread(0.0), chosen[first + n], weights[first + n]
+                sums = spread(0.0)
+                footprints = chosen[first + n]
+                a = weights[first + n]
                 for j in range(len(a)):
                     sums += (a[j] * a[j] if squared else a[j]) * load(table, (footprints[j], column))
                 store(scratch, (n, 0), sums)
@@ -90,7 +92,8 @@ def _weighted_sums(
 @kernel
 def _weighted_times(time: Floats, chosen: Ints, weights: Floats, result: Floats) -> None:
     for cell in range(len(chosen)):
-        first, since = time[chosen[cell, 0]], 0.0
+        first = time[chosen[cell, 0]]
+        since = 0.0
         for j in range(chosen.shape[1]):
             since += weights[cell, j] * (time[chosen[cell, j]] - first)
         result[cell] = first + since

@@ -65,7 +65,8 @@ def _subtract_rows(matrix: Floats, factors: Floats, i: int, j: int, finished: ra
     a, b = load(matrix, (i, j)), load(matrix, (i + 1, j))
     c, d = load(matrix, (i + 2, j)), load(matrix, (i + 3, j))
     for k in finished:
-        other, factor = load(matrix, (k, j)), factors[np.uint64(k), i:]
+        other = load(matrix, (k, j))
+        factor = factors[np.uint64(k), i:]
         a -= factor[0] * other
         b -= factor[1] * other
         c -= factor[2] * other

@@ -72,7 +72,9 @@ def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
 
     The number of sweeps is fixed, so that no lane depends on how soon the others converge.
     """
-    n, cos, sin = len(matrix), scratch[0], scratch[1]
+    n = len(matrix)
+    cos = scratch[0]
+    sin = scratch[1]
     for i in range(n):
         for j in range(n):
             basis[i, j] = i == j
@@ -81,7 +83,8 @@ def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
             for p in range(q):
                 first, second, between = matrix[p, p], matrix[q, q], matrix[q, p]
                 for lane in range(LANES):
-                    gap, twice = second[lane] - first[lane], 2 * between[lane]
+                    gap = second[lane] - first[lane]
+                    twice = 2 * between[lane]
                     tangent = twice / (
                         gap + math.copysign(math.sqrt(gap * gap + twice * twice) + 1e-300, gap)
                     )
@@ -89,7 +92,9 @@ def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
                     sin[lane] = tangent * cos[lane]
                 for lane in range(LANES):
                     shift = between[lane] * sin[lane] / cos[lane]
-                    first[lane], second[lane], between[lane] = first[lane] - shift, second[lane] + shift, 0.0
+                    first[lane] = first[lane] - shift
+                    second[lane] = second[lane] + shift
+                    between[lane] = 0.0
                 for k in range(n):
                     _rotate(basis[p, k], basis[q, k], cos, sin)
                     if k != p and k != q:

@@ -45,7 +45,8 @@ def build_neighbourhood(position: Floats, time: Floats, members: Ints) -> Neighb
 
 def sort_into_bins(bins: Ints, count: int) -> tuple[Ints, Ints]:
     """A stable counting sort: where each of `count` bins starts, and the order that sorts the items."""
-    start, order = np.zeros(count + 2, np.int32), np.empty(len(bins), np.int32)
+    start = np.zeros(count + 2, np.int32)
+    order = np.empty(len(bins), np.int32)
     _counting_sort(bins, start, order)
     return start[:-1], order
 

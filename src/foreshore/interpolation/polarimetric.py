@@ -51,7 +51,8 @@ def _constrained(overlaps: Floats, u: Floats) -> Floats:
     """Equations 2.13 and 2.15: the closest pattern to the target's that has its power."""
     basis, strengths, mixes = np.linalg.svd(u[:-1], full_matrices=False)
     distinct = strengths > _ALIKE * strengths[0]
-    basis, wanted = basis[:, distinct], (mixes @ u[-1])[distinct] / strengths[distinct]
+    basis = basis[:, distinct]
+    wanted = (mixes @ u[-1])[distinct] / strengths[distinct]
     free, pulls = (np.linalg.solve(overlaps[:-1, :-1], right) for right in (overlaps[:-1, -1], basis))
     a: Floats = free - pulls @ np.linalg.solve(basis.T @ pulls, basis.T @ free - wanted)
     return a
@@ -60,7 +61,8 @@ def _constrained(overlaps: Floats, u: Floats) -> Floats:
 def _ground_around(targets: Floats, step: float) -> Floats:
     """Points of equal area, to within 0.2%, under every beam that the targets can draw on."""
     centre = targets.mean(axis=0)
-    up, radius = unit(centre), length(targets - centre).max() + ground_reach(CONE) + 30
+    up = unit(centre)
+    radius = length(targets - centre).max() + ground_reach(CONE) + 30
     first = unit(np.cross(up, np.eye(3)[np.argmin(abs(up))]))
     a, b = np.meshgrid(*[np.arange(-radius, radius, step)] * 2)
     inside = np.hypot(a, b) < radius

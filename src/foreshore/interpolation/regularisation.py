@@ -74,7 +74,10 @@ def _try(g: Floats, search: Search, omega: Floats) -> None:
 
 @kernel
 def _find_omega(g: Floats, search: Search) -> None:
-    low, high, middle, noise = search.omega[0], search.omega[1], search.omega[2], search.sums[2]
+    low = search.omega[0]
+    high = search.omega[1]
+    middle = search.omega[2]
+    noise = search.sums[2]
     for lane in range(LANES):
         smallest = abs(g[0, 0, lane])
         for i in range(len(g)):
@@ -86,15 +89,15 @@ def _find_omega(g: Floats, search: Search) -> None:
         climbing = False
         for lane in range(LANES):
             if high[lane] < _GREATEST and not noise[lane] <= 1:
-                low[lane], high[lane], climbing = high[lane], high[lane] * _STEP, True
+                low[lane] = high[lane]
+                high[lane] = high[lane] * _STEP
+                climbing = True
     for _ in range(_HALVINGS):
         for lane in range(LANES):
             middle[lane] = math.sqrt(low[lane] * high[lane])
         _try(g, search, middle)
         for lane in range(LANES):
             enough = noise[lane] <= 1
-            low[lane], high[lane] = (
-                low[lane] if enough else middle[lane],
-                middle[lane] if enough else high[lane],
-            )
+            low[lane] = low[lane] if enough else middle[lane]
+            high[lane] = middle[lane] if enough else high[lane]
     _try(g, search, high)

@@ -35,7 +35,11 @@ class Run(NamedTuple):
 @inlined
 def _take_targets(look: Neighbourhood, targets: Floats, km: float, places: Floats) -> tuple[int, ...]:
     """The run's length, and the bins within `km` of it."""
-    length, top, bottom, left, right = 0, look.rows, 0, look.columns, 0
+    length = 0
+    top = look.rows
+    bottom = 0
+    left = look.columns
+    right = 0
     for target in targets[:VECTOR]:
         x, y, z = target[0] - targets[0, 0], target[1] - targets[0, 1], target[2] - targets[0, 2]
         if x * x + y * y + z * z > _SPAN**2:
@@ -62,13 +66,15 @@ def search_run(look: Neighbourhood, targets: Floats, km: float, run: Run) -> int
     length, top, bottom, left, right = _take_targets(look, targets, km, run.places)
     first = second = spread(-1.0)
     least = runner_up = next_least = next_runner_up = spread(km * km)
-    count, first_time = 0, spread(0.0)
+    count = 0
+    first_time = spread(0.0)
     for row in range(top, bottom):
         for i in in_row(look, row, left, right):
             if count == _ROOM:
                 store(run.result, (MARGIN, 0), spread(0.0))
                 return length
-            squared, time = spread(0.0), look.points[i, 3] - look.points[0, 3]
+            squared = spread(0.0)
+            time = look.points[i, 3] - look.points[0, 3]
             for axis in range(3):
                 offset = load(run.places, (axis, 0)) - (look.points[i, axis] - targets[0, axis])
                 squared += offset * offset

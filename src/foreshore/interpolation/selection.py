@@ -27,7 +27,8 @@ def scan_neighbours(time: Floats, usable: Bools) -> Ints:
     linked = (np.diff(place) <= 2) & (np.diff(time[place]) <= NEIGHBOUR_WITHIN)
     neighbours = np.full((len(place), 2), MISSING, np.int32)
     earlier = np.flatnonzero(linked)
-    neighbours[earlier + 1, 0], neighbours[earlier, 1] = earlier, earlier + 1
+    neighbours[earlier + 1, 0] = earlier
+    neighbours[earlier, 1] = earlier + 1
     return neighbours
 
 
@@ -55,7 +56,11 @@ def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, i
     One pass finds both, because footprints of one look this close are either a moment or whole turns apart.
     """
     x, y, z = target[0], target[1], target[2]
-    first, second, least, next_least, first_time = MISSING, MISSING, km * km, km * km, -np.inf
+    first = MISSING
+    second = MISSING
+    least = km * km
+    next_least = km * km
+    first_time = -np.inf
     top, bottom, left, right = bins_around(look, x, y, z, km)
     for row in range(top, bottom):
         for i in in_row(look, row, left, right):
@@ -65,9 +70,12 @@ def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, i
                 if squared < least:
                     if elsewhen:
                         second, next_least = first, least
-                    first, least, first_time = int(np.int64(i)), squared, look.points[i, 3]
+                    first = int(np.int64(i))
+                    least = squared
+                    first_time = look.points[i, 3]
                 elif elsewhen:
-                    second, next_least = int(np.int64(i)), squared
+                    second = int(np.int64(i))
+                    next_least = squared
     return first, second
 
 
@@ -98,7 +106,11 @@ def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, run: Run
 @inlined
 def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Floats, chosen: Ints) -> int:
     """Keep the nearest within `km`, by insertion, and give their number."""
-    x, y, z, found, limit = target[0], target[1], target[2], 0, km * km
+    x = target[0]
+    y = target[1]
+    z = target[2]
+    found = 0
+    limit = km * km
     top, bottom, left, right = bins_around(near, x, y, z, km)
     for row in range(top, bottom):
         for i in in_row(near, row, left, right):
@@ -109,7 +121,8 @@ def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Float
                 while place and distances[place - 1] > squared:
                     distances[place], chosen[place] = distances[place - 1], chosen[place - 1]
                     place -= 1
-                distances[place], chosen[place] = squared, near.member[i]
+                distances[place] = squared
+                chosen[place] = near.member[i]
                 if found == len(chosen):
                     limit = distances[-1]
     return found

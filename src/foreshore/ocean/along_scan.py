@@ -29,7 +29,8 @@ class Observations(NamedTuple):
 
 def resample_along_scan(footprints: Footprints) -> Observations:
     """An azimuth in a gap, or too near a long one, is left out."""
-    angle, time = footprints["antenna_scan_angle"].astype(np.float64), footprints.time
+    angle = footprints["antenna_scan_angle"].astype(np.float64)
+    time = footprints.time
     before = np.arange(_EACH_SIDE - 1, len(time) - _EACH_SIDE)
     step = (angle[before + 1] - angle[before] + 180) % 360 - 180
     reach = np.maximum(
@@ -41,7 +42,8 @@ def resample_along_scan(footprints: Footprints) -> Observations:
 
     pair = np.repeat(np.arange(len(before)), counts)
     azimuth = lower[pair] + 1 + np.arange(len(pair)) - (np.cumsum(counts) - counts)[pair]
-    i, share = before[pair], (azimuth - angle[before[pair]]) / step[pair]
+    i = before[pair]
+    share = (azimuth - angle[before[pair]]) / step[pair]
     position = footprints.position[i] + share[:, None] * (footprints.position[i + 1] - footprints.position[i])
     offsets = sorted(range(1 - _EACH_SIDE, _EACH_SIDE + 1), key=abs)
     chosen = (i[:, None] + offsets).astype(np.int32)

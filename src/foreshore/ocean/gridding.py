@@ -41,7 +41,8 @@ def grid_look(
     near: Neighbourhood, seen: Observations, values: Floats, patches: Patches, shapes: Shapes
 ) -> Gridded:
     """`near` indexes one look of `seen`, and `values` is (observations, channels)."""
-    matrix, cells = room_for(MAX_OBSERVATIONS, MAX_CELLS + 1), len(patches.row)
+    matrix = room_for(MAX_OBSERVATIONS, MAX_CELLS + 1)
+    cells = len(patches.row)
     ellipses = np.zeros((5, matrix.shape[1]), np.float32)
     ellipses[[XX, YY]] = 1.0  # the spare columns are worked on too
     axis = (np.arange(SIDE) - (SIDE - 1) / 2) * (3.5 * math.sqrt(shapes.target_across) + 28) / (SIDE / 2)
@@ -94,7 +95,8 @@ def _place_all(
     for i, member in enumerate(members):
         place(ellipses, i, centre, seen.position[member], seen.along[member], (shapes.along, shapes.across))
     for t, cell in enumerate(cells):
-        nearest, least = members[0], np.inf
+        nearest = members[0]
+        least = np.inf
         for member in members:
             other = seen.position[member]
             squared = (other[0] - cell[0]) ** 2 + (other[1] - cell[1]) ** 2 + (other[2] - cell[2]) ** 2
@@ -126,7 +128,8 @@ def _grid_look(
         count -= count % STEP  # the last found lie on the rim, and weigh next to nothing
         if not count:
             continue
-        members, first = work.members[:count], patches.start[patch]
+        members = work.members[:count]
+        first = patches.start[patch]
         cells = patches.start[patch + 1] - first
         _place_all(seen, members, centre, patches.position[first : first + cells], shapes, ellipses)
         solve(ellipses, count, cells, matrix)

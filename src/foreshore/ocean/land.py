@@ -17,10 +17,8 @@ def land_brightness_seen(footprints: Footprints, references: References) -> Floa
     corrected = correct_footprints(footprints, references)
     own = np.stack([corrected[f"tb_{p}_surface_corrected"].take(footprints.slots) for p in "vh"])
     known = (corrected["footprint_surface_status"].take(footprints.slots) == 0) & (own > 0).all(axis=0)
-    places, land = (
-        Sightings(footprints["tb_lat"], footprints["tb_lon"], footprints.time),
-        np.where(known, own, 0.0),
-    )
+    places = Sightings(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
+    land = np.where(known, own, 0.0)
     fractions = np.minimum(
         footprints["surface_water_fraction_mb_v"], footprints["surface_water_fraction_mb_h"]
     )

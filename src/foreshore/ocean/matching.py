@@ -56,17 +56,18 @@ def place(
     x, y = _east_and_north(centre, position[0] - centre[0], position[1] - centre[1], position[2] - centre[2])
     east, north = _east_and_north(centre, along[0], along[1], along[2])
     first, second = variances
-    ellipses[X, i], ellipses[Y, i], ellipses[XY, i] = x, y, (first - second) * east * north
-    ellipses[XX, i], ellipses[YY, i] = (
-        second + (first - second) * east**2,
-        second + (first - second) * north**2,
-    )
+    ellipses[X, i] = x
+    ellipses[Y, i] = y
+    ellipses[XY, i] = (first - second) * east * north
+    ellipses[XX, i] = second + (first - second) * east**2
+    ellipses[YY, i] = second + (first - second) * north**2
 
 
 @inlined
 def _east_and_north(centre: Floats, x: float, y: float, z: float) -> tuple[float, float]:
     ring = math.hypot(centre[0], centre[1])
-    outward, radius = (x * centre[0] + y * centre[1]) / ring, math.hypot(ring, centre[2])
+    outward = (x * centre[0] + y * centre[1]) / ring
+    radius = math.hypot(ring, centre[2])
     return (y * centre[0] - x * centre[1]) / ring, (z * ring - outward * centre[2]) / radius
 
 
@@ -94,7 +95,8 @@ def solve(ellipses: Floats, count: int, targets: int, matrix: Floats) -> None:
     u = count + targets
     for i in range(count):
         for j in range(first_column(i), u + 1, VECTOR):
-            (dx, dy), (xx, xy, yy) = offsets(ellipses, i, j), covariances(ellipses, j)
+            dx, dy = offsets(ellipses, i, j)
+            xx, xy, yy = covariances(ellipses, j)
             overlaps = gaussian(dx, dy, xx + ellipses[XX, i], xy + ellipses[XY, i], yy + ellipses[YY, i])
             store(matrix, (i, j), overlaps)
         matrix[i, i] *= 1 + _BETA

@@ -22,7 +22,8 @@ def _drawn(ellipses: Floats, i: int, pixels: Floats, k: int) -> Vector:
 def draw_patterns(ellipses: Floats, count: int, weights: Floats, pixels: Floats, rasters: Floats) -> None:
     """`weights` is (targets, observations), and `pixels` (2, SIDE²) in km. Each target gets a raster."""
     rasters[: len(weights)] = 0.0
-    south, step = pixels[1, 0], pixels[0, 1] - pixels[0, 0]
+    south = pixels[1, 0]
+    step = pixels[0, 1] - pixels[0, 0]
     for i in range(count):
         first = SIDE * max(math.ceil((ellipses[Y, i] - _REACH - south) / step), 0)
         last = SIDE * min(math.ceil((ellipses[Y, i] + _REACH - south) / step), SIDE)
@@ -37,7 +38,8 @@ def fit_quality(ellipses: Floats, target: int, pixels: Floats, pattern: Floats) 
     """∫|pattern − target| / ∫target"""
     misfit = whole = spread(0.0)
     for k in range(0, SIDE**2, VECTOR):
-        wanted, found = _drawn(ellipses, target, pixels, k), load(pattern, k)
+        wanted = _drawn(ellipses, target, pixels, k)
+        found = load(pattern, k)
         misfit += greater(found - wanted, wanted - found)
         whole += wanted
     return total(misfit) / total(whole)
@@ -48,11 +50,9 @@ def peak_and_shift(ellipses: Floats, target: int, count: int, weights: Floats) -
     """The pattern at the target's centre, and the km from there to its centroid. Spare weights are 0."""
     peak = east = north = spread(0.0)
     for j in range(0, count, VECTOR):
-        (dx, dy), (xx, xy, yy), weight = (
-            offsets(ellipses, target, j),
-            covariances(ellipses, j),
-            load(weights, j),
-        )
+        dx, dy = offsets(ellipses, target, j)
+        xx, xy, yy = covariances(ellipses, j)
+        weight = load(weights, j)
         peak += weight * gaussian(dx, dy, xx, xy, yy)
         east += weight * dx
         north += weight * dy

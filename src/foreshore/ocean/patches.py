@@ -28,9 +28,11 @@ def patches_holding(places: Floats) -> Patches:
     left = ((lon + 180) // STEP).astype(int) % len(LON)
     top, left = np.divmod(np.unique(top * len(LON) + left - left % _width(top)), len(LON))
     counts = _ROWS * _width(top)
-    start, patch = np.cumsum([0, *counts]), np.repeat(np.arange(len(top)), counts)
+    start = np.cumsum([0, *counts])
+    patch = np.repeat(np.arange(len(top)), counts)
     across, up = np.divmod(np.arange(len(patch)) - start[patch], _ROWS)
-    row, column = top[patch] + up, left[patch] + across
+    row = top[patch] + up
+    column = left[patch] + across
     centre = to_cartesian(LAT[top + _ROWS // 2], LON[left] + (_width(top) - 1) * STEP / 2)
     return Patches(centre, start, row, column, to_cartesian(LAT[row], LON[column]))
 

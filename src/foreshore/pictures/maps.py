@@ -22,7 +22,8 @@ class View:
 
     def __init__(self, grid: Grid, row: Ints, column: Ints, region: Region | None = None) -> None:
         """Without a region, it frames the given cells."""
-        self._grid, self._polar = grid, bool(grid.pole) and region is None
+        self._grid = grid
+        self._polar = bool(grid.pole) and region is None
         if self._polar:
             x, y = grid.x(column) / 1000, grid.y(row) / 1000
             self._extent = (x.min() - 200, x.max() + 200, y.min() - 200, y.max() + 200)
@@ -34,7 +35,8 @@ class View:
         self.aspect = float((top - bottom) * self._stretch / (right - left))  # height over width
         width, height = (max(round(_PIXELS * min(ratio, 1)), 2) for ratio in (1 / self.aspect, self.aspect))
         self._x, self._y = np.meshgrid(np.linspace(left, right, width), np.linspace(bottom, top, height))
-        self._lat, self._lon = self._y, (self._x + 180) % 360 - 180
+        self._lat = self._y
+        self._lon = (self._x + 180) % 360 - 180
         if self._polar:
             in_cells = (
                 grid.rows / 2 - 0.5 - self._y * 1000 / grid.size,

@@ -53,7 +53,8 @@ def against_water_fraction(source: MapFile, region: Region | None, p: str = "h")
     ):
         x = fraction[row, column][status == side]
         for i, (label, raster) in enumerate(rasters.items()):
-            y, every = raster[row, column][status == side], len(x) // 4000 + 1
+            y = raster[row, column][status == side]
+            every = len(x) // 4000 + 1
             axes.plot(x[::every], y[::every], ".", color=f"C{i}", markersize=2, alpha=0.25)
             bins = [np.isfinite(y) & (x // 0.05 == k) for k in range(20)]
             medians = [np.median(y[members]) if members.sum() >= 10 else np.nan for members in bins]
@@ -67,7 +68,8 @@ def against_water_fraction(source: MapFile, region: Region | None, p: str = "h")
 
 
 def save(figure: Figure, path: Path) -> None:
-    kind, image = path.suffix.removeprefix(".").lower(), io.BytesIO()
+    kind = path.suffix.removeprefix(".").lower()
+    image = io.BytesIO()
     if kind not in ("png", "pdf", "svg", "jpg"):
         raise ForeshoreError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg")
     figure.savefig(image, format=kind, dpi=110)

@@ -37,7 +37,8 @@ class Comparison(NamedTuple):
 
 def beside_truth(cells: Comparison, title: str, units: str, scale: Scale, error_range: float) -> Figure:
     """Each estimate over its error, and the errors by water fraction."""
-    view, count = View(GLOBAL, cells.row, cells.column, cells.region), len(cells.estimates) + 1
+    view = View(GLOBAL, cells.row, cells.column, cells.region)
+    count = len(cells.estimates) + 1
 
     def raster(values: Floats) -> Floats:
         whole = np.full((GLOBAL.rows, GLOBAL.columns), np.nan, np.float32)
@@ -50,7 +51,8 @@ def beside_truth(cells: Comparison, title: str, units: str, scale: Scale, error_
     for axes, (name, values) in zip(top, {"Truth": cells.truth, **cells.estimates}.items(), strict=True):
         image = view.draw(axes, raster(values), name, **scale._asdict())
     for axes, (name, rms) in zip(bottom[1:], cells.coastal_rms().items(), strict=True):
-        caption, errors = f"Coastal land: {rms:.2g} {units} RMS", raster(cells.estimates[name] - cells.truth)
+        caption = f"Coastal land: {rms:.2g} {units} RMS"
+        errors = raster(cells.estimates[name] - cells.truth)
         difference = view.draw(axes, errors, caption, cmap="RdBu_r", vmin=-error_range, vmax=error_range)
     figure.colorbar(image, ax=top, label=units)
     figure.colorbar(difference, ax=bottom, label=f"Error ({units})", extend="both")

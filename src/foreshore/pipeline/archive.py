@@ -17,7 +17,8 @@ class Archive:
     def __init__(
         self, paths: Iterable[Path], on_refusal: Callable[[InputError], None], further: Sequence[str] = ()
     ) -> None:
-        self._on_refusal, self._further = on_refusal, further
+        self._on_refusal = on_refusal
+        self._further = further
         self._files: dict[HalfOrbit, dict[Path, Rank]] = {}
         self.stamps: dict[HalfOrbit, str] = {}  # of the half-orbits read so far
         for path in dict.fromkeys(expand(paths, is_granule, "L1B_TB granule", on_refusal)):
@@ -40,7 +41,8 @@ class Archive:
 
     def read(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
         """A half-orbit's granules, the best first, without duplicates."""
-        files, checksums = self._files.get(half_orbit, {}), set()
+        files = self._files.get(half_orbit, {})
+        checksums = set()
         held: Revolutions | None = None
         for path in sorted(files, key=lambda path: (files[path], path.name), reverse=True):
             try:

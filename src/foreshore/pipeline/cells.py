@@ -41,8 +41,10 @@ def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
     lat, lon, position = cell_centres(grid, row, column)
     is_water = (mask.surface(lat, lon) if grid.pole else mask.at_centres(row, column)) != LAND
-    flown, to_fly = stretch.start.distance(position), -stretch.stop.distance(position)
-    own, halo = (flown >= 0) & (to_fly > 0), ~is_water & (np.minimum(flown, to_fly) > -HALO)
+    flown = stretch.start.distance(position)
+    to_fly = -stretch.stop.distance(position)
+    own = (flown >= 0) & (to_fly > 0)
+    halo = ~is_water & (np.minimum(flown, to_fly) > -HALO)
     wanted = (own | halo) & (grid.pole * lat >= 0)
     return Cells(row, column, lat, lon, position, is_water, own).take(np.flatnonzero(wanted))
 

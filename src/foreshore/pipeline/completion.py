@@ -30,7 +30,8 @@ def with_water_fractions(
         return part.usable() & (everywhere | lacking)
 
     def integrated(part: Revolutions) -> Floats:
-        at, fraction = np.nonzero(wanted(part)), np.full(part.field("tb_lat").shape, np.nan, np.float32)
+        at = np.nonzero(wanted(part))
+        fraction = np.full(part.field("tb_lat").shape, np.nan, np.float32)
         lat, lon, time = _place_and_time(part, at)
         spacecraft = part.position[at[0]] + part.velocity[at[0]] * (time - part.time[at[0]])[:, None]
         seen = length(to_cartesian(lat, lon) - spacecraft) < MAX_RANGE
@@ -49,7 +50,8 @@ def with_sea_ice(revolutions: Revolutions, weather: Weather) -> Revolutions:
     """Ice counts if either source has it, since the granule's can be missing or stale."""
     if "sea_ice" not in weather.series:
         return revolutions
-    at, ice = np.nonzero(revolutions.usable()), revolutions.field("sea_ice_fraction").copy()
+    at = np.nonzero(revolutions.usable())
+    ice = revolutions.field("sea_ice_fraction").copy()
     modelled = weather.at("sea_ice", *_place_and_time(revolutions, at))
     ice[at] = np.fmax(ice[at], np.where(modelled > _TRACE_OF_ICE, modelled, 0))
     return _with(revolutions, {"sea_ice_fraction": ice})

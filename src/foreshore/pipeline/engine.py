@@ -55,7 +55,8 @@ class Engine:
         self.supports = Supports(self.pattern, self.water_fraction.fine, Strips(self.mask.raster, BEAM_CELL))
 
     def weather(self, swath: Swath) -> Weather:
-        options, times = self.options, swath.revolutions.time
+        options = self.options
+        times = swath.revolutions.time
         if options.geos is None or not len(times):
             return Weather()
         wanted = (*AIR, "sea_ice", *(MODEL_INPUTS if options.reference == "model" else ()))
@@ -80,7 +81,9 @@ class Tiler:
     """One stretch, prepared once for all grids."""
 
     def __init__(self, engine: Engine, stretch: Stretch, conditions: Conditions) -> None:
-        self._engine, self._stretch, self._weather = engine, stretch, conditions.weather
+        self._engine = engine
+        self._stretch = stretch
+        self._weather = conditions.weather
         within_reach = gather_footprints(stretch.revolutions)
         at, water = within_reach.open_water(engine.mask)
         self._open_water = water, within_reach.time[at]

@@ -43,9 +43,11 @@ def with_states(revolutions: Revolutions) -> Revolutions:
 
 def spacecraft_at(revolutions: Revolutions, row: Ints, time: Floats) -> Floats:
     """Positions at times during the given rows, interpolated towards the next revolution's."""
-    position, step = revolutions.position, np.diff(revolutions.time, append=np.inf)
+    position = revolutions.position
+    step = np.diff(revolutions.time, append=np.inf)
     alone = step > 1.5 * TURN
-    following, step[alone] = np.roll(position, -1, axis=0), TURN
+    following = np.roll(position, -1, axis=0)
+    step[alone] = TURN
     following[alone] = propagate(position[alone], revolutions.velocity[alone], step[alone])[0]
     slope = (following - position) / step[:, None]
     return position.take(row, axis=0) + slope.take(row, axis=0) * (time - revolutions.time[row])[:, None]
@@ -58,6 +60,7 @@ def nearest(ascending: Floats, values: Floats) -> Ints:
 
 def _orbit_frame(position: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats]:
     """Unit vectors up and ahead in the inertial orbit plane, and the angular rate in rad/s."""
-    up, inertial = unit(position), velocity + np.cross(_SPIN, position)
+    up = unit(position)
+    inertial = velocity + np.cross(_SPIN, position)
     level = inertial - dot(inertial, up)[:, None] * up
     return up, unit(level), length(level) / length(position)

@@ -19,7 +19,8 @@ class RevolutionIndex:
     """Holds the half-orbits used last. Others are rebuilt on demand from the granules that `recall` gives."""
 
     def __init__(self, recall: Callable[[HalfOrbit], Iterable[Granule]], capacity: int = CAPACITY) -> None:
-        self._recall, self._capacity = recall, capacity
+        self._recall = recall
+        self._capacity = capacity
         self._held: dict[HalfOrbit, Revolutions] = {}  # least recently used first
 
     def __len__(self) -> int:
@@ -80,7 +81,8 @@ def merge(held: Revolutions | None, granule: Granule) -> Revolutions:
 
 def _named_pass(granule: Granule) -> Revolutions:
     """The revolutions in and around the half-orbit that a granule names: the first, if it spans several."""
-    revolutions, direction = granule.revolutions, granule.source.half_orbit.direction
+    revolutions = granule.revolutions
+    direction = granule.source.half_orbit.direction
     flown = phase(revolutions, direction) / 360 * PERIOD
     near = (flown > -_MARGIN) & (flown < PERIOD / 2 + _MARGIN)
     if 4 * np.count_nonzero(near) < np.count_nonzero(np.isfinite(flown)):

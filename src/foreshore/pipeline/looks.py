@@ -46,7 +46,8 @@ class Interpolator:
     """Carries a set of footprints to any targets near them."""
 
     def __init__(self, footprints: Footprints, options: Options) -> None:
-        self.footprints, self._options = footprints, options
+        self.footprints = footprints
+        self._options = options
         self._looks = {
             look: build_neighbourhood(footprints.position, footprints.time, footprints.of_look(look))
             for look in LOOKS
@@ -66,10 +67,12 @@ class Interpolator:
 
     def select(self, look: str, targets: Floats) -> Ints:
         """Whatever the number of points, a look is fill wherever the ATBD's six are not all there."""
-        six, points = select_six(self._looks[look], self.footprints.neighbours, targets), self._options.points
+        six = select_six(self._looks[look], self.footprints.neighbours, targets)
+        points = self._options.points
         if points == SIX:
             return six
-        seen, chosen = six[:, 0] != MISSING, np.full((len(targets), points), MISSING, np.int32)
+        seen = six[:, 0] != MISSING
+        chosen = np.full((len(targets), points), MISSING, np.int32)
         chosen[seen] = select_nearest(self._looks[look], targets[seen], points, _SPACING * math.sqrt(points))
         chosen[chosen[:, -1] == MISSING] = MISSING
         return chosen
@@ -115,7 +118,8 @@ class Interpolator:
         return fields
 
     def _diagnostics(self, weighting: Weighting, time: Floats) -> dict[str, Array]:
-        chosen, seen = weighting.combination.chosen, weighting.seen[:, None]
+        chosen = weighting.combination.chosen
+        seen = weighting.seen[:, None]
         row, column = self.footprints.in_source()
         return {
             "bg_coefficients": weighting.combination.coefficients,

@@ -61,7 +61,8 @@ class _InOrder:
     """Lets the threads that make tiles write them too: a third thread would only fight them for the cores."""
 
     def __init__(self, writer: ProductWriter) -> None:
-        self._writer, self._writing = writer, threading.Lock()
+        self._writer = writer
+        self._writing = threading.Lock()
         self._ready: dict[int, list[tuple[Tile, str]]] = {}
         self._next = 0
 
@@ -83,7 +84,8 @@ class _InOrder:
 
 class Producer:
     def __init__(self, engine: Engine, executor: Executor) -> None:
-        self.engine, self._executor = engine, executor
+        self.engine = engine
+        self._executor = executor
         self._template = product_template(engine.empty_fields())
 
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
@@ -97,7 +99,8 @@ class Producer:
             in_order.add(stretch.index, tiles)
             return survey
 
-        tasks, surveys = [self._executor.submit(make, stretch) for stretch in swath.stretches], []
+        tasks = [self._executor.submit(make, stretch) for stretch in swath.stretches]
+        surveys = []
         try:
             for task in tasks:
                 surveys.append(task.result())
@@ -123,15 +126,16 @@ class Producer:
 
     def _prepare(self, order: Order) -> tuple[Swath, Conditions]:
         weather = self.engine.weather(order.swath)
-        return self.engine.complete(order.swath, weather, self._executor.map), Conditions(
-            order.averages, weather
-        )
+        swath = self.engine.complete(order.swath, weather, self._executor.map)
+        return swath, Conditions(order.averages, weather)
 
     def _stretch(
         self, order: Order, stretch: Stretch, conditions: Conditions, on_tile: Callable[[Tile, str], None]
     ) -> tuple[list[tuple[Tile, str]], Survey]:
-        tiler, tiles = Tiler(self.engine, stretch, conditions), []
-        grids, separator = self.engine.options.grids, tiler.separator()
+        tiler = Tiler(self.engine, stretch, conditions)
+        tiles = []
+        grids = self.engine.options.grids
+        separator = tiler.separator()
         for grid, fields in zip(grids, tiler.tiles(grids, separator), strict=True):
             identity = (*order.swath.half_orbit, grid, stretch.index, order.counter, stretch.complete)
             tile = Tile(*identity, fields, *observation_span(fields))

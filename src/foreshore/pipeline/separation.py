@@ -56,7 +56,8 @@ class Separator:
         cells = Cells(*map(np.concatenate, zip(*(cells for cells, _ in tiles), strict=True)))
         means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
         tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
-        tb[:, obstacles > 0], error = np.nan, np.sqrt(variance + self.estimator.beam_mismatch(cells.is_water))
+        tb[:, obstacles > 0] = np.nan
+        error = np.sqrt(variance + self.estimator.beam_mismatch(cells.is_water))
         wanted = cells.own & (obstacles > 0) & ~(cells.is_water & (obstacles & ICY > 0))
         for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
             at = np.flatnonzero(wanted & which)
@@ -109,7 +110,8 @@ def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints
     """The ice fraction can be stale, and misses lakes. So ice is also known by water that is too bright."""
     too_bright = (tb > fraction * _WARMEST_WATER + (1 - fraction) * _WARMEST_LAND).any(axis=0)
     kept = np.isfinite(fraction).all(axis=0) & ~too_bright
-    telling, wet = fraction[0] > 0.7, np.flatnonzero(fraction[0] > SHORE)
+    telling = fraction[0] > 0.7
+    wet = np.flatnonzero(fraction[0] > SHORE)
     if too_bright[telling].any():
         frozen = Boxes(lat[telling], lon[telling], too_bright[None, telling] * 1.0).mean(
             lat[wet], lon[wet], 1.5

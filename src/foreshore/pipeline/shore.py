@@ -20,7 +20,8 @@ def correct_shore(
     def channels(name: str) -> Floats:
         return np.stack([look[name.format(p)] for p in POLARIZATIONS for look in looks])
 
-    source, count = np.zeros(len(is_water), np.uint8), len(looks)
+    source = np.zeros(len(is_water), np.uint8)
+    count = len(looks)
 
     def water_near(at: Ints) -> Floats:
         tb, source[at] = references.water(places.take(at))
@@ -30,7 +31,8 @@ def correct_shore(
         return np.repeat(references.modelled_land(places.take(at)), count, axis=0)
 
     measured = (channels("cell_tb_{}"), channels("cell_surface_water_fraction_mb_{}"))
-    icy, polarizations = channels("cell_sea_ice_fraction") > 0, [p for p in POLARIZATIONS for _ in looks]
+    icy = channels("cell_sea_ice_fraction") > 0
+    polarizations = [p for p in POLARIZATIONS for _ in looks]
     samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy)
     tb, flag, referenced = correct(samples, water_near, modelled_land if references.modelled else None)
 

@@ -50,7 +50,8 @@ def to_surface(sums: Mapping[str, Floats], matrix: Floats | None, air: Air | Non
     Undoing the rotation leaves no T3 and does not touch T4, and the air changes T4 by under 0.02 K. So
     those two are the granule's, but for what a matrix does to T4.
     """
-    toi, fourth = [sums[f"toi_{p}"] for p in "vh3"], sums["tb_4"]
+    toi = [sums[f"toi_{p}"] for p in "vh3"]
+    fourth = sums["tb_4"]
     if matrix is not None:
         ours = (matrix[:, :, None] * np.stack([sums[f"ta_earth_{p}"] for p in STOKES])).sum(axis=1)
         toi = list(map(_or_else, ours, toi))

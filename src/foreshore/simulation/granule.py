@@ -66,7 +66,8 @@ def write_granule(
 
 def _spacecraft(revolutions: Ints, delay: float) -> Table:
     time = revolutions * TURN
-    position, velocity = orbit.position(time), orbit.velocity(time)
+    position = orbit.position(time)
+    velocity = orbit.velocity(time)
     nadir = intersect(position, unit(orbit.boresight(time, 0 * time, look_angle=0.0)))
     lat, lon = to_geodetic(nadir)
     return {

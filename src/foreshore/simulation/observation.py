@@ -46,7 +46,8 @@ class Observer:
         up = unit(centre)
         first = unit(np.cross(up, np.eye(3)[np.argmin(abs(up))]))
         axes = np.stack([first, np.cross(up, first)])
-        flat, margin = np.stack([dot(places, axis) for axis in axes]), ground_reach(CONE) + 2 * _WATER_STEP
+        flat = np.stack([dot(places, axis) for axis in axes])
+        margin = ground_reach(CONE) + 2 * _WATER_STEP
         corner = np.floor((flat.min(axis=1) - margin) / _WATER_STEP) * _WATER_STEP
         extent = flat.max(axis=1) + margin - corner
 
@@ -75,7 +76,8 @@ class Observer:
         shore = (share > 0) & (share < 1)
         sums = np.zeros((len(aim), 6))
         for beams, count in ((shore, rays), (~shore, _PURE_RAYS)):
-            directions, hits = pattern.rays(count, cone).T.copy(), np.empty((5, count))
+            directions = pattern.rays(count, cone).T.copy()
+            hits = np.empty((5, count))
             _trace(
                 self._chart,
                 self._mask.raster,
@@ -87,7 +89,9 @@ class Observer:
                 sums,
             )
             sums[beams] /= count
-        land, water, fraction = sums[:, 0:2].T, sums[:, 2:4].T, sums[:, 4]
+        land = sums[:, 0:2].T
+        water = sums[:, 2:4].T
+        fraction = sums[:, 4]
         parts = (
             part / np.where(weight > 0, weight, np.nan)
             for part, weight in ((land, 1 - fraction), (water, fraction))
@@ -121,7 +125,8 @@ def _hit_ground(chart: _Chart, origin: Floats, frame: Floats, directions: Floats
         dx = p * frame[0, 0] + q * frame[1, 0] + r * frame[2, 0]
         dy = p * frame[0, 1] + q * frame[1, 1] + r * frame[2, 1]
         dz = p * frame[0, 2] + q * frame[1, 2] + r * frame[2, 2]
-        a, b = dx * dx + dy * dy + squash * dz * dz, origin[0] * dx + origin[1] * dy + squash * origin[2] * dz
+        a = dx * dx + dy * dy + squash * dz * dz
+        b = origin[0] * dx + origin[1] * dy + squash * origin[2] * dz
         reach = (-b - math.sqrt(b * b - a * clearance)) / a
         x, y, z = origin[0] + reach * dx, origin[1] + reach * dy, origin[2] + reach * dz
         hits[0, ray], hits[1, ray], hits[2, ray] = x, y, z

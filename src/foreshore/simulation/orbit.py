@@ -12,8 +12,11 @@ from foreshore.formats.revolutions import TURN
 from foreshore.pipeline.ephemeris import PERIOD
 
 # One equator crossing, from the Metadata of NASA's granule 24342_A: 2019-08-22T23:15:38.138Z.
-_ORBIT, _NODE_TIME, _NODE_LON = 24342, from_unix(1566515738.138), np.radians(-78.956665)
-_RADIUS, _INCLINATION = 7063.0, np.radians(98.12)  # km
+_ORBIT = 24342
+_NODE_TIME = from_unix(1566515738.138)
+_NODE_LON = np.radians(-78.956665)
+_RADIUS = 7063.0  # km
+_INCLINATION = np.radians(98.12)
 _ECCENTRICITY = 0.00116  # frozen, with the perigee over the north
 _RATE = 2 * np.pi / PERIOD
 _DAY = 2 * np.pi / 86_400  # rad/s: the orbit plane keeps pace with the sun

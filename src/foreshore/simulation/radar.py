@@ -36,13 +36,13 @@ def sight(
     Backscatter follows the water-cloud model (Attema and Ulaby 1978), with a roughness that varies.
     """
     row, column = np.meshgrid(*(12 * start + np.arange(12 * side) for start in corner), indexing="ij")
-    points, lasting = (
-        to_cartesian(*GLOBAL.refined(3).centres(row.ravel(), column.ravel())),
-        Scene(seed, vegetation=vegetation, finest=4),
-    )
+    points = to_cartesian(*GLOBAL.refined(3).centres(row.ravel(), column.ravel()))
+    lasting = Scene(seed, vegetation=vegetation, finest=4)
     moisture = Scene(1000 * (seed + 1) + overpass, variability=1.5, finest=4, hurst=0.15).moisture(points)
-    opacity, temperature = lasting.opacity(points), lasting.temperature(points)
-    random, through = np.random.default_rng([seed, overpass]), np.exp(-2 * opacity)
+    opacity = lasting.opacity(points)
+    temperature = lasting.temperature(points)
+    random = np.random.default_rng([seed, overpass])
+    through = np.exp(-2 * opacity)
     soil = (
         0.25
         * fresnel(mironov(moisture, 0.2))[0]

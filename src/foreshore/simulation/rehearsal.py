@@ -11,12 +11,14 @@ from foreshore.pipeline.production import Order, Producer
 from foreshore.pipeline.swath import cut_swath
 from foreshore.simulation import orbit
 
-_HALF_ORBIT, _ROWS = HalfOrbit(24342, "A"), slice(470, 478)  # over the Gulf of Mexico and Yucatán
+_HALF_ORBIT = HalfOrbit(24342, "A")
+_ROWS = slice(470, 478)  # over the Gulf of Mexico and Yucatán
 
 
 def rehearse(producer: Producer) -> None:
     numbers = orbit.granule_revolutions(_HALF_ORBIT)[_ROWS]
-    scan, time = orbit.scan(numbers), numbers * TURN
+    scan = orbit.scan(numbers)
+    time = numbers * TURN
     lat, lon = to_geodetic(intersect(orbit.position(scan.time), orbit.boresight(scan.time, scan.angle)))
     water = (scan.angle < 180).astype(np.float32)
     fields = {"tb_lat": lat, "tb_lon": lon, "antenna_scan_angle": scan.angle}

@@ -69,7 +69,8 @@ class Scene:
 
     def faraday_angle(self, points: Floats, scan_angle: Floats) -> Floats:
         """In degrees. It follows the magnetic field along the beam, so it changes with latitude and scan."""
-        lat, electrons = np.radians(to_geodetic(points)[0]), 1 + 0.3 * self._field(points, 9, 4096, 1024)
+        lat = np.radians(to_geodetic(points)[0])
+        electrons = 1 + 0.3 * self._field(points, 9, 4096, 1024)
         along_beam: Floats = 5 * np.sin(2 * lat) + 3 * np.cos(lat) * np.cos(np.radians(scan_angle))
         return electrons * along_beam
 

@@ -25,7 +25,9 @@ _BLOCK = 64
 _NEDT = 1.0  # K
 _LOST = 0.009  # the share of real footprints that have a place but no TB
 _INTERFERENCE = 0.002  # the share hit by interference that could not be removed
-_DO_NOT_USE, _RFI, _NULL = 1, 0b1100, 1 << 12
+_DO_NOT_USE = 1
+_RFI = 0b1100
+_NULL = 1 << 12
 # The antenna pattern correction of Remote Sensing Systems' SMAP salinity processor, version 5.
 APC_MATRIX = from_sum_and_difference(
     np.array(
@@ -78,7 +80,8 @@ class Simulator:
         groups = [np.flatnonzero(block == number) for number in np.unique(block)]
 
         def of_group(at: Ints) -> Table:
-            places, spacecraft = to_cartesian(lat[at], lon[at]), orbit.position(time[at])
+            places = to_cartesian(lat[at], lon[at])
+            spacecraft = orbit.position(time[at])
             observer = self._observer(int(block[at[0]]), places)
             whole = observer.observe(spacecraft, places, self.pattern, self.rays)
             return self._truth(observer, spacecraft, places, whole)
@@ -106,8 +109,10 @@ class Simulator:
             x.astype(np.float32) for x in to_geodetic(intersect(spacecraft, orbit.boresight(time, angle)))
         )
         places = to_cartesian(lat, lon)
-        block, errors = int(revolutions[0]) // _BLOCK, self.errors
-        observer, aim = self._observer(block, places), places
+        block = int(revolutions[0]) // _BLOCK
+        errors = self.errors
+        observer = self._observer(block, places)
+        aim = places
         if any(errors.pointing):
             along, outward = scan_axes(places, spacecraft)
             aim = places + errors.pointing[0] * along + errors.pointing[1] * outward

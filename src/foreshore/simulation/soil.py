@@ -21,7 +21,8 @@ class SceneAncillary(Ancillary):
         self._simulator = simulator
 
     def at(self, row: Ints, column: Ints, time: float) -> dict[str, Array]:
-        one, opacity = np.ones(len(row)), beam_mean(self._simulator, "opacity", row, column)
+        one = np.ones(len(row))
+        opacity = beam_mean(self._simulator, "opacity", row, column)
         fields: dict[str, Array] = {
             "clay_fraction": SURFACE["clay"] * one,
             "bulk_density": SURFACE["bulk_density"] * one,

@@ -53,7 +53,8 @@ class Ancillary:
 
     def at(self, row: Ints, column: Ints, time: float) -> dict[str, Array]:
         """For 9 km cells at a J2000 time. Vegetation is interpolated between the middles of months."""
-        fields, flag = defaults_at(row, column), np.zeros(len(row), np.uint16)
+        fields = defaults_at(row, column)
+        flag = np.zeros(len(row), np.uint16)
         date = datetime.fromtimestamp(to_unix(time), UTC)
         month, share = divmod(date.month - 1 + (date.day - 15.5) / 30.5, 1)
         for name in (*_STATIC, *_SEASONAL):
@@ -90,7 +91,8 @@ def build_ancillary(
             by_month.setdefault(_month(MapFile(path)), []).append(path)
         except InputError as error:
             refuse(error)
-    usable, counts = sorted(path for paths in by_month.values() for path in paths), {}
+    usable = sorted(path for paths in by_month.values() for path in paths)
+    counts = {}
 
     def datasets() -> Iterator[tuple[str, Field, Array]]:
         periods = [("", _STATIC, usable), *((f"_{m:02d}", _SEASONAL, by_month[m]) for m in sorted(by_month))]
@@ -138,10 +140,8 @@ def _means(
         ratio = GLOBAL.rows // source.grid.rows
         for name, (_, row, column, values) in found:
             low, high = _FIELDS[name].valid or (0, 0)
-            valid, blocks = (
-                (values >= low) & (values <= high),
-                sums[name].reshape(2, -1, ratio, source.grid.columns, ratio),
-            )
+            valid = (values >= low) & (values <= high)
+            blocks = sums[name].reshape(2, -1, ratio, source.grid.columns, ratio)
             for total, addend in zip(blocks, (values[valid, None, None], 1), strict=True):
                 total[row[valid], :, column[valid], :] += addend
     return {name: total / np.where(count > 0, count, np.nan) for name, (total, count) in sums.items()}

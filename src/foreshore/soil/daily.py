@@ -42,10 +42,8 @@ def _composite(
 ) -> Iterator[tuple[str, Field, Array]]:
     row, column, picks = _choose(sources, _LOCAL_HOUR[direction]) if sources else np.zeros((3, 0), int)
     for name in names:
-        field, raster = (
-            SOIL_FIELDS[name],
-            np.full((GLOBAL.rows, GLOBAL.columns), SOIL_FIELDS[name].fill, SOIL_FIELDS[name].dtype),
-        )
+        field = SOIL_FIELDS[name]
+        raster = np.full((GLOBAL.rows, GLOBAL.columns), SOIL_FIELDS[name].fill, SOIL_FIELDS[name].dtype)
         if sources:
             raster[row, column] = np.concatenate([source.read(name).values for source in sources])[picks]
         for in_l2, in_l3 in OPTIONS.values():

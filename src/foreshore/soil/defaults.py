@@ -28,7 +28,8 @@ def defaults_at(row: Ints, column: Ints) -> dict[str, Array]:
     """Every ancillary field for cells of the global 9 km grid, and their shares of city and of ice."""
     cover = {name: values[row, column] for name, values in _land_cover().items()}
     kind = np.where(cover["commonest"], cover["commonest"], _GRASS) - 1  # MODIS misses small islands
-    ndvi, is_forest = np.array(_NDVI), np.arange(16) < 5
+    ndvi = np.array(_NDVI)
+    is_forest = np.arange(16) < 5
     water = np.maximum(1.9134 * ndvi**2 - 0.3215 * ndvi + np.array(_STEM) * (np.array(_PEAK) - 0.1) / 0.9, 0)
     by_class = {
         "albedo": _ALBEDO,

@@ -57,10 +57,8 @@ def land_cells(tile: Tile) -> Columns:
     for p in POLARIZATIONS:
         flags = np.array([tile.fields[f"cell_tb_qual_flag_{p}_{look}"][land] for look in LOOKS])
         cells[f"tb_qual_flag_{p}"] = np.bitwise_or.reduce(flags * (flags != FLAG_FILL))
-        cells[f"tb_{p}_corrected"], cells[f"tb_{p}_error"] = (
-            numbers(f"tb_{p}_land"),
-            numbers(f"tb_{p}_land_error"),
-        )
+        cells[f"tb_{p}_corrected"] = numbers(f"tb_{p}_land")
+        cells[f"tb_{p}_error"] = numbers(f"tb_{p}_land_error")
         cells[f"tb_{p}_uncorrected"] = mean(f"tb_{p}")
         cells[f"surface_water_fraction_mb_{p}"] = mean(f"surface_water_fraction_mb_{p}")
     return cells
@@ -124,7 +122,8 @@ def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, B
 
 
 def _retrievals(cells: Columns, stopped: Bools) -> Columns:
-    opacity, fields = np.where(stopped, np.nan, cells["opacity"]), Columns()
+    opacity = np.where(stopped, np.nan, cells["opacity"])
+    fields = Columns()
     doubtful = (cells["surface_flag"] > 0) * np.uint16(RetrievalFlag.NOT_RECOMMENDED)
     tb = {
         f"tb_{p}{part}": cells[f"tb_{p}{part or '_corrected'}"]
@@ -134,10 +133,8 @@ def _retrievals(cells: Columns, stopped: Bools) -> Columns:
     for algorithm, (suffix, _) in OPTIONS.items():
         result = retrieve_with(cells, algorithm, opacity, error_correlation=_CORRELATION, **tb)
         for end in (suffix, "") if algorithm == "dca" else (suffix,):
-            fields[f"soil_moisture{end}"], fields[f"vegetation_opacity{end}"] = (
-                result.soil_moisture,
-                result.opacity,
-            )
+            fields[f"soil_moisture{end}"] = result.soil_moisture
+            fields[f"vegetation_opacity{end}"] = result.opacity
             fields[f"retrieval_qual_flag{end}"] = result.flag | doubtful
         if algorithm == "dca":
             fields["soil_moisture_error"] = np.minimum(result.error, 1)

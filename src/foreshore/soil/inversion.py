@@ -34,7 +34,8 @@ class Inverted(NamedTuple):
 @inlined
 def _reflectivities(c: Cells, i: int, moisture: float, mixing: float) -> tuple[float, float]:
     """Of the rough soil, in V and H."""
-    bound, cosine = min(moisture, c.bound_limit[i]), c.cosine[i]
+    bound = min(moisture, c.bound_limit[i])
+    cosine = c.cosine[i]
     index = c.indices[0, i] + c.indices[1, i] * bound + c.indices[2, i] * (moisture - bound)
     root = cmath.sqrt(index * index - (1 - cosine**2))
     v, h = _fresnel(index * index * cosine, root), _fresnel(cosine + 0j, root)
@@ -66,13 +67,15 @@ def _excess(c: Cells, i: int, p: int, moisture: float) -> float:
 @kernel
 def _root(c: Cells, i: int, p: int) -> float:
     """By false position, with the Illinois rule; a bound if the root lies beyond it."""
-    a, b = DRIEST, float(c.porosity[i])
+    a = DRIEST
+    b = float(c.porosity[i])
     at_a, at_b = _excess(c, i, p, a), _excess(c, i, p, b)
     if at_a <= 0 or at_b >= 0:
         return a if at_a <= 0 else b
     for _ in range(60):
         new = b - at_b * (b - a) / (at_b - at_a)
-        at_new, step = _excess(c, i, p, new), abs(new - b)
+        at_new = _excess(c, i, p, new)
+        step = abs(new - b)
         a, at_a = (b, at_b) if at_new * at_b < 0 else (a, at_a / 2)
         b, at_b = new, at_new
         if step < _DELTA:
@@ -91,9 +94,11 @@ def single_channel(c: Cells, p: int, out: Inverted) -> None:
 @kernel
 def _misfits(c: Cells, i: int, moisture: float, opacity: float) -> tuple[float, float, float, float, float]:
     """The DCA's cost, the model's excess in V and H, and the slope of each with opacity."""
-    (rv, rh), through = _reflectivities(c, i, moisture, _MIXING * c.roughness[i]), math.exp(-opacity)
+    rv, rh = _reflectivities(c, i, moisture, _MIXING * c.roughness[i])
+    through = math.exp(-opacity)
     v, h = _brightness(c, i, rv, through) - c.tb[0, i], _brightness(c, i, rh, through) - c.tb[1, i]
-    scale, albedo = -through * c.temperature[i], c.albedo[i]
+    scale = -through * c.temperature[i]
+    albedo = c.albedo[i]
     common = 2 * (1 - albedo) * through + albedo
     cost = v * v + h * h + _PRIOR * (opacity - c.opacity[i]) ** 2
     return cost, v, h, scale * (albedo - rv * common), scale * (albedo - rh * common)
@@ -103,13 +108,19 @@ def _misfits(c: Cells, i: int, moisture: float, opacity: float) -> tuple[float, 
 def dual_channel(c: Cells, out: Inverted) -> None:
     """Gauss-Newton from SCA-V's answer, with steps halved until they help, and held within the bounds."""
     for i in range(len(c.porosity)):
-        m, tau, wettest = _root(c, i, 0), min(c.opacity[i], DENSEST), c.porosity[i]
+        m = _root(c, i, 0)
+        tau = min(c.opacity[i], DENSEST)
+        wettest = c.porosity[i]
         here = _misfits(c, i, m, tau)
         for _ in range(100):
-            (cost, v, h, v_tau, h_tau), wetter = here, _misfits(c, i, m + _DELTA, tau)
+            cost, v, h, v_tau, h_tau = here
+            wetter = _misfits(c, i, m + _DELTA, tau)
             v_m, h_m = (wetter[1] - v) / _DELTA, (wetter[2] - h) / _DELTA
-            mm, mt, tt = v_m**2 + h_m**2 + 1e-12, v_m * v_tau + h_m * h_tau, v_tau**2 + h_tau**2 + _PRIOR
-            pull_m, pull_tau = -(v_m * v + h_m * h), -(v_tau * v + h_tau * h + _PRIOR * (tau - c.opacity[i]))
+            mm = v_m**2 + h_m**2 + 1e-12
+            mt = v_m * v_tau + h_m * h_tau
+            tt = v_tau**2 + h_tau**2 + _PRIOR
+            pull_m = -(v_m * v + h_m * h)
+            pull_tau = -(v_tau * v + h_tau * h + _PRIOR * (tau - c.opacity[i]))
             scale = 1 / (mm * tt - mt * mt)
             dm, dtau = scale * (tt * pull_m - mt * pull_tau), scale * (mm * pull_tau - mt * pull_m)
             out.gain[0, i], out.gain[1, i] = scale * (tt * v_m - mt * v_tau), scale * (tt * h_m - mt * h_tau)
@@ -124,7 +135,8 @@ def dual_channel(c: Cells, out: Inverted) -> None:
                 if here[0] < cost:
                     break
                 dm, dtau = dm / 2, dtau / 2
-            m, tau = m + dm, tau + dtau
+            m = m + dm
+            tau = tau + dtau
             if not abs(dm) + abs(dtau) > 10 * _DELTA:
                 break
         out.moisture[i], out.opacity[i] = m, tau

@@ -73,7 +73,8 @@ def _from_swath(file: h5py.File) -> Backscatter:
     lat, lon = read("cell_lat"), read("cell_lon")
     at = np.flatnonzero((abs(lat) < 85) & (abs(lon) <= 360))
     row, column = (np.floor(index).astype(np.int64) for index in FINE.locate(lat[at], lon[at]))
-    cells, backscatter = row * FINE.columns + column % FINE.columns, {}
+    cells = row * FINE.columns + column % FINE.columns
+    backscatter = {}
     for channel in CHANNELS:
         flags = read(f"cell_sigma0_qual_flag_{channel}")[at]
         power = np.array([read(f"cell_sigma0_{channel}_{look}")[at] for look in ("fore", "aft")])
@@ -85,10 +86,8 @@ def _from_swath(file: h5py.File) -> Backscatter:
 def _from_grid(file: h5py.File, layer: int | None) -> Backscatter:
     if any(hdf5.find_numbers(file, axis, FINE.columns) is None for axis in "xy"):
         raise ContentError("it lacks the coordinates x and y")
-    row, column = (
-        (FINE.y(np.array(0)) - file["y"][()]) / FINE.size,
-        (file["x"][()] - FINE.x(np.array(0))) / FINE.size,
-    )
+    row = (FINE.y(np.array(0)) - file["y"][()]) / FINE.size
+    column = (file["x"][()] - FINE.x(np.array(0))) / FINE.size
     for index, count in ((row, FINE.rows), (column, FINE.columns)):
         if not ((abs(index - np.rint(index)) < 0.05) & (index > -0.5) & (index < count - 0.5)).all():
             raise ContentError("its x and y are not centres of the 3 km global EASE2 grid, in metres")

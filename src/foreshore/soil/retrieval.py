@@ -100,7 +100,8 @@ def retrieve_soil_moisture(
 
 
 def _invert(algorithm: str, given: dict[str, Floats]) -> tuple[Inverted, Floats]:
-    porosity, cosine = 1 - given["bulk_density"] / _PARTICLE_DENSITY, np.cos(np.radians(given["incidence"]))
+    porosity = 1 - given["bulk_density"] / _PARTICLE_DENSITY
+    cosine = np.cos(np.radians(given["incidence"]))
     surface = [given[name] for name in ("temperature", "opacity", "albedo", "roughness")]
     cells = Cells._make(
         [*mironov_parts(given["clay"]), porosity, cosine, *surface, np.stack([given["tb_v"], given["tb_h"]])]

@@ -77,7 +77,8 @@ def by_water_fraction(stations: Sequence[Row]) -> Iterator[Row]:
 
 
 def _metrics(retrieved: Floats, ground: Floats) -> list[float]:
-    error, varies = retrieved - ground, np.ptp(retrieved) > 0 and np.ptp(ground) > 0
+    error = retrieved - ground
+    varies = np.ptp(retrieved) > 0 and np.ptp(ground) > 0
     correlation = np.corrcoef(retrieved, ground)[0, 1] if varies else np.nan
     return [
         float(x)

@@ -30,7 +30,8 @@ class Backlog:
         self.stream = stream
         self.done = sequence  # every tile of the products up to here has been handed over
         self.listed = sequence  # the products up to here are known
-        self._start, self._grids = sequence, grids
+        self._start = sequence
+        self._grids = grids
         self._products: deque[tuple[int, deque[_Listed]]] = deque()
         self._seen: OrderedDict[TileKey, tuple[int, str]] = OrderedDict()
 

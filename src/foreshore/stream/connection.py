@@ -24,7 +24,9 @@ class Connection:
         self._context = zmq.Context()
         self._poller = zmq.Poller()
         self.question: Header | None = None
-        self._id, self._wait, self._due = 0, _FIRST_WAIT, 0.0
+        self._id = 0
+        self._wait = _FIRST_WAIT
+        self._due = 0.0
         try:
             self._live = self._connect(zmq.SUB, publish, keys)
             self._replay = self._connect(zmq.DEALER, replay, keys) if replay else None
@@ -35,7 +37,10 @@ class Connection:
             self._live.subscribe(topic)
 
     def ask(self, question: Header) -> None:
-        self.question, self._id, self._wait, self._due = question, self._id + 1, _FIRST_WAIT, 0.0
+        self.question = question
+        self._id = self._id + 1
+        self._wait = _FIRST_WAIT
+        self._due = 0.0
 
     def receive(self, seconds: float) -> tuple[Message, Header | None] | None:
         """A message, with the question that it answers if it is no broadcast. None if nothing came."""
@@ -49,7 +54,8 @@ class Connection:
                 return None  # a second answer to a question that was repeated
             if reply.header.get("error") == "busy":
                 return None  # it is asked again when its time is up
-            question, self.question = self.question, None
+            question = self.question
+            self.question = None
             return reply, question
         return (decode(_frames(self._live)), None) if self._live in ready else None
 
@@ -63,13 +69,17 @@ class Connection:
         try:
             request = json.dumps(self.question | {"id": self._id}).encode()
             self._replay.send_multipart([b"", request], zmq.DONTWAIT)
-            self._due, self._wait = now + self._wait, min(2 * self._wait, _LONGEST_WAIT)
+            self._due = now + self._wait
+            self._wait = min(2 * self._wait, _LONGEST_WAIT)
         except zmq.Again:
-            self._due, self._wait = now + _RECONNECTING, _FIRST_WAIT
+            self._due = now + _RECONNECTING
+            self._wait = _FIRST_WAIT
 
     def _connect(self, kind: int, address: str, keys: tuple[Path, Path] | None) -> "zmq.Socket[bytes]":
         socket: zmq.Socket[bytes] = self._context.socket(kind)
-        socket.rcvhwm, socket.maxmsgsize, socket.ipv6 = _QUEUED, MAX_FRAME, "[" in address
+        socket.rcvhwm = _QUEUED
+        socket.maxmsgsize = MAX_FRAME
+        socket.ipv6 = "[" in address
         socket.immediate = kind == zmq.DEALER  # so that questions do not pile up while the daemon is away
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 10
         if keys:

@@ -63,7 +63,9 @@ class Subscriber:
         self._lost = 0 if self._saved else None
         self._began = time.monotonic() if start == "latest" else None
         self._list_at = 0.0 if replay else math.inf  # when to ask for the list of products
-        self._fetch_at, self._replays, self._closed = 0.0, bool(replay), False
+        self._fetch_at = 0.0
+        self._replays = bool(replay)
+        self._closed = False
         topics = ["product", "heartbeat", *(f"tile/{grid}" for grid in self._grids)]
         keys = (Path(server_key), Path(client_key)) if server_key and client_key else None
         self._connection = Connection(publish, replay, topics, keys)
@@ -109,7 +111,8 @@ class Subscriber:
         """Move the cursor past what has been dealt with, and give the next tile to fetch."""
         if self._backlog is None:
             return None
-        wanted, cursor = self._backlog.wanted(), Cursor(self._backlog.stream, self._backlog.done)
+        wanted = self._backlog.wanted()
+        cursor = Cursor(self._backlog.stream, self._backlog.done)
         if self._path and cursor != self._saved:
             write_cursor(self._path, cursor)
             self._saved = cursor
@@ -182,7 +185,8 @@ class Subscriber:
         backlog.extend(get(listing, "products", list), through)
         if through < latest:
             self._list_at = 0.0
-        reported, self._lost = self._lost, lost
+        reported = self._lost
+        self._lost = lost
         if reported is not None and lost > max(after, reported):
             _warn(
                 f"there is a gap older than the daemon's retention: among products {after + 1} to {lost}, "
@@ -195,7 +199,8 @@ class Subscriber:
         return tile if tile.grid in self._grids and backlog.note(key, tile.revision, digest) else None
 
     def _restart(self, stream: str) -> None:
-        self._backlog, self._lost = Backlog(stream, 0, self._grids), 0
+        self._backlog = Backlog(stream, 0, self._grids)
+        self._lost = 0
         self._list_at = 0.0 if self._replays else math.inf
         _warn("the daemon's state was reset: its stream is followed from the start, and revisions may recur")
 

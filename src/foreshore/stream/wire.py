@@ -59,7 +59,8 @@ def tile_message(tile: Tile, digest: str) -> Message:
 
 def parse_tile(message: Message) -> tuple[Tile, str]:
     """The tile and its digest, once the header has been checked against the buffers."""
-    header, layouts = message.header, get(message.header, "fields", list)
+    header = message.header
+    layouts = get(message.header, "fields", list)
     if len(layouts) != len(message.buffers):
         raise WireError(f"the header lists {len(layouts)} fields, but {len(message.buffers)} buffers follow")
     fields = dict(map(_parse_field, layouts, message.buffers))

@@ -14,7 +14,8 @@ FRACTIONS = np.array([0, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1])
 def headline(cells: Table, pointing: Array) -> Row:
     """Over the cells with 0.05 < f < 0.95."""
     fraction, is_water = cells["fraction"], cells["is_water"]
-    coastal, row = (fraction > 0.05) & (fraction < 0.95), Row()
+    coastal = (fraction > 0.05) & (fraction < 0.95)
+    row = Row()
     groups = {"land": ~is_water, "land_over_half": ~is_water & (fraction > 0.5), "water": is_water}
     for name, members in groups.items():
         row |= {f"{name}_{key}": value for key, value in _score(cells, coastal & members).items()}

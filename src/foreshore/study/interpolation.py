@@ -50,7 +50,9 @@ def approximation_errors(seed: int, side: int = 20) -> Iterator[Row]:
 
 def more_points(passes: Iterable[Overpass], seed: int, counts: Iterable[int] = POINTS) -> Iterator[Row]:
     """Fore-look TB of coastal cells against what a noiseless beam aimed at them would have measured."""
-    simulator, counts, tables = Simulator(Scene(seed)), list(counts), []
+    simulator = Simulator(Scene(seed))
+    counts = list(counts)
+    tables = []
     with tempfile.TemporaryDirectory() as folder:
         for each in passes:
             granule = each.write(simulator, Path(folder))

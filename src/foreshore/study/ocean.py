@@ -31,7 +31,9 @@ _LAND_FRACTIONS = np.array([0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5]
 
 def resampled(simulator: Simulator, passes: Iterable[Overpass], footprint: int) -> tuple[Table, float]:
     """Both looks of each region's cells with the truth, and the mean fit quality of the first step."""
-    tables, fits, engine = [], [], Engine(Options())
+    tables = []
+    fits = []
+    engine = Engine(Options())
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(default_threads()) as executor:
         for each in passes:
             swath = cut_swath(each.half_orbit, read_granule(each.write(simulator, Path(folder))).revolutions)
@@ -48,12 +50,15 @@ def resampled(simulator: Simulator, passes: Iterable[Overpass], footprint: int) 
 
 def along_scan_fit(footprints: Footprints, pattern: Pattern) -> float:
     """The median of ∫|resampled − target| / ∫target, for main lobes drawn on the ground."""
-    seen, steps = resample_along_scan(footprints), np.arange(-80.0, 81, 8)
+    seen = resample_along_scan(footprints)
+    steps = np.arange(-80.0, 81, 8)
     a, b = (offsets.reshape(-1, 1, 1) for offsets in np.meshgrid(steps, steps))
     outward = np.cross(seen.along, seen.position / np.linalg.norm(seen.position, axis=1, keepdims=True))
     ground = seen.position + a * seen.along + b * outward
-    (narrow, wide), axes = pattern.ground_sigmas, scan_axes(footprints.position, footprints.spacecraft)
-    target, misfit = np.exp(-((a / narrow) ** 2 + (b / wide) ** 2) / 2)[..., 0], 0.0
+    narrow, wide = pattern.ground_sigmas
+    axes = scan_axes(footprints.position, footprints.spacecraft)
+    target = np.exp(-((a / narrow) ** 2 + (b / wide) ** 2) / 2)[..., 0]
+    misfit = 0.0
     for i, weight in zip(seen.combination.chosen.T, seen.combination.coefficients.T, strict=True):
         along, across = (dot(ground - footprints.position[i], axis[i]) for axis in axes)
         misfit = misfit + weight * np.exp(-((along / narrow) ** 2 + (across / wide) ** 2) / 2)

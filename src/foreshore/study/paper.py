@@ -17,7 +17,8 @@ from foreshore.study.cells import joined
 from foreshore.study.regions import Overpass
 from foreshore.study.statistics import Row, bins, summary
 
-THRESHOLDS, BOXES = (0.8, 0.9, 0.99), (1, 2, 3)
+THRESHOLDS = (0.8, 0.9, 0.99)
+BOXES = (1, 2, 3)
 UNCORRECTED, ALTERNATIVE = "uncorrected", "corrected land, 1°"
 _AXES = {"distance": np.arange(0.0, 31, 2), "fraction": np.linspace(0, 1, 11)}  # km to the other surface; f
 
@@ -29,7 +30,8 @@ def method_name(threshold: float, box: int) -> str:
 def run(passes: Iterable[Overpass], seed: int) -> Iterator[Row]:
     simulator = Simulator(Scene(seed, vegetation=0), noise=0)
     errors = joined([_errors(simulator, each) for each in passes])
-    is_water, axes = errors.pop("is_water"), {name: errors.pop(name) for name in _AXES}
+    is_water = errors.pop("is_water")
+    axes = {name: errors.pop(name) for name in _AXES}
     for side, on_side in (("land", ~is_water), ("water", is_water)):
         for method, of_method in errors.items():
             for p, error in zip(POLARIZATIONS, of_method.T, strict=True):
@@ -47,7 +49,9 @@ def _errors(simulator: Simulator, overpass: Overpass) -> Table:
         np.stack([table[f"{name}_{p}"] for p in POLARIZATIONS])
         for name in ("tb", "surface_water_fraction_mb", "true_land", "true_water")
     )
-    lat, lon, is_water = table["tb_lat"], table["tb_lon"], table["footprint_surface_status"] == 1
+    lat = table["tb_lat"]
+    lon = table["tb_lon"]
+    is_water = table["footprint_surface_status"] == 1
     icy = np.stack([table["sea_ice_fraction"] > 0] * 2)
     samples = Samples(lat, lon, is_water, POLARIZATIONS, tb, fraction, icy)
     results = {UNCORRECTED: tb, ALTERNATIVE: correct(samples, _pure(samples, True, 0.99, 3)).tb}
@@ -55,7 +59,8 @@ def _errors(simulator: Simulator, overpass: Overpass) -> Table:
         for box in BOXES:
             references = (_pure(samples, water_wanted, threshold, box) for water_wanted in (True, False))
             results[method_name(threshold, box)] = correct(samples, *references).tb
-    inside, truth = overpass.region.holds(lat, lon), np.where(is_water, water, land)
+    inside = overpass.region.holds(lat, lon)
+    truth = np.where(is_water, water, land)
     return {method: (values - truth).T[inside] for method, values in results.items()} | {
         "is_water": is_water[inside],
         "fraction": fraction[0, inside],
@@ -79,12 +84,14 @@ def _pure(samples: Samples, water: bool, threshold: float, box: float) -> Refere
 
 def distance_to_shore(mask: Mask, lat: Floats, lon: Floats) -> Floats:
     """In km, by ever wider rings of the mask, to the nearest half; infinite beyond 30."""
-    distance, is_land = np.full(len(lat), np.inf), mask.surface(lat, lon) == LAND
+    distance = np.full(len(lat), np.inf)
+    is_land = mask.surface(lat, lon) == LAND
     share = mask.water_share(lat, lon, 31.0)
     at = np.flatnonzero((share > 0) & (share < 1))
     for km in range(1, 31):
         ring = km / KM_PER_DEGREE * np.exp(2j * np.pi * np.arange(6 * km) / (6 * km))[:, None]
         around = mask.surface(lat[at] + ring.real, lon[at] + ring.imag / np.cos(np.radians(lat[at])))
         found = ((around == LAND) != is_land[at]).any(axis=0)
-        distance[at[found]], at = km - 0.5, at[~found]
+        distance[at[found]] = km - 0.5
+        at = at[~found]
     return distance

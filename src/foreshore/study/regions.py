@@ -31,7 +31,8 @@ TUNING_REGIONS = (
     Region("Lake Victoria", -9.0, 4.0, 28.0, 37.0),
     Region("Baltic", 54.0, 64.0, 14.0, 30.0),
 )
-_FIRST, _CYCLE = HalfOrbit(55201, "A"), 234  # half-orbits, after which the ground track repeats
+_FIRST = HalfOrbit(55201, "A")
+_CYCLE = 234  # half-orbits, after which the ground track repeats
 _MARGIN = 22  # revolutions: a look reaches 74 s ahead or behind
 
 

@@ -28,7 +28,8 @@ class _WetStrip(Scene):
     """Marsh for about 8 km inland of every shore."""
 
     def moisture(self, points: Floats) -> Floats:
-        (lat, lon), mask = to_geodetic(points), load_mask()
+        lat, lon = to_geodetic(points)
+        mask = load_mask()
         steps = 0.072 * np.exp(2j * np.pi * np.arange(8) / 8)
         around = [mask.surface(lat + s.real, lon + s.imag / np.cos(np.radians(lat))) != LAND for s in steps]
         return np.where(np.sum(around, axis=0) >= 2, 0.45, super().moisture(points))
@@ -37,7 +38,8 @@ class _WetStrip(Scene):
 def _outgrown_lakes() -> Mask:
     """The shipped mask, with every lake flooding its shore by two pixels, about 2 km."""
     block, pixels = load_mask().raster
-    flooded, kinds = [], np.minimum(block, MIXED).astype(np.uint8)
+    flooded = []
+    kinds = np.minimum(block, MIXED).astype(np.uint8)
     for row in range(len(block)):
         columns = np.flatnonzero(block[row] >= MIXED)
         rows = np.clip(row + np.arange(-1, 2), 0, len(block) - 1)

@@ -17,7 +17,8 @@ VEGETATION = {"light": 0.1, "moderate": 0.25, "dense": 0.5}  # slant opacity
 
 def gain(seed: int, vegetation: float, overpasses: int = 12) -> Iterator[Row]:
     """Errors in m³/m³ on 9 km cells, by SCA-V with the scene's own vegetation."""
-    sightings, passes = [sight(seed, i, vegetation=vegetation) for i in range(overpasses)], []
+    sightings = [sight(seed, i, vegetation=vegetation) for i in range(overpasses)]
+    passes = []
     for seen in sightings:
         row, column = (index[::3, ::3].ravel() // 3 for index in (seen.row, seen.column))
         fine = (seen.row * FINE.columns + seen.column).ravel()

@@ -16,7 +16,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.errors import ForeshoreError
     from foreshore.soil.daily import write_daily
 
-    report, made = Report(), False
+    report = Report()
+    made = False
     for day, sources in itertools.groupby(
         l2_files(arguments.files, report), lambda s: s[1].path.name.split("_")[-3][:8]
     ):

@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.soil.files import newest_files
     from foreshore.soil.radar import scenes_in
 
-    report, scenes = Report(), []
+    report = Report()
+    scenes = []
     for path in expand(
         arguments.radar, lambda p: p.match("*_S0_*.h5") or p.suffix == ".nc", "radar file", report.refuse
     ):

@@ -20,8 +20,10 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.soil.files import newest_files, write_retrieval
     from foreshore.soil.half_orbit import NoTemperatureError, land_cells
 
-    settings, report = settings_from(arguments), Report()
-    output, retriever = required_folder(settings, "soil_output"), retriever_for(settings)
+    settings = settings_from(arguments)
+    report = Report()
+    output = required_folder(settings, "soil_output")
+    retriever = retriever_for(settings)
 
     def retrieve(half_orbit: HalfOrbit, path: Path) -> Path | None:
         try:

@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    signals, settings = catch_signals(), settings_from(arguments)
+    signals = catch_signals()
+    settings = settings_from(arguments)
     folders = [required_folder(settings, name) for name in ("soil_output", "soil_state")]
 
     from foreshore_service.logs import set_up_logging

@@ -32,7 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.soil.stations import read_ismn
     from foreshore.soil.validation import METRICS, Matches, by_water_fraction
 
-    path, report = arguments.stations, Report()
+    path = arguments.stations
+    report = Report()
     is_ismn = path.is_dir() or path.suffix.lower() == ".zip"
     if not (stations := read_ismn(path) if is_ismn else read_station_csv(path, arguments.day_first)):
         raise InputError(path, "it has no soil moisture sensor near the surface")
