@@ -56,9 +56,11 @@ def follow(daemon, cursor, received, published, until):
         stalled.connect(ready["publish"])
         stalled.subscribe("")
         with foreshore.Subscriber(ready["publish"], ready["replay"], cursor=cursor) as subscriber:
-            while (tile := subscriber.receive(0.02 if len(published) < until else 8)) or len(
-                published
-            ) < until:
+            while True:
+                expecting = len(published) < until
+                tile = subscriber.receive(0.02 if expecting else 8)
+                if not tile and not expecting:
+                    break
                 if tile:
                     received[tile.orbit, tile.direction, tile.grid, tile.index] = tile.revision
                 if line := daemon.logged("product published"):

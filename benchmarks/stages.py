@@ -90,12 +90,10 @@ def main():
             tiles = []
             began = time.perf_counter()
             with cProfile.Profile() as profile:
-                order = Order(
-                    cut_swath(COASTAL, read_granule(granule).revolutions), NO_AVERAGES, 1, folder=folder
-                )
-                producer.produce(order, lambda tile, _, tiles=tiles: tiles.append(tile)).write(
-                    folder / f"{i}"
-                )
+                swath = cut_swath(COASTAL, read_granule(granule).revolutions)
+                order = Order(swath, NO_AVERAGES, 1, folder=folder)
+                draft = producer.produce(order, lambda tile, _, tiles=tiles: tiles.append(tile))
+                draft.write(folder / f"{i}")
             total = time.perf_counter() - began
             spent = {}
             for (file, _, name), timing in pstats.Stats(profile).stats.items():

@@ -1,5 +1,6 @@
 """Writing a product in the layout of NASA's L1C_TB_E."""
 
+import functools
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,10 +20,15 @@ from foreshore.formats.tile import Tile, TileEntry
 
 def product_template(empty: Mapping[str, Array]) -> bytes:
     """A file with every field and no cells. Making its 900 attributes once saves a tenth of the latency."""
+    return _template(tuple((name, like.shape[1:]) for name, like in empty.items()))
+
+
+@functools.lru_cache(maxsize=8)
+def _template(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
     with h5py.File.in_memory() as file:
         for group in map(file.create_group, GROUPS.values()):
-            for name, like in empty.items():
-                create_dataset(group, declared(name), like.shape[1:])
+            for name, inner in shapes:
+                create_dataset(group, declared(name), inner)
         file.flush()
         return bytes(file.id.get_file_image())
 
