@@ -209,9 +209,8 @@ def rows():
 
 def build():
     instances = dashboard.QueryVariable("instance").query("label_values(foreshore_build_info, instance)")
-    instances.datasource(SOURCE).refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED).include_all(
-        True
-    ).all_value(".*")
+    instances.datasource(SOURCE).refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
+    instances.include_all(True).all_value(".*")
     board = (
         dashboard.Dashboard("foreshore").uid("foreshore").refresh("1m").time("now-2d", "now").timezone("utc")
     )

@@ -85,9 +85,8 @@ class Afterwork:
             log(f"{job.kind} published", file=job.target, seconds=round(time.monotonic() - began, 1))
             self._metrics.afterwork.labels(job.kind, "made").inc()
         elif not stop.is_set():
-            cause = (
-                complaint.decode(errors="replace").strip().splitlines() or [f"status {child.returncode}"]
-            )[-1]
+            lines = complaint.decode(errors="replace").strip().splitlines()
+            cause = lines[-1] if lines else f"status {child.returncode}"
             log(f"{job.kind} failed", logging.ERROR, file=job.target, cause=cause)
             self._metrics.afterwork.labels(job.kind, "failed").inc()
             self._failed[job.target] = time.monotonic()

@@ -106,6 +106,5 @@ class Reprocessing:
     def _fingerprint(self, half_orbit: HalfOrbit) -> str:
         """Changes with the settings, the release, or any of the half-orbit's own files."""
         files = [(p.name, p.stat().st_size, int(p.stat().st_mtime)) for p in self._archive.files(half_orbit)]
-        return hashlib.sha256(
-            repr((__version__, self._options.to_json(), sorted(files))).encode()
-        ).hexdigest()
+        inputs = (__version__, self._options.to_json(), sorted(files))
+        return hashlib.sha256(repr(inputs).encode()).hexdigest()

@@ -96,8 +96,8 @@ def _sum_moments(cells: Cells, frames: Floats, narrow: float, wide: float, cut: 
                 dry = weight * (FULL - load(cells.share, cells.start[strip] + cell)) * (1 / FULL)
                 whole, whole_q = whole + weight, whole_q + weight * q
                 land, land_q = land + dry, land_q + dry * q
-                first = first + dry * a
-                second = second + dry * b
-                square = square + dry * (a * a + b * b)
+                first += dry * a
+                second += dry * b
+                square += dry * (a * a + b * b)
         for k, each in enumerate((whole, whole_q, land, first, second, square, land_q)):
             sums[i, k] = total(each)

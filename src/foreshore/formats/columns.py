@@ -50,7 +50,7 @@ class Column:
             inner = self._pending.shape[1:]
             self._dataset.set_extent((self._stored + self._filled, *inner))
             self._dataset.write_direct_chunk((self._stored, *[0] * len(inner)), chunk or self.compressed())
-            self._stored = self._stored + self._filled
+            self._stored += self._filled
             self._filled = 0
 
 

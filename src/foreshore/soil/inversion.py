@@ -135,8 +135,8 @@ def dual_channel(c: Cells, out: Inverted) -> None:
                 if here[0] < cost:
                     break
                 dm, dtau = dm / 2, dtau / 2
-            m = m + dm
-            tau = tau + dtau
+            m += dm
+            tau += dtau
             if not abs(dm) + abs(dtau) > 10 * _DELTA:
                 break
         out.moisture[i], out.opacity[i] = m, tau

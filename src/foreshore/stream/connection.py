@@ -38,7 +38,7 @@ class Connection:
 
     def ask(self, question: Header) -> None:
         self.question = question
-        self._id = self._id + 1
+        self._id += 1
         self._wait = _FIRST_WAIT
         self._due = 0.0
 

@@ -137,9 +137,8 @@ class Subscriber:
         stream = message.header["stream"]
         if self._backlog is None or stream != self._backlog.stream:
             if question is None and self._replays:
-                self._list_at = (
-                    0.0  # only the replay socket is believed: a broadcast may have queued for long
-                )
+                # Only the replay socket is believed: a broadcast may have queued for long.
+                self._list_at = 0.0
                 return None
             if self._backlog is not None:
                 self._restart(stream)
