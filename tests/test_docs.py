@@ -28,9 +28,8 @@ def examples(language, pages=PAGES):
 
 def test_every_shell_example_runs_and_then_the_python_one(tmp_path, monkeypatch):
     whole = orbit.granule_revolutions
-    monkeypatch.setattr(
-        orbit, "granule_revolutions", lambda half_orbit: whole(half_orbit)[450:490]
-    )  # for speed
+    # Short granules, for speed.
+    monkeypatch.setattr(orbit, "granule_revolutions", lambda half_orbit: whole(half_orbit)[450:490])
     monkeypatch.chdir(tmp_path)
     (tmp_path / "config").symlink_to(ROOT / "config")
     lines = "".join(examples("sh")).splitlines()

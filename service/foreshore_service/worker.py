@@ -114,9 +114,8 @@ class Worker:
                 self._process(Job(checksum, arrival))
 
     def _resume(self, job: Job) -> None:
-        if not self._spool.is_intact(
-            job.checksum
-        ):  # lost to a power cut; the inbox offers the original again
+        # A copy can be lost to a power cut. The inbox then offers the original again.
+        if not self._spool.is_intact(job.checksum):
             self._book.abandon()
             self._in_hand = None
         elif self._in_hand:

@@ -74,9 +74,8 @@ def test_the_day_before_serves_and_is_flagged_and_with_no_temperature_nothing_is
 
 def test_ancillary_data_comes_from_nasas_real_granule(reference_data, retrieved, tmp_path):
     granule = next(reference_data.glob("SMAP_L2*.h5"))
-    assert (
-        soil("ancillary", granule, retrieved[0], "-o", tmp_path / "ancillary.h5") == 1
-    )  # the product is refused
+    # The product is refused.
+    assert soil("ancillary", granule, retrieved[0], "-o", tmp_path / "ancillary.h5") == 1
     nasa = read(granule)
     ancillary = Ancillary(tmp_path / "ancillary.h5")
     at = (nasa["vegetation_opacity"] >= 0) & (nasa["vegetation_water_content"] >= 0)
@@ -86,10 +85,8 @@ def test_ancillary_data_comes_from_nasas_real_granule(reference_data, retrieved,
     )
     np.testing.assert_allclose(august["opacity"], nasa["vegetation_opacity"][at], atol=1e-6)
     np.testing.assert_allclose(january["albedo"], nasa["albedo"][at], atol=1e-6)
-    assert (set(august["ancillary_flag"]), set(january["ancillary_flag"])) == (
-        {1},
-        {3},
-    )  # the granule has no clay
+    assert set(august["ancillary_flag"]) == {1}  # the granule has no clay
+    assert set(january["ancillary_flag"]) == {3}
 
 
 def test_daily_maps_take_the_pass_nearest_to_six_and_feed_the_other_commands(retrieved, tmp_path):
@@ -137,9 +134,8 @@ def test_the_service_waits_for_temperature_follows_revisions_and_survives_kills(
         (service.state / "cursor.json").unlink()
         service.start()
         wait_until(lambda: service.metric("soil_tiles_total") >= 2)
-        daemon.feed(
-            coast[:20].renumbered(60).write(tmp_path)
-        )  # by when this is dealt with, so are the repeats
+        # By when this is dealt with, so are the repeats.
+        daemon.feed(coast[:20].renumbered(60).write(tmp_path))
         service.wait_for("nothing retrieved yet")
     assert [path.name[-6:] for path in service.products()] == ["001.h5", "002.h5"]
     assert_same(read(service.products()[1]), read(retrieved[1]))

@@ -32,8 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore_service.supervision import supervise
 
     set_up_logging(settings.log_format, settings.log_level)
-    sys.setswitchinterval(
-        5e-4
-    )  # a thread that comes back from a kernel should not wait long to start the next
+    # A thread that comes back from a kernel should not wait long to start the next.
+    sys.setswitchinterval(5e-4)
     with as_settings():
         return supervise(Daemon(settings, *folders), signals)

@@ -37,9 +37,8 @@ class MapFile:
             shape = self._find_cells(file, groups[0])
             for group in groups:
                 for name in file[group]:
-                    link = file[group].get(
-                        name, getlink=True
-                    )  # NASA links its baseline to one of the options
+                    # NASA links its baseline to one of the options.
+                    link = file[group].get(name, getlink=True)
                     home = (
                         f"{group}/{link.path.rpartition('/')[2] if isinstance(link, h5py.SoftLink) else name}"
                     )

@@ -62,12 +62,14 @@ def expand(
     paths: Iterable[Path], wanted: Callable[[Path], bool], what: str, refuse: Callable[[InputError], None]
 ) -> Iterator[Path]:
     """Files as they are, and the wanted ones from under folders."""
+
+    def unreadable(error: OSError) -> None:
+        refuse(InputError(error.filename, describe(error)))
+
     for path in paths:
         if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where permission is lacking)
             yield path
-        elif found := sorted(
-            filter(wanted, walk(path, lambda e: refuse(InputError(e.filename, describe(e)))))
-        ):
+        elif found := sorted(filter(wanted, walk(path, unreadable))):
             yield from found
         else:
             refuse(InputError(path, f"this folder holds no {what}"))
