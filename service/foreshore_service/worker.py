@@ -16,6 +16,7 @@ from foreshore.pipeline.production import Producer
 from foreshore_service.configuration import UsageError
 from foreshore_service.disposal import dispose_of
 from foreshore_service.health import Health
+from foreshore_service.heap import release_free_pages
 from foreshore_service.inbox import Arrival, Inbox
 from foreshore_service.intake import Intake
 from foreshore_service.ledger.database import Database, is_passing
@@ -190,6 +191,7 @@ class Worker:
         self._spool.sweep(self._book.needed_copies())
         self._book.forget_files(self._inbox.take_vanished())
         self._metrics.index.set(len(self._intake.index))
+        release_free_pages()
         self._next_chores = time.monotonic() + self._place.settings.rescan_seconds
 
     def _report_storage(self, error: Exception) -> None:
