@@ -20,6 +20,7 @@ from foreshore.soil.files import write_retrieval
 from foreshore.soil.half_orbit import NoTemperatureError, Retriever
 from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore_service.health import Health
+from foreshore_service.heap import release_free_pages
 from foreshore_service.locking import lock_state
 from foreshore_service.logs import log
 from foreshore_service.registry import LATENCY, ServiceMetrics
@@ -167,6 +168,7 @@ class SoilService:
         if time.monotonic() < self._next_chores:
             return
         self._next_chores = time.monotonic() + 6 * self._settings.rescan_seconds
+        release_free_pages()
         now = time.time()
         for half_orbit in self._store.prune(now - self._settings.product_days * _DAY):
             self._due.pop(half_orbit, None)
