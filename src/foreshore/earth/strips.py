@@ -82,8 +82,12 @@ def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Ce
         for row in range(int(np.floor(top)), int(np.floor(bottom)) + 1):
             weight = (min(bottom, row + 1) - max(top, row)) / (bottom - top)
             _add_row(raster, min(max(row, 0), last_row), weight, of_blocks, running)
-        for column in range(columns):
-            running[column + 1] += running[column] + of_blocks[column // BLOCK]
+        water = 0.0
+        for block in range(columns // BLOCK):
+            sums = running[block * BLOCK + 1 :]
+            for i in range(BLOCK):
+                water += sums[i] + of_blocks[block]
+                sums[i] = water
         count = cells.length[strip]
         share = cells.share[cells.start[strip] :]
         before = 0.0
