@@ -16,7 +16,7 @@ from foreshore.pipeline.production import Producer
 from foreshore_service.configuration import UsageError
 from foreshore_service.disposal import dispose_of
 from foreshore_service.health import Health
-from foreshore_service.heap import release_free_pages
+from foreshore_service.heap import Heap
 from foreshore_service.inbox import Arrival, Inbox
 from foreshore_service.intake import Intake
 from foreshore_service.ledger.database import Database, is_passing
@@ -57,6 +57,7 @@ class Worker:
         self._spool = Spool(place.database.path.with_name("granules"), producer.engine.options.further_inputs)
         self._intake = Intake(place.database, self._spool, place.releases, producer)
         self._retention = Retention(place.database, place.output, place.settings, place.metrics)
+        self._heap = Heap()
         self._in_hand: tuple[Job, Cause] | None = None  # the job whose try this run has already counted
         self._recovered = False
         self._next_chores = 0.0
@@ -154,6 +155,7 @@ class Worker:
                     "revolutions screened", logging.WARNING, file=job.arrival.path, reason=reason, count=count
                 )
             self._finish(job.arrival, "processed", job.checksum)
+            self._heap.job_done()
 
     def _refuse(self, arrival: Arrival, cause: str, content: Path) -> None:
         if seconds := self._inbox.unsettled(arrival):
@@ -191,7 +193,6 @@ class Worker:
         self._spool.sweep(self._book.needed_copies())
         self._book.forget_files(self._inbox.take_vanished())
         self._metrics.index.set(len(self._intake.index))
-        release_free_pages()
         self._next_chores = time.monotonic() + self._place.settings.rescan_seconds
 
     def _report_storage(self, error: Exception) -> None:

@@ -20,7 +20,7 @@ from foreshore.soil.files import write_retrieval
 from foreshore.soil.half_orbit import NoTemperatureError, Retriever
 from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore_service.health import Health
-from foreshore_service.heap import release_free_pages
+from foreshore_service.heap import Heap
 from foreshore_service.locking import lock_state
 from foreshore_service.logs import log
 from foreshore_service.registry import LATENCY, ServiceMetrics
@@ -60,6 +60,7 @@ class SoilService:
         self.health = Health()
         self._lock = lock_state(state)
         self._store = TileStore(state)
+        self._heap = Heap()
         self._metrics = SoilMetrics(self.health, output, state)
         self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
         self._due = dict.fromkeys(self._store.unwritten(), 0.0)
@@ -140,6 +141,7 @@ class SoilService:
             self._cold.add(half_orbit)
             self._due[half_orbit] = time.monotonic() + self._settings.rescan_seconds * len(self._cold) ** 0.5
             return
+        self._heap.job_done()
         del self._due[half_orbit]
         self._cold.discard(half_orbit)
 
@@ -168,7 +170,6 @@ class SoilService:
         if time.monotonic() < self._next_chores:
             return
         self._next_chores = time.monotonic() + 6 * self._settings.rescan_seconds
-        release_free_pages()
         now = time.time()
         for half_orbit in self._store.prune(now - self._settings.product_days * _DAY):
             self._due.pop(half_orbit, None)
