@@ -19,7 +19,7 @@ RULES = ROOT / "config/prometheus/alerts.yml"
 ALERTS = {rule["alert"]: rule for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
 needs_prometheus = pytest.mark.skipif(not shutil.which("promtool"), reason="Prometheus is not installed")
 
-MINUTES = np.arange(0, 36 * 60, 4)
+MINUTES = np.arange(0, 36 * 60, 2)
 BURSTS = 5 * (MINUTES // 240)  # five granules every four hours
 LATE = MINUTES >= 12 * 60
 HEALTHY = {
@@ -73,7 +73,7 @@ def scenario(series, expression, expected):
         "exp_samples": samples,
     }
     return {
-        "interval": "4m",
+        "interval": "2m",
         "input_series": [line(*item) for item in series.items()],
         "promql_expr_test": [check],
     }
@@ -87,7 +87,7 @@ def test_bursts_and_gaps_page_no_one_and_each_fault_fires_its_own_alert(tmp_path
         faulty = HEALTHY | {name: np.where(LATE, wrong, HEALTHY[name])}
         tests.append(scenario(faulty, 'ALERTS{alertstate="firing"}', [alert]))
     assert FAULTS.keys() == ALERTS.keys()
-    plan = {"rule_files": [str(RULES)], "evaluation_interval": "4m", "tests": tests}
+    plan = {"rule_files": [str(RULES)], "evaluation_interval": "2m", "tests": tests}
     (tmp_path / "plan.yml").write_text(yaml.safe_dump(plan))
     status, output = promtool("test", "rules", tmp_path / "plan.yml")
     assert status == 0, output
