@@ -1,0 +1,1 @@
+"""Working with finished results: so far, setting them beside NASA's own."""

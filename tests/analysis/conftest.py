@@ -1,0 +1,14 @@
+import numpy as np
+import pytest
+
+
+@pytest.fixture(scope="session")
+def nasa_like(coast):
+    """The coast with corrected TB as NASA's granules have it. The simulator's truth stands in for NASA's."""
+    table = coast.table
+    on_water = table["footprint_surface_status"] == 1
+    corrected = {
+        f"tb_{p}_surface_corrected": np.where(on_water, table[f"true_water_{p}"], table[f"true_land_{p}"])
+        for p in "vh"
+    }
+    return coast.changed(**corrected)
