@@ -28,7 +28,7 @@ def load_settings(config: Path | None, flags: Mapping[str, Any], environment: Ma
         config = Path(environment[f"{_PREFIX}CONFIG"])
     given = {key: (value, str(config)) for key, value in (_read_file(config) if config else {}).items()}
     given |= {key: (value, _PREFIX + key.upper()) for key, value in _read_environment(environment).items()}
-    given |= {key: (value, f"--{key.replace('_', '-')}") for key, value in flags.items() if value is not None}
+    given |= {key: (value, _flag(key)) for key, value in flags.items() if value is not None}
     try:
         return Settings(**{key: value for key, (value, _) in given.items()})
     except ValidationError as invalid:
@@ -37,7 +37,14 @@ def load_settings(config: Path | None, flags: Mapping[str, Any], environment: Ma
         if not error["loc"]:
             raise UsageError(f"{config or 'settings'}: {cause}") from None
         value, origin = given[str(error["loc"][0])]
+        if str(error["loc"][0]).endswith("_url") and "@" in str(value):
+            value = "(not shown)"  # it may hold a password
         raise UsageError(printable(f"{origin}: {error['loc'][0]} = {value!r}: {cause}")) from None
+
+
+def _flag(key: str) -> str:
+    """Name the flag that gives a setting. A command's own settings lose their prefix there."""
+    return "--" + key.removeprefix("fetch_").removeprefix("soil_").replace("_", "-")
 
 
 def _read_file(path: Path) -> dict[str, Any]:

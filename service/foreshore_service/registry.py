@@ -27,7 +27,7 @@ class ServiceMetrics:
         self.storage_errors = self._counter(
             "storage_errors", "Failed attempts to write the output or the state"
         )
-        self.last_publish = self._gauge("last_publish_timestamp_seconds", "When the last product went out")
+        self.last_publish = self._gauge("last_publish_timestamp_seconds", "When the last file went out")
         folders = {"output": output, "state": state}
         for name, part, meaning in (("free", "free", "Room left on"), ("size", "total", "Size of")):
             gauge = self._gauge(

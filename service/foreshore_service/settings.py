@@ -56,10 +56,35 @@ def _host_and_port(address: str) -> str:
     return address
 
 
+def _server(url: str) -> str:
+    """Check a server's address, and drop any slash at its end."""
+    match = re.fullmatch(r"https?://(\[[0-9a-fA-F:]+\]|[A-Za-z0-9_.-]+)(?::([0-9]+))?(/[^\s?#]*)?", url)
+    if not match or int(match[2] or 0) > 65535:
+        raise ValueError("it must look like https://host/path, without a login or a query")
+    if url.startswith("http:") and match[1].lower().rstrip(".").endswith(".nasa.gov"):
+        raise ValueError("NASA's servers must be reached by https")
+    return url.rstrip("/")
+
+
+def _degrees(value: Any) -> Any:
+    """In a variable, a region is numbers with commas or spaces between them."""
+    return tuple(map(float, value.replace(",", " ").split())) if isinstance(value, str) else _split(value)
+
+
+def _region(edges: tuple[float, ...]) -> tuple[float, ...]:
+    if len(edges) == 4:
+        south, north, west, east = edges
+        if -90 <= south < north <= 90 and abs(west) <= 360 and abs(east) <= 360 and west != east:
+            return edges
+    raise ValueError("it must be SOUTH NORTH WEST EAST in degrees, with SOUTH below NORTH")
+
+
 Grid = Literal["global", "north", "south"]
 Words = Annotated[tuple[str, ...], BeforeValidator(_split)]
 File = Annotated[Path, BeforeValidator(_path)]
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
+Server = Annotated[str, AfterValidator(_server)]
+Region = Annotated[tuple[float, ...], BeforeValidator(_degrees), AfterValidator(_region)]
 Positive = Annotated[float, Field(gt=0)]  # `inf` switches a limit off
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
@@ -73,6 +98,7 @@ class Settings(BaseModel):
 
     grids: Annotated[tuple[Grid, ...], BeforeValidator(_split), Field(min_length=1)] = get_args(Grid)
     diagnostics: bool = False
+    all_fields: bool = False
     points: Annotated[int, Field(ge=1, le=MAX_POINTS)] = Options.points
     extra_fields: Words = ()
     footprint_product: bool = False
@@ -121,6 +147,18 @@ class Settings(BaseModel):
     soil_metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9571"
     soil_server_key: File | None = None
     soil_client_key: File | None = None
+
+    fetch_collection: Annotated[str, Field(pattern=r"^\S(.*\S)?$")] = "SPL1BTB_NRT"
+    fetch_region: Region | None = None
+    fetch_state: File | None = None
+    fetch_poll_seconds: Seconds = 60
+    fetch_timeout_seconds: Annotated[float, Field(gt=0, le=60)] = 30
+    fetch_metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9572"
+    fetch_geos: bool = True
+    geos_days: Positive = 3
+    cmr_url: Server = "https://cmr.earthdata.nasa.gov/search"
+    login_url: Server | None = None
+    geos_url: Server | None = None
 
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"

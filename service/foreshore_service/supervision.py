@@ -32,9 +32,16 @@ class Service(Protocol):
     def close(self) -> None: ...
 
 
-def supervise(service: Service, signals: list[int]) -> int:
-    """Serve until `signals` holds one or a task fails, and give the exit status."""
-    log("starting; the first start compiles the kernels, which takes up to a minute", version=__version__)
+def supervise(service: Service, signals: list[int], grace: float = _GRACE) -> int:
+    """Serve until `signals` holds one or a task fails, and give the exit status.
+
+    The work in hand then has `grace` seconds to end.
+    """
+    compiling = "; the first start compiles the kernels, which takes up to a minute"
+    log("starting" if service.health.started else f"starting{compiling}", version=__version__)
+    ready = service.health.problem is None
+    if ready:  # said before its tasks can meet trouble, so that an outage elsewhere does not fail the start
+        _announce(service)
     stop = threading.Event()
     statuses = queue.SimpleQueue[int]()
     threads = [
@@ -42,11 +49,11 @@ def supervise(service: Service, signals: list[int]) -> int:
     ]
     for thread in threads:
         thread.start()
-    _report(service, lambda: bool(signals) or not statuses.empty())
+    _report(service, ready, lambda: bool(signals) or not statuses.empty())
     stop.set()
     service.health.problem = "stopping"
     notify(STOPPING=1)
-    deadline = time.monotonic() + (_GRACE if service.health.started else 0.3)
+    deadline = time.monotonic() + (grace if service.health.started else 0.3)
     for thread in threads:
         thread.join(max(deadline - time.monotonic(), 0))
     status = 0 if statuses.empty() else statuses.get()
@@ -71,10 +78,15 @@ def _guarded(task: Task, stop: threading.Event, statuses: queue.SimpleQueue[int]
         statuses.put(1)
 
 
-def _report(service: Service, ended: Callable[[], bool]) -> None:
+def _announce(service: Service) -> None:
+    notify(READY=1)
+    log("ready", logging.INFO, trace=False, **service.addresses(), pid=os.getpid())
+
+
+def _report(service: Service, announced: bool, ended: Callable[[], bool]) -> None:
+    """Keep systemd told of the service's health until `ended`."""
     health = service.health
     feed_every = watchdog_interval()
-    announced = False
     fed = 0.0
     status: str | None = ""
     while not ended():
@@ -82,8 +94,7 @@ def _report(service: Service, ended: Callable[[], bool]) -> None:
         problem = health.problem
         if problem is None and not announced:
             announced = True
-            notify(READY=1)
-            log("ready", logging.INFO, trace=False, **service.addresses(), pid=os.getpid())
+            _announce(service)
         if problem != status:
             status = problem
             notify(STATUS=problem or "ready")

@@ -75,6 +75,11 @@ def add_engine_flags(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="also write each cell's footprints, weights and regularisation",
     )
+    parser.add_argument(
+        "--all-fields",
+        action=argparse.BooleanOptionalAction,
+        help="also write the remaining fields of NASA's layout, such as UTC times and centroids",
+    )
     parser.add_argument("--points", type=int, metavar="N", help="footprints per cell (default: 6)")
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
 

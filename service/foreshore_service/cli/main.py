@@ -11,8 +11,10 @@ from foreshore.errors import ForeshoreError, InputError, describe, printable
 from foreshore.version import __version__
 from foreshore_service.cli import (
     check_config,
+    compare,
     demo,
     export,
+    fetch,
     keygen,
     ocean,
     plot,
@@ -29,6 +31,7 @@ from foreshore_service.cli.flags import add_commands
 
 _COMMANDS = (
     demo,
+    fetch,
     serve,
     process,
     reprocess,
@@ -37,6 +40,7 @@ _COMMANDS = (
     check_config,
     plot,
     export,
+    compare,
     soil,
     ocean,
     simulate,
@@ -73,7 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog="foreshore",
         description="Coast-corrected 9 km brightness temperatures from SMAP L1B granules.",
         epilog="New here? Run `foreshore demo`. "
-        "Exit status: 0 done, 1 some input refused, 2 wrong usage or settings.",
+        "Exit status: 0 done, 1 some input refused or not fetched, 2 wrong usage or settings.",
     )
     parser.add_argument("--version", action="version", version=f"foreshore {__version__}")
     add_commands(parser, _COMMANDS)
