@@ -21,7 +21,9 @@ def dispose_of(arrival: Arrival, settings: Settings) -> None:
     try:
         if signature(granule.stat()) != arrival.signature:
             return
-        sidecars = [granule.with_suffix(".qa"), granule.with_name(f"{granule.name}.iso.xml")]
+        stem = granule.name.partition(".h5")[0]  # a download tool may have added to the name
+        sidecars = {granule.with_suffix(".qa"), granule.with_name(f"{granule.name}.iso.xml")}
+        sidecars |= {granule.with_name(f"{stem}.qa"), granule.with_name(f"{stem}.h5.iso.xml")}
         for path in [*filter(Path.is_file, sidecars), granule]:
             if settings.after_processing == "move" and settings.move_to:
                 _copy_into(settings.move_to, path)

@@ -28,8 +28,12 @@ class Intake:
         self._producer = producer
         self.index = RevolutionIndex(self._recall)
 
-    def take(self, job: Job, granule: Granule, cause: Cause) -> None:
-        """Raises InputError if the granule cannot be accepted. Safe to repeat after a crash at any point."""
+    def take(self, job: Job, granule: Granule, cause: Cause) -> str | None:
+        """Merge a granule and revise what it touches. Safe to repeat after a crash at any point.
+
+        Raises InputError if it cannot be accepted. If its good TB gives no cell, it is kept for the pieces
+        that may follow, and the cause is returned.
+        """
         half_orbit = granule.source.half_orbit
         times = granule.revolutions.time
         if len(times) and times[0] > from_unix(time.time() + _FUTURE):
@@ -41,12 +45,15 @@ class Intake:
             assert swath is not None
             if standing and (objection := _objection(granule, swath, standing)):
                 raise InputError(job.arrival.path, objection)
-            self._releases.revise(self._producer, swath, cause, lambda: self._keep(job, half_orbit))
+            why_no_cells = self._releases.revise(
+                self._producer, swath, cause, lambda: self._keep(job, half_orbit)
+            )
         except BaseException:
             self.index.forget(half_orbit)  # it is rebuilt from the granules that were accepted
             raise
         for side in (-1, +1):
             self._fill_holes(half_orbit.shifted(side), cause)
+        return why_no_cells
 
     def _keep(self, job: Job, half_orbit: HalfOrbit) -> None:
         self._granules.keep(job, half_orbit, self._spool.make_durable(job.checksum))
@@ -55,7 +62,7 @@ class Intake:
         standing = self._products.standing(neighbour)
         if standing and not standing.complete and not standing.closed:
             swath = self.index.swath(neighbour)
-            if swath and len(swath.revolutions) > standing.revolutions:
+            if swath and len(swath.revolutions) >= standing.revolutions:
                 self._releases.revise(self._producer, swath, cause)
 
     def _recall(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
@@ -79,6 +86,6 @@ def _objection(granule: Granule, swath: Swath, standing: Standing) -> str | None
 def _is_whole(granule: Granule, swath: Swath) -> bool:
     times = granule.revolutions.time
     reach = REACH - 2 * TURN
-    if not len(times) or not swath.stretches:
+    if not len(times) or not swath.stretches or not granule.revolutions.are_full():
         return False
     return bool(times[0] <= swath.time - reach and times[-1] >= swath.stretches[-1].stop.time + reach)

@@ -25,7 +25,9 @@ class Metrics(ServiceMetrics):
         )
         self.set_aside = self._counter("granules_set_aside", "Granules rejected for killing the process")
         self.screened = self._counter(
-            "revolutions_screened", "Revolutions left out", reason=["empty", "manoeuvre", "time"]
+            "revolutions_screened",
+            "Revolutions left out",
+            reason=["empty", "manoeuvre", "no_ephemeris", "time"],
         )
         self.backlog = self._gauge("backlog_granules", "Granules waiting or being processed")
         self.index = self._gauge("index_revolutions", "Revolutions held in memory")

@@ -37,6 +37,7 @@ class Cause:
 
     time: float
     stamp: str
+    screened: dict[str, int] = field(default_factory=dict)  # its revolutions that were left out, by reason
     sent: set[str] = field(default_factory=set)  # digests, so that a retry does not send tiles again
 
 
@@ -68,18 +69,26 @@ class Releases:
 
     def revise(
         self, producer: Producer, swath: Swath, cause: Cause, also: Callable[[], None] = lambda: None
-    ) -> None:
-        """Publish what has changed. `also` adds to the transaction that records it."""
+    ) -> str | None:
+        """Publish what has changed. `also` adds to the transaction that records it.
+
+        If there is good TB and no cell, nothing is published, and the cause is returned.
+        """
         half_orbit = swath.half_orbit
         standing = self._book.standing(half_orbit)
         if standing and standing.fingerprint == swath.fingerprint():
             with self._database.transaction():
                 also()
-            return
+            return None
         previous = self._book.newest(half_orbit, self._publisher.sequence)
         order = self._order(swath, standing, previous)
         with self._metrics.stage.labels("tiles").time():
             draft = producer.produce(order, lambda tile, digest: self._send(tile, digest, cause))
+        if previous is None and (why := draft.why_no_cells(cause.screened)):
+            draft.writer.discard()
+            with self._database.transaction():
+                also()
+            return why
         stamp = standing.stamp if standing else cause.stamp
         announcement = None
         if previous is None or draft.entries != order.previous:
@@ -95,6 +104,7 @@ class Releases:
                 also()
             if announcement:
                 self._complete(announcement)
+        return None
 
     def _order(self, swath: Swath, standing: Standing | None, previous: Header | None) -> Order:
         half_orbit = swath.half_orbit

@@ -15,6 +15,7 @@ from foreshore.formats.names import HalfOrbit
 from foreshore.pipeline.archive import Archive
 from foreshore.pipeline.engine import Engine
 from foreshore.pipeline.index import RevolutionIndex
+from foreshore.pipeline.no_cells import NoCellsError
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.production import Order, Producer
 from foreshore_service.ledger.database import pack_sums, unpack_sums
@@ -63,6 +64,9 @@ def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
         raise InputError(task.files[0], "it could be read in the first pass, but no longer")
     order = Order(swath, Averages(unpack_sums(averages)), counter, folder=path.parent)
     draft = _producer(pickle.dumps(task.options)).produce(order)
+    if cause := draft.why_no_cells(archive.screened(task.half_orbit)):
+        draft.writer.discard()
+        raise NoCellsError(cause)
     draft.write(path)
     put_in_place(path)
     return draft.shortfalls

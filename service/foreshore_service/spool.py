@@ -16,7 +16,8 @@ from pathlib import Path
 
 from foreshore.errors import InputError, describe
 from foreshore.formats.durable import sync
-from foreshore.formats.l1b import check_size, read_granule
+from foreshore.formats.granule_file import check_size
+from foreshore.formats.l1b import read_granule
 from foreshore.formats.revolutions import Granule
 from foreshore_service.inbox import Arrival, signature
 from foreshore_service.logs import log

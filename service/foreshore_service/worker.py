@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from foreshore.errors import InputError, describe
-from foreshore.formats.l1b import is_granule
+from foreshore.formats.l1b_identity import is_granule
 from foreshore.pipeline.production import Producer
 from foreshore_service.configuration import UsageError
 from foreshore_service.disposal import dispose_of
@@ -139,8 +139,8 @@ class Worker:
             with self._metrics.stage.labels("read").time():
                 granule = self._spool.read(job.checksum, job.arrival.path)
             self._health.progress()
-            cause.stamp = granule.stamp
-            self._intake.take(job, granule, cause)
+            cause.stamp, cause.screened = granule.stamp, granule.screened
+            why_no_cells = self._intake.take(job, granule, cause)
         except InputError as error:
             self._refuse(job.arrival, error.cause, self._spool.path(job.checksum))
         except (OSError, sqlite3.Error, UsageError):
@@ -154,7 +154,10 @@ class Worker:
                 log(
                     "revolutions screened", logging.WARNING, file=job.arrival.path, reason=reason, count=count
                 )
-            self._finish(job.arrival, "processed", job.checksum)
+            if why_no_cells:
+                self._finish(job.arrival, "rejected", cause=why_no_cells)
+            else:
+                self._finish(job.arrival, "processed", job.checksum)
             self._heap.job_done()
 
     def _refuse(self, arrival: Arrival, cause: str, content: Path) -> None:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from foreshore.earth.time import from_stamp
-from foreshore.formats.geos import PATTERNS, GeosFolder
+from foreshore.formats.geos import PATTERNS, QUANTITIES, GeosFolder, collections_to_fetch
 
 EVENING = from_stamp("20211231T210000")
 ANALYSIS = "GEOS.fp.asm.inst3_2d_asm_Nx.{}.V01.nc4"
@@ -55,3 +55,40 @@ def test_a_missing_file_is_named_and_the_day_before_serves_only_on_request(tmp_p
     older = weather(tmp_path, day_before=True)
     assert at(older, 0, 0, 1) == pytest.approx(280)
     assert older.day_old
+
+
+@pytest.mark.parametrize("subfolder", ["", "forecast/Y2021/M12/D{day}/H00", "Y2021/M12/D{day}/H00"])
+def test_forecasts_are_found_under_their_run_in_the_collection_that_forecasts_have(tmp_path, subfolder):
+    for day, kelvin, hours in (("27", 250, range(20, 24)), ("29", 290, range(20, 22))):
+        for hour in hours:
+            name = f"GEOS.fp.fcst.tavg1_2d_slv_Nx.202112{day}_00+20211231_{hour}30.V01.nc4"
+            write(tmp_path / subfolder.format(day=day) / name, kelvin)
+    write(tmp_path / "das/Y2021/M12/D31/GEOS.fp.asm.tavg1_2d_slv_Nx.20211231_2030.V01.nc4", 270)
+    found = weather(tmp_path, day_before=True)
+    assert [at(found, 0, 0, hours) for hours in (-0.5, 0.5, 1.5)] == pytest.approx([270, 290, 250])
+    assert (found.problems, found.day_old, len(found.files)) == (set(), False, 4)
+
+
+def test_the_snow_is_found_under_its_newer_name(tmp_path):
+    for hour, name in ((20, "FRSNO"), (21, "FRLANDSNO")):
+        with h5py.File(tmp_path / f"GEOS.fp.asm.tavg1_2d_lnd_Nx.20211231_{hour}30.V01.nc4", "w") as file:
+            file.update({"lat": [0.0, 1], "lon": [0.0, 1], name: np.full((2, 2), hour - 20.0)})
+    found = GeosFolder(tmp_path, PATTERNS, {}).weather(["snow"], EVENING, EVENING)
+    assert found.at("snow", np.zeros(1), np.zeros(1), np.array([EVENING])) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "lon",
+    [np.r_[150:181:10, -180:-49:10], np.r_[150:180:10, -180:-49:10], np.r_[-180:-49:10, 150:180:10]],
+    ids=["both 180s", "eastward", "in the grid's order"],
+)
+def test_a_region_across_180_is_read(tmp_path, lon):
+    for stamp in ("20211231_2100", "20220101_0000"):
+        write(tmp_path / ANALYSIS.format(stamp), 280, lon=lon.astype(float))
+    values = [at(weather(tmp_path), 0, east, 1) for east in (155, 175, -177.5, -50, 0, 140)]
+    assert values == pytest.approx([280, 285, 287.5, 280, np.nan, np.nan], nan_ok=True)
+
+
+def test_the_collections_to_fetch_are_those_that_forecasts_have_unless_the_settings_name_others():
+    assert collections_to_fetch(QUANTITIES, {}) == ["tavg1_2d_flx_Nx", "tavg1_2d_lnd_Nx", "tavg1_2d_slv_Nx"]
+    assert collections_to_fetch(["snow"], {"snow": "inst1_2d_own/SNOW"}) == ["inst1_2d_own"]

@@ -185,9 +185,10 @@ def test_no_cell_is_made_up_inside_a_gap(coast, granule, clean, tmp_path):
     assert inside[1].sum() > 2000
 
 
-def test_one_revolution_or_only_fill_gives_an_empty_product(coast, granule, tmp_path):
-    for path in (coast[:1].write(tmp_path / "one"), set_rows(granule, slice(None), -9999, "tb_v", "tb_lat")):
-        assert len(made_from(tmp_path, path)["cell_row"]) == 0
+def test_only_fill_gives_an_empty_product_and_a_warning(granule, tmp_path, caplog):
+    fields = made_from(tmp_path, set_rows(granule, slice(None), -9999, "tb_v", "tb_lat"))
+    assert len(fields["cell_row"]) == 0
+    assert "it has no cells" in caplog.text
 
 
 def test_without_toi_the_granules_tb_is_interpolated(coast, clean, tmp_path):

@@ -15,6 +15,7 @@ from foreshore.pipeline.engine import Engine
 from foreshore.pipeline.index import RevolutionIndex
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.production import Order, Producer
+from tests.support.deliveries import box
 from tests.support.granules import AMERICAS
 from tests.support.products import assert_same, cells_of, made_from, read
 
@@ -54,6 +55,15 @@ def test_pieces_in_any_order_on_any_threads_give_the_same_bits(part, tmp_path_fa
     pieces = [slice(a, b + data.draw(st.integers(0, 9))) for a, b in pairwise(edges)]
     paths = [part[0][rows].write(folder) for rows in data.draw(st.permutations(pieces))]
     assert_same_tiles(stream(paths, threads, ("global",)), part[1])
+
+
+@settings(max_examples=5)
+@given(data=st.data(), lat=st.floats(12, 28), lon=st.floats(-91, -85), overlap=st.floats(0, 1))
+def test_spatial_subsets_in_any_order_give_the_same_bits(part, tmp_path_factory, data, lat, lon, overlap):
+    granule = part[0].write(tmp_path_factory.mktemp("boxes"))
+    boxes = [(-90, lat + overlap, -180, 180), (lat, 90, -180, lon + overlap), (lat, 90, lon, 180)]
+    paths = [box(granule, n, *edges, crop_columns=data.draw(st.booleans())) for n, edges in enumerate(boxes)]
+    assert_same_tiles(stream(data.draw(st.permutations(paths)), 2, ("global",)), part[1])
 
 
 def test_a_whole_half_orbit_equals_its_pieces_on_all_grids(whole, tmp_path):

@@ -1,6 +1,7 @@
 """Bad content is refused or screened, is visible, and poisons nothing."""
 
 import json
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -72,11 +73,11 @@ def test_times_years_ahead_poison_neither_the_index_nor_the_averages(daemon, coa
     daemon.start().feed(ahead(coast[:30].write(tmp_path), slice(10, 12), 5))
     assert daemon.metric("revolutions_screened_total", reason="time") == 2
     before = sea(daemon)
-    far = ahead(coast.renumbered(2).warmer(20).write(tmp_path), slice(None), 60)
-    assert "in the future" in daemon.feed(far)["cause"]
-    assert (
-        "already known" in daemon.feed(ahead(coast[30:].write(tmp_path, nrt=True), slice(None), 3))["cause"]
-    )
+    far = coast.renumbered(2).warmer(20)
+    assert "name and its data disagree" in daemon.feed(ahead(far.write(tmp_path), slice(None), 3))["cause"]
+    assert "in the future" in daemon.feed(replace(far, delay=60 * 3.2e7).write(tmp_path))["cause"]
+    late = replace(coast[30:], delay=3 * 3.2e7).write(tmp_path, nrt=True)
+    assert "already known" in daemon.feed(late)["cause"]
     assert sea(daemon) == before
     daemon.feed(coast.write(tmp_path, counter=2))
     assert_same_products(

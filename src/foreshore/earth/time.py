@@ -19,7 +19,11 @@ def to_unix(seconds: float) -> float:
 
 
 def from_unix(unix: float) -> float:
-    return unix - _EPOCH + int(np.searchsorted(_LEAPS, unix, side="right"))
+    return float(from_unix_times(np.asarray(unix)))
+
+
+def from_unix_times(unix: Floats) -> Floats:
+    return unix - _EPOCH + np.searchsorted(_LEAPS, unix, side="right")
 
 
 def to_iso(seconds: float) -> str:

@@ -43,6 +43,34 @@ class CoastFlag(enum.IntFlag):
     NO_REFERENCE = 16
 
 
+class QualityFlag(enum.IntFlag):
+    """The bits of NASA's L1B quality flags. NASA's own readers screen on the first alone."""
+
+    DO_NOT_USE = 1 << 0
+    OUT_OF_RANGE = 1 << 1
+    RFI_DETECTED = 1 << 2
+    RFI_NOT_CORRECTABLE = 1 << 3
+    HIGH_NEDT = 1 << 4
+    DIRECT_SUN = 1 << 5
+    REFLECTED_SUN = 1 << 6
+    REFLECTED_MOON = 1 << 7
+    DIRECT_GALAXY = 1 << 8
+    REFLECTED_GALAXY = 1 << 9
+    ATMOSPHERE = 1 << 10
+    FARADAY_ROTATION = 1 << 11
+    NULL_VALUE = 1 << 12
+    OUTSIDE_HALF_ORBIT = 1 << 13
+    RFI_CHECK = 1 << 14
+    NOT_RFI_CLEAN = 1 << 15
+
+
+class SurfaceStatus(enum.IntEnum):
+    """The surface at a point."""
+
+    LAND = 0
+    WATER = 1
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
@@ -75,9 +103,16 @@ class Field:
 
 
 def per_polarization(
-    stokes: str, name: str, dtype: str, units: str, valid: tuple[float, float], what: str
+    stokes: str,
+    name: str,
+    dtype: str,
+    units: str,
+    valid: tuple[float, float],
+    what: str,
+    codes: type[enum.IntFlag] | None = None,
 ) -> list[Field]:
-    return [Field(name.format(p), dtype, units, valid, f"{what}, {STOKES[p]}") for p in stokes]
+    """One field for each of some Stokes parameters, whose letter takes the place of {} in `name`."""
+    return [Field(name.format(p), dtype, units, valid, f"{what}, {STOKES[p]}", codes) for p in stokes]
 
 
 _TB = (0, 350)  # K; real footprints reach 344
@@ -87,7 +122,14 @@ OF_CELL = (
     Field("cell_column", "<u2", "1", (0, 3855), "Column of the cell, from zero at the left"),
     Field("cell_lat", "<f4", "degrees_north", (-90, 90), "Latitude of the cell centre"),
     Field("cell_lon", "<f4", "degrees_east", (-180, 180), "Longitude of the cell centre"),
-    Field("cell_grid_surface_status", "<u2", "1", (0, 1), "Surface at the cell centre: 0 land, 1 water"),
+    Field(
+        "cell_grid_surface_status",
+        "<u2",
+        "1",
+        (0, 1),
+        "Surface at the cell centre: 0 land, 1 water",
+        SurfaceStatus,
+    ),
     *per_polarization(
         "vh", "cell_tb_{}_land", "<f4", "K", _TB, "TB of the land in a 3 dB beam, on land cells"
     ),
@@ -102,7 +144,13 @@ OF_LOOK = (
     *per_polarization("34", "cell_tb_{}", "<f4", "K", (-50, 50), "Surface brightness temperature"),
     *per_polarization("vh34", "cell_tb_error_{}", "<f4", "K", (0, 350), "Radiometer noise (NEDT)"),
     *per_polarization(
-        "vh34", "cell_tb_qual_flag_{}", "<u2", "1", (0, 65535), "L1B quality flags of the footprints, ORed"
+        "vh34",
+        "cell_tb_qual_flag_{}",
+        "<u2",
+        "1",
+        (0, 65535),
+        "L1B quality flags of the footprints, ORed",
+        QualityFlag,
     ),
     *per_polarization(
         "vh", "cell_tb_{}_surface_corrected", "<f4", "K", _TB, "TB of the cell's own surface type"
@@ -120,12 +168,35 @@ OF_LOOK = (
     Field("cell_antenna_scan_angle", "<f4", "degrees", (0, 360), "Scan angle, anticlockwise from ahead"),
     Field("cell_solar_specular_theta", "<f4", "degrees", (0, 180), "Angle from boresight to the sun's glint"),
 )
+_TIME_UTC = Field("cell_tb_time_utc", "|S24", "UTC", None, "Time of the observation")
 DIAGNOSTIC = (
     Field("bg_coefficients", "<f4", "1", (-1.001, 1.001), "Backus-Gilbert weight of each footprint"),
     Field("bg_rev", "<u2", "1", (0, 65533), "Row of each footprint in its granule, from zero"),
     Field("bg_scan", "<u2", "1", (0, 65533), "Column of each footprint in its granule, from zero"),
     Field("regularization_factor", "<f4", "1", (0, 1e12), "Regularization parameter; 0 if none was needed"),
-    Field("cell_tb_time_utc", "|S24", "UTC", None, "Time of the observation"),
+    _TIME_UTC,
+)
+# The rest of NASA's layout, which `all_fields` adds. Those in CARRIED_FOR_NASA come from the L1B's own.
+CARRIED_FOR_NASA = ("solar_specular_phi", "ice_shelf_fraction_v", "ice_shelf_fraction_h")
+REST_OF_NASA = (
+    _TIME_UTC,
+    Field(
+        "cell_lat_centroid", "<f4", "degrees_north", (-90, 90), "Latitude of the footprints' weighted mean"
+    ),
+    Field(
+        "cell_lon_centroid", "<f4", "degrees_east", (-180, 180), "Longitude of the footprints' weighted mean"
+    ),
+    *per_polarization("vh34", "cell_number_measurements_{}", "<u2", "1", (1, 65533), "Footprints used"),
+    Field(
+        "cell_solar_specular_phi",
+        "<f4",
+        "degrees",
+        (0, 360),
+        "Azimuth of the sun's glint about the boresight",
+    ),
+    *per_polarization(
+        "vh", "cell_ice_shelf_fraction_{}", "<f4", "1", (0, 1), "Gain-weighted ice shelf fraction"
+    ),
 )
 WEATHER = (
     Field("pressure", "<f4", "hPa", (300, 1200), "Surface pressure from GEOS"),
@@ -133,9 +204,9 @@ WEATHER = (
     Field("water_vapor", "<f4", "g m-3", (0, 150), "Water vapor density from GEOS"),
 )
 
+_OF_EACH_LOOK = OF_LOOK + DIAGNOSTIC + REST_OF_NASA + WEATHER
 FIELDS = {
-    field.name: field
-    for field in (*OF_CELL, *(f.of_look(look) for f in OF_LOOK + DIAGNOSTIC + WEATHER for look in LOOKS))
+    field.name: field for field in (*OF_CELL, *(f.of_look(look) for f in _OF_EACH_LOOK for look in LOOKS))
 }
 
 _FOOTPRINT_LOOK = re.compile(
@@ -144,7 +215,14 @@ _FOOTPRINT_LOOK = re.compile(
 OF_FOOTPRINT = (
     Field("tb_lat", "<f4", "degrees_north", (-90, 90), "Latitude of the footprint centre"),
     Field("tb_lon", "<f4", "degrees_east", (-180, 180), "Longitude of the footprint centre"),
-    Field("footprint_surface_status", "<u2", "1", (0, 1), "Surface at the footprint centre: 0 land, 1 water"),
+    Field(
+        "footprint_surface_status",
+        "<u2",
+        "1",
+        (0, 1),
+        "Surface at the footprint centre: 0 land, 1 water",
+        SurfaceStatus,
+    ),
     *(replace(field, name=match[1]) for field in OF_LOOK if (match := _FOOTPRINT_LOOK.fullmatch(field.name))),
 )
 

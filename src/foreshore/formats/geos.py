@@ -14,40 +14,51 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from foreshore.arrays import Floats
+from foreshore.arrays import Floats, Ints
 from foreshore.earth.time import from_unix, to_unix
 from foreshore.errors import InputError
 from foreshore.formats import hdf5
 
-# Tried in order, in the folder and in its Y2025/M06/D01 subfolder. Among forecasts the latest run wins.
+# Tried in order. Among forecasts the latest run wins.
 PATTERNS = (
     "GEOS.fp.asm.{collection}.%Y%m%d_%H%M.V*.nc4",
     "GEOS.fp.fcst.{collection}.*+%Y%m%d_%H%M.V*.nc4",
 )
-_SUBFOLDERS = ("", "Y%Y/M%m/D%d/")
+_DATED = "Y%Y/M%m/D%d/"
+_LONGEST_FORECAST = 10  # days
 _SOURCE = re.compile(r"((inst|tavg)([1-9]\d?)\w*)/(\w+)", re.ASCII)
 _MAX_VALUES = 30_000_000  # a grid of 5 km
 _DAY = 86_400
 
 
 class Quantity(NamedTuple):
-    source: str  # collection/variable
+    """Where GEOS keeps one quantity, and the values that it can take."""
+
+    collections: tuple[str, ...]  # tried in order; the last is in the forecasts as well as the analyses
+    variables: tuple[str, ...]  # its names in different versions of GEOS
     low: float  # in the file's units; values beyond these are fill or damage
     high: float
 
+    @property
+    def source(self) -> str:
+        """The first choice, as `collection/variable`."""
+        return f"{self.collections[0]}/{self.variables[0]}"
 
+
+_SINGLE_LEVEL, _FLUXES, _LAND = ("tavg1_2d_slv_Nx",), ("tavg1_2d_flx_Nx",), ("tavg1_2d_lnd_Nx",)
+_AIR = ("inst3_2d_asm_Nx", *_SINGLE_LEVEL)
 QUANTITIES = {
-    "pressure": Quantity("inst3_2d_asm_Nx/PS", 3e4, 1.2e5),
-    "air_temperature": Quantity("inst3_2d_asm_Nx/T2M", 170, 350),
-    "humidity": Quantity("inst3_2d_asm_Nx/QV2M", 0, 0.1),
-    "surface_temperature": Quantity("inst3_2d_asm_Nx/TS", 170, 370),
-    "sea_ice": Quantity("tavg1_2d_flx_Nx/FRSEAICE", 0, 1.001),
-    "wind_east": Quantity("tavg1_2d_slv_Nx/U10M", -150, 150),
-    "wind_north": Quantity("tavg1_2d_slv_Nx/V10M", -150, 150),
-    "soil_moisture": Quantity("tavg1_2d_lnd_Nx/SFMC", 0, 1),
-    "soil_temperature_1": Quantity("tavg1_2d_lnd_Nx/TSOIL1", 170, 370),
-    "soil_temperature_2": Quantity("tavg1_2d_lnd_Nx/TSOIL2", 170, 370),
-    "snow": Quantity("tavg1_2d_lnd_Nx/FRSNO", 0, 1.001),
+    "pressure": Quantity(_AIR, ("PS",), 3e4, 1.2e5),
+    "air_temperature": Quantity(_AIR, ("T2M",), 170, 350),
+    "humidity": Quantity(_AIR, ("QV2M",), 0, 0.1),
+    "surface_temperature": Quantity(_AIR, ("TS",), 170, 370),
+    "sea_ice": Quantity(_FLUXES, ("FRSEAICE",), 0, 1.001),
+    "wind_east": Quantity(_SINGLE_LEVEL, ("U10M",), -150, 150),
+    "wind_north": Quantity(_SINGLE_LEVEL, ("V10M",), -150, 150),
+    "soil_moisture": Quantity(_LAND, ("SFMC",), 0, 1),
+    "soil_temperature_1": Quantity(_LAND, ("TSOIL1",), 170, 370),
+    "soil_temperature_2": Quantity(_LAND, ("TSOIL2",), 170, 370),
+    "snow": Quantity(_LAND, ("FRSNO", "FRLANDSNO"), 0, 1.001),
 }
 
 
@@ -99,7 +110,13 @@ class Weather:
         return values
 
 
+class _AbsentError(InputError):
+    """No file of a name is in the folder."""
+
+
 class GeosFolder:
+    """A folder of GEOS-FP files: flat, or in the subfolders of NASA's portal."""
+
     def __init__(self, folder: Path, patterns: Sequence[str], sources: Mapping[str, str]) -> None:
         self._folder = folder
         self._patterns = patterns
@@ -108,40 +125,79 @@ class GeosFolder:
     def weather(
         self, quantities: Iterable[str], start: float, stop: float, day_before: bool = False
     ) -> Weather:
-        """Never waits or raises: a quantity that lacks a file is left out, and `problems` says why."""
+        """Read some quantities between two J2000 times; with `day_before`, older files may stand in.
+
+        It never waits or raises: a quantity that lacks a file is left out, and `problems` says why.
+        """
         weather = Weather()
         for name in quantities:
-            quantity = QUANTITIES[name]._replace(source=self._sources.get(name, QUANTITIES[name].source))
-            try:
-                weather.series[name] = {
-                    from_unix(unix): self._layer(quantity, unix, day_before, weather)
-                    for unix in file_times(quantity.source, to_unix(start), to_unix(stop))
-                }
-            except InputError as error:
-                weather.problems.add(str(InputError(error.path.name, error.cause)))
+            quantity = _as_configured(name, self._sources)
+            failures = []
+            ages = [(0,), (0, _DAY)] if day_before else [(0,)]
+            for allowed_ages, collection in itertools.product(ages, quantity.collections):
+                times = file_times(f"{collection}/any", to_unix(start), to_unix(stop))
+                found = {}
+                try:
+                    for unix in times:
+                        found[unix] = self._layer(quantity, collection, unix, allowed_ages)
+                except InputError as error:
+                    # Blame a file that cannot be used, or else a collection that is partly there.
+                    failures.append(((not isinstance(error, _AbsentError), bool(found)), error))
+                    continue
+                weather.series[name] = {from_unix(unix): layer for unix, (layer, _, _) in found.items()}
+                weather.files |= {path.name for _, path, _ in found.values()}
+                weather.day_old |= any(age for _, _, age in found.values())
+                break
+            else:
+                _, worst = max(reversed(failures), key=lambda failure: failure[0])
+                weather.problems.add(str(InputError(worst.path.name, worst.cause)))
         return weather
 
-    def _layer(self, quantity: Quantity, unix: int, day_before: bool, weather: Weather) -> Layer:
-        """From the first file that serves."""
-        failures = []
-        for age in (0, _DAY) if day_before else (0,):
-            names = file_names(self._patterns, quantity.source, unix - age)
+    def _layer(
+        self, quantity: Quantity, collection: str, unix: int, ages: Sequence[int]
+    ) -> tuple[Layer, Path, int]:
+        """Read one time from the first file that serves. Also gives the file, and its age in seconds."""
+        failures: list[InputError] = []
+        for age in ages:
+            names = file_names(self._patterns, collection, unix - age)
             for path in self._find(names, unix - age):
                 try:
-                    layer = _read_cached(path, _signature(path), quantity)
+                    return _read_cached(path, _signature(path), quantity), path, age
                 except InputError as error:
                     failures.append(error)
-                    continue
-                weather.files.add(path.name)
-                weather.day_old |= age > 0
-                return layer
-            failures.append(InputError(names[0], "it is not in the GEOS folder"))
+            failures.append(_AbsentError(names[0], "it is not in the GEOS folder, nor is a forecast for it"))
         raise failures[0]
 
     def _find(self, names: list[str], unix: int) -> Iterable[Path]:
-        for name, subfolder in itertools.product(names, _SUBFOLDERS):
-            found = glob.glob(_moment(unix).strftime(subfolder) + name, root_dir=self._folder)  # noqa: PTH207
-            yield from map(self._folder.joinpath, sorted(found, reverse=True))
+        """The files that hold a time, the best first."""
+        subfolders = _subfolders(unix)
+        for name in names:
+            found = (
+                self._folder / match
+                for subfolder in subfolders
+                for match in glob.glob(subfolder + name, root_dir=self._folder)  # noqa: PTH207
+            )
+            yield from sorted(found, key=lambda path: path.name, reverse=True)
+
+
+def collections_to_fetch(quantities: Iterable[str], sources: Mapping[str, str]) -> list[str]:
+    """The collections that hold some quantities. `sources` is the setting `geos_variables`."""
+    return sorted({_as_configured(name, sources).collections[-1] for name in quantities})
+
+
+def _as_configured(name: str, sources: Mapping[str, str]) -> Quantity:
+    """A quantity, in the place where the settings say that it is."""
+    if name not in sources:
+        return QUANTITIES[name]
+    collection, variable = sources[name].split("/")
+    return QUANTITIES[name]._replace(collections=(collection,), variables=(variable,))
+
+
+def _subfolders(unix: int) -> list[str]:
+    """Where a time's files can be. NASA files a forecast under its run, which can be days earlier."""
+    days = [_moment(unix - back * _DAY).strftime(_DATED) for back in range(_LONGEST_FORECAST + 1)]
+    runs = [f"{top}{day}{hour}" for day in days for top in ("", "forecast/") for hour in ("", "H??/")]
+    return ["", f"das/{days[0]}", *runs]
 
 
 def check_layout(patterns: Sequence[str], sources: Mapping[str, str]) -> None:
@@ -183,8 +239,9 @@ def _signature(path: Path) -> tuple[int, ...]:
 
 @functools.lru_cache(maxsize=20)
 def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> Layer:
-    variable = quantity.source.partition("/")[2]
     with hdf5.opened(path) as file:
+        present = (name for name in quantity.variables if hdf5.find(file, name) is not None)
+        variable = next(present, quantity.variables[0])
         lat, lon, values = (_unpacked(file, name) for name in ("lat", "lon", variable))
         if (
             lat.ndim != 1
@@ -195,13 +252,27 @@ def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> 
         values = values.reshape(lat.size, lon.size).astype(np.float32)
         if lat.size > 1 and lat[0] > lat[-1]:
             lat, values = lat[::-1], values[::-1]
+        if lon.size > 1 and not _ascends_evenly(lon):
+            lon, columns = _eastward(lon)
+            values = values[:, columns]
         for axis in (lat, lon):
-            if axis.size < 2 or not np.diff(axis).min() > 0.99 * np.diff(axis).max() > 0:
+            if axis.size < 2 or not _ascends_evenly(axis):
                 raise hdf5.ContentError("its latitudes and longitudes are not evenly spaced")
         valid = (values >= quantity.low) & (values <= quantity.high)
         if not valid.any() or np.count_nonzero(~valid & (abs(values) < 1e14)) > 0.001 * values.size:
             raise hdf5.ContentError(f"{variable} is not between {quantity.low:g} and {quantity.high:g}")
     return Layer(lat.astype(np.float64), lon.astype(np.float64), np.where(valid, values, np.nan))
+
+
+def _ascends_evenly(axis: Floats) -> bool:
+    return bool(np.diff(axis).min() > 0.99 * np.diff(axis).max() > 0)
+
+
+def _eastward(lon: Floats) -> tuple[Floats, Ints]:
+    """Put in order the longitudes of a region that crosses the grid's seam. Also gives their columns."""
+    around, columns = np.unique(lon.astype(np.float64).round(5) % 360, return_index=True)
+    west = int(np.argmax(np.diff(around, prepend=around[-1] - 360)))  # it starts after the widest gap
+    return np.concatenate([around[west:], around[:west] + 360]), np.roll(columns, -west)
 
 
 def _unpacked(file: h5py.File, name: str) -> Floats:

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -13,7 +13,23 @@ from isal import isal_zlib
 from foreshore.arrays import Array
 from foreshore.errors import InputError, describe
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# How each kind of file begins.
+_SIGNATURES = {
+    b"\x89HDF\r\n\x1a\n": "HDF5",
+    b"\x1f\x8b": "gzip",
+    b"BZh": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"PK\x03\x04": "zip",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"\x1f\x9d": "Unix compress",
+    b"7z\xbc\xaf": "7-Zip",
+    b"Rar!": "RAR",
+    b"CDF\x01": "netCDF-3",
+    b"CDF\x02": "netCDF-3",
+    b"CDF\x05": "netCDF-3",
+}
+# From the HDF Group's register of filters.
+_FILTERS = {4: "szip", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd"}
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
 _InflateError: type[Exception] = isal_zlib.error  # type: ignore[assignment]
 # HDF5 spends kilobytes of memory on each chunk that it reads. Ten granules stored row by row have 7,790.
@@ -25,18 +41,35 @@ class ContentError(Exception):
 
 
 @contextlib.contextmanager
-def opened(path: Path, shown_as: Path | None = None) -> Iterator[h5py.File]:
-    """Open a file for reading, and turn whatever goes wrong with it into one InputError."""
+def opened(path: Path, shown_as: Path | None = None, content: IO[bytes] | None = None) -> Iterator[h5py.File]:
+    """Open a file for reading, and turn whatever goes wrong with it into one InputError.
+
+    `content` is read in the file's place, if the file had to be unpacked.
+    """
+    options = {} if content else {"locking": "best-effort"}
+    with explained(path, shown_as, content), h5py.File(content or path, "r", **options) as file:
+        yield file
+
+
+@contextlib.contextmanager
+def explained(path: Path, shown_as: Path | None = None, content: IO[bytes] | None = None) -> Iterator[None]:
+    """Turn whatever goes wrong while a file is read into one InputError."""
     try:
         if not path.is_file():
             raise ContentError("not a regular file" if path.exists() else "no such file")
-        with h5py.File(path, "r", locking="best-effort") as file:
-            yield file
+        yield
     except ContentError as error:
         raise InputError(shown_as or path, str(error)) from error
     # h5py reports damage as any of these, depending on which structure is hit.
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, _InflateError) as error:
-        raise InputError(shown_as or path, _diagnose(path, error)) from error
+        cause = f"what it unpacks to is damaged: {describe(error)}" if content else _diagnose(path, error)
+        raise InputError(shown_as or path, cause) from error
+
+
+def kind_of_file(head: bytes) -> str:
+    """What a file is, such as "HDF5" or "gzip", going by its first 512 bytes; empty if that is unknown."""
+    known = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
+    return next(known, "tar" if head[257:262] == b"ustar" else "")
 
 
 def find(file: h5py.File, name: str) -> Any:
@@ -77,11 +110,19 @@ def read_array(dataset: h5py.Dataset) -> Array:
     """
     plist = dataset.id.get_create_plist()
     filters = [plist.get_filter(i)[0] for i in range(plist.get_nfilters())]
+    for number in filters:
+        if not h5py.h5z.filter_avail(number):
+            raise ContentError(
+                f"{dataset.name} is stored with the {_FILTERS.get(number, 'HDF5')} filter (number {number}), "
+                "which is not installed: set HDF5_PLUGIN_PATH, or store the file again with gzip"
+            )
     if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) or not _is_plain(dataset):
         return np.asarray(dataset[()])
-    values = np.full(dataset.shape, dataset.fillvalue, dataset.dtype)
     stored: list[Any] = []
     dataset.id.chunk_iter(stored.append)
+    values = np.zeros(dataset.shape, dataset.dtype)
+    if len(stored) < math.prod(_chunk_counts(dataset)):  # only then: HDF5 can crash on a damaged fill value
+        values[...] = dataset.fillvalue
     for info in stored:
         if info.size > 2 * math.prod(dataset.chunks) * values.itemsize + 1024:
             raise ContentError(f"{dataset.name} has a chunk larger than it declares")
@@ -103,9 +144,14 @@ def unpacked(dataset: h5py.Dataset, stored: Array) -> Array:
 
 
 def attribute(file: h5py.File, group: str, name: str) -> str | None:
-    """An attribute as text, whether it was stored as bytes, str, a number or a one-element array."""
+    """A group's attribute as text, or None."""
     node = find(file, group)
-    if node is None or name not in node.attrs or node.attrs.get_id(name).shape not in ((), (1,)):
+    return None if node is None else text_attribute(node, name)
+
+
+def text_attribute(node: h5py.HLObject, name: str) -> str | None:
+    """An attribute as text, whether it was stored as bytes, str, a number or a one-element array."""
+    if name not in node.attrs or node.attrs.get_id(name).shape not in ((), (1,)):
         return None
     value = np.asarray(node.attrs[name]).ravel()[0]
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \0")
@@ -141,8 +187,9 @@ def _diagnose(path: Path, error: Exception) -> str:
         return "the file is empty"
     if b"<html" in head.lower() or b"<!doctype" in head.lower():
         return "it is an HTML page, not HDF5 (a login page saved by the download tool?)"
-    if not head.startswith(_SIGNATURE):
-        return "it is not an HDF5 file"
+    if (kind := kind_of_file(head)) != "HDF5":
+        advice = "ask for it as netCDF-4" if kind == "netCDF-3" else "unpack it first"
+        return f"it is a {kind} file, not HDF5: {advice}" if kind else "it is not an HDF5 file"
     if isinstance(error, BlockingIOError):
         return "its writer still holds the HDF5 lock"
     if "truncated file" in str(error):

@@ -12,8 +12,23 @@ SOIL, ACTIVE_PASSIVE = "SMAP_L2_SM_P_E", "SMAP_L2_SM_AP"
 RELEASE = "F00001"  # where NASA puts R or N: F marks a foreshore product, the digits its algorithm
 LAST_ORBIT = 99_999  # names hold five digits
 
+# Subsetters and download tools add to a granule's name at both ends.
 _GRANULE = re.compile(
-    r"SMAP_L1B_TB(?:_NRT)?_(\d{5})_([AD])_(\d{8}T\d{6})_([A-Z])(\d{5})_(\d{3})(?!\d).*\.h5", re.ASCII
+    r"SMAP_L1B_TB(_NRT)?_(\d{5})_([AD])_(\d{8}T\d{6})_([A-Z])(\d{5})_(\d{3})(?!\d)", re.ASCII
+)
+_L1B = re.compile(r"SMAP_L1B_TB_(?!E_)")
+_QUERY = re.compile(r"(\.\w+)(\?|%3F|@(?=[\w-]+=)).*", re.ASCII | re.DOTALL)  # of the link that it came from
+_ENDINGS = r"h5|he5|hdf5?|nc4?|gz|bz2|xz|z|zst|zip|tar|tgz|7z|rar"
+_DATA_FILE = re.compile(rf".*\.({_ENDINGS})(\.\d+)?", re.IGNORECASE | re.DOTALL)
+# Eight hexadecimal digits are what Amazon's tools add while they download.
+_UNFINISHED = re.compile(
+    r".*(\.(part|partial|filepart|crdownload|opdownload|download|downloading|incomplete|inprogress|uploading"
+    r"|te?mp|gstmp|aria2|lock|swp|lftp-pget-status|(?=\d*[a-f])[0-9a-f]{8})\d*|[~#])",
+    re.IGNORECASE | re.DOTALL,
+)
+_SIDECAR = re.compile(
+    r".*\.(qa|xml|json|met|md5|sha\d*|txt|log|csv|html?|dmr|dmrpp|png|jpe?g|npz)(\.(\d+|gz))*",
+    re.IGNORECASE | re.DOTALL,
 )
 
 
@@ -54,12 +69,18 @@ class GranuleName(NamedTuple):
 
 
 def parse_granule_name(name: str) -> GranuleName | None:
-    match = _GRANULE.fullmatch(name)
+    """Read NASA's name for a granule, wherever it stands in a file's name."""
+    match = _GRANULE.search(name)
     if not match:
         return None
-    orbit, direction, stamp, kind, release, counter = match.groups()
-    rank = Rank(kind == "R" and "_NRT_" not in name, int(release), int(counter), stamp)
+    nrt, orbit, direction, stamp, kind, release, counter = match.groups()
+    rank = Rank(kind == "R" and not nrt, int(release), int(counter), stamp)
     return GranuleName(HalfOrbit(int(orbit), direction), rank)
+
+
+def without_query(name: str) -> str:
+    """A file's name without the `?token=…` that wget leaves on it, which may be a secret."""
+    return _QUERY.sub(r"\1", name)
 
 
 def granule_name(half_orbit: HalfOrbit, rank: Rank) -> str:
@@ -68,10 +89,19 @@ def granule_name(half_orbit: HalfOrbit, rank: Rank) -> str:
 
 
 def could_be_granule(name: str) -> bool:
-    """False for hidden and temporary files, sidecars and SMAP's other products. A renamed granule passes."""
-    if name.startswith((".", "#", "~")) or not name.lower().endswith(".h5"):
+    """Whether a file is worth opening. A renamed granule is.
+
+    Hidden files, unfinished downloads, sidecars, GEOS files and SMAP's other products are not.
+    """
+    bare = without_query(name)
+    if name.startswith((".", "#", "~", "GEOS.")) or _UNFINISHED.fullmatch(name) or _SIDECAR.fullmatch(bare):
         return False
-    return not name.startswith("SMAP_") or (name.startswith("SMAP_L1B_TB_") and "_TB_E_" not in name)
+    return bool(_L1B.search(bare) or (_DATA_FILE.fullmatch(bare) and not bare.startswith("SMAP_")))
+
+
+def is_named_as_granule(name: str) -> bool:
+    """Whether a name alone shows that the file is meant as a granule, whatever it holds."""
+    return could_be_granule(name) and bool(_L1B.search(name) and _DATA_FILE.fullmatch(without_query(name)))
 
 
 def product_name(half_orbit: HalfOrbit, stamp: str, counter: int, kind: str = PRODUCT) -> str:

@@ -28,7 +28,9 @@ def _template(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
     with h5py.File.in_memory() as file:
         for group in map(file.create_group, GROUPS.values()):
             for name, inner in shapes:
-                create_dataset(group, declared(name), inner)
+                dataset = create_dataset(group, declared(name), inner)
+                if name not in ("cell_lat", "cell_lon"):  # whole paths, as NASA writes them
+                    dataset.attrs["coordinates"] = np.bytes_(f"{group.name}/cell_lat {group.name}/cell_lon")
         file.flush()
         return bytes(file.id.get_file_image())
 

@@ -2,7 +2,7 @@
 
 import enum
 
-from foreshore.formats.fields import Field, per_polarization
+from foreshore.formats.fields import Field, QualityFlag, SurfaceStatus, per_polarization
 
 FORMAT_VERSION = 1
 L2_GROUP = "Soil_Moisture_Retrieval_Data"
@@ -79,14 +79,21 @@ _FIELDS = (
     Field("ancillary_flag", *_BITS, "Where a default stood in for an input", AncillaryFlag),
     *per_polarization("vh", "tb_{}_corrected", "<f4", "K", (0, 350), "TB of the land"),
     *per_polarization("vh", "tb_{}_uncorrected", "<f4", "K", (0, 350), "Mean TB of the looks"),
-    *per_polarization("vh", "tb_qual_flag_{}", *_BITS, "L1B quality flags of the looks, ORed"),
+    *per_polarization("vh", "tb_qual_flag_{}", *_BITS, "L1B quality flags of the looks, ORed", QualityFlag),
     *per_polarization(
         "vh", "surface_water_fraction_mb_{}", "<f4", "1", (0, 1), "Gain-weighted water fraction"
     ),
     Field("tb_time_seconds", "<f8", "s", (0, 4e9), "SI seconds since 2000-01-01T11:58:55.816Z"),
     Field("tb_time_utc", "|S24", "UTC", None, "Time of the observation"),
     Field("boresight_incidence", "<f4", "degrees", (0, 90), "Incidence angle"),
-    Field("grid_surface_status", "<u2", "1", (0, 1), "Surface at the cell centre: 0 land, 1 water"),
+    Field(
+        "grid_surface_status",
+        "<u2",
+        "1",
+        (0, 1),
+        "Surface at the cell centre: 0 land, 1 water",
+        SurfaceStatus,
+    ),
     Field("static_water_body_fraction", "<f4", "1", (0, 1), "Share of the cell that is water"),
     Field("surface_temperature", "<f4", "K", (0, 400), "Effective soil temperature"),
     Field("landcover_class", "<u1", "1", (0, 16), "The cell's commonest IGBP class"),

@@ -1,14 +1,20 @@
 """Granules on disk, grouped by half-orbit, for a run that is handed all its input at once."""
 
+import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from foreshore.errors import InputError, describe
-from foreshore.formats.l1b import identify, is_granule, read_granule
+from foreshore.errors import InputError, describe, printable
+from foreshore.formats.l1b import read_granule
+from foreshore.formats.l1b_identity import identify, is_granule
 from foreshore.formats.names import HalfOrbit, Rank
 from foreshore.formats.revolutions import Granule, Revolutions
 from foreshore.pipeline.index import merge
+from foreshore.pipeline.no_cells import left_out
+
+_LOG = logging.getLogger(__name__)
 
 
 class Archive:
@@ -21,6 +27,7 @@ class Archive:
         self._further = further
         self._files: dict[HalfOrbit, dict[Path, Rank]] = {}
         self.stamps: dict[HalfOrbit, str] = {}  # of the half-orbits read so far
+        self._screened: dict[Path, dict[str, int]] = {}
         for path in dict.fromkeys(expand(paths, is_granule, "L1B_TB granule", on_refusal)):
             try:
                 half_orbit, rank = identify(path)
@@ -52,10 +59,25 @@ class Archive:
                 del files[path]
                 self._on_refusal(InputError(path, error.cause))
                 continue
+            self._note_screened(path, granule)
             if granule.source.checksum not in checksums:
                 checksums.add(granule.source.checksum)
                 self.stamps[half_orbit] = min(granule.stamp, self.stamps.get(half_orbit, granule.stamp))
                 yield granule
+
+    def screened(self, half_orbit: HalfOrbit) -> Counter[str]:
+        """How many revolutions were left out of a half-orbit's granules, by reason."""
+        return sum((Counter(self._screened.get(path)) for path in self.files(half_orbit)), Counter())
+
+    def refuse(self, half_orbit: HalfOrbit, cause: str) -> None:
+        """Report each granule of a half-orbit that gave no product."""
+        for path in self.files(half_orbit):
+            self._on_refusal(InputError(path, cause))
+
+    def _note_screened(self, path: Path, granule: Granule) -> None:
+        if path not in self._screened and (words := left_out(granule.screened)):
+            _LOG.warning("%s: %s", printable(granule.source.name), words)
+        self._screened[path] = granule.screened
 
 
 def expand(

@@ -15,6 +15,7 @@ from foreshore.jit import default_threads
 from foreshore.pipeline.archive import Archive
 from foreshore.pipeline.engine import Engine
 from foreshore.pipeline.index import RevolutionIndex
+from foreshore.pipeline.no_cells import NOTHING_TO_GRID
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.production import Order, Producer
 
@@ -83,10 +84,17 @@ def run_batch(
             averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
             counter = last_counters(output)[half_orbit] + 1
             draft = producer.produce(Order(swath, averages, counter, folder=output))
+            if cause := draft.why_no_cells(archive.screened(half_orbit)):
+                draft.writer.discard()
+                archive.refuse(half_orbit, cause)
+                yield None
+                continue
             path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
             draft.write(path)
             for shortfall in draft.shortfalls:
                 _LOG.warning("%s: %s", path.name, shortfall)
+            if not any(entry.cells for entry in draft.entries):
+                _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
             put_in_place(path)
             history.contribute(Contribution(half_orbit, swath.time, draft.survey.contribution))
             yield path

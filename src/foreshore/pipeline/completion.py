@@ -9,9 +9,8 @@ from foreshore.arrays import Array, Bools, Floats
 from foreshore.earth.ellipsoid import length, to_cartesian
 from foreshore.formats.fields import POLARIZATIONS
 from foreshore.formats.geos import Weather
-from foreshore.formats.revolutions import Revolutions
+from foreshore.formats.revolutions import MAX_RANGE, Revolutions
 from foreshore.instrument.water_fraction import WaterFraction
-from foreshore.pipeline.footprints import MAX_RANGE
 
 _FRACTIONS = [f"surface_water_fraction_mb_{p}" for p in POLARIZATIONS]
 _TRACE_OF_ICE = 0.01  # interpolation smears GEOS's ice edge, and any ice at all stops the correction

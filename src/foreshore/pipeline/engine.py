@@ -28,10 +28,10 @@ from foreshore.pipeline.footprints import gather_footprints
 from foreshore.pipeline.looks import TOUCHED_BY_ICE, Interpolator, reach_of
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.packing import pack
-from foreshore.pipeline.references import MODEL_INPUTS, References, Sightings
+from foreshore.pipeline.references import References, Sightings
 from foreshore.pipeline.separation import Looks, Separator
 from foreshore.pipeline.shore import correct_footprints, correct_shore
-from foreshore.pipeline.surface import AIR, Air
+from foreshore.pipeline.surface import Air
 from foreshore.pipeline.survey import Survey, survey
 from foreshore.pipeline.swath import Cut, Stretch, Swath
 
@@ -59,9 +59,8 @@ class Engine:
         times = swath.revolutions.time
         if options.geos is None or not len(times):
             return Weather()
-        wanted = (*AIR, "sea_ice", *(MODEL_INPUTS if options.reference == "model" else ()))
         folder = GeosFolder(options.geos, options.geos_patterns, options.geos_variables)
-        return folder.weather(wanted, times[0] - _SLACK, times[-1] + _SLACK)
+        return folder.weather(options.weather_quantities, times[0] - _SLACK, times[-1] + _SLACK)
 
     def complete(self, swath: Swath, weather: Weather, mapper: Mapper = map) -> Swath:
         """The swath with water fractions and sea ice for every footprint."""

@@ -6,10 +6,9 @@ import numpy as np
 
 from foreshore.arrays import Floats, Ints
 from foreshore.earth.ellipsoid import ROTATION, dot, length, turn_east, unit
-from foreshore.formats.revolutions import TURN, Revolutions
+from foreshore.formats.revolutions import BORROW_WITHIN, TURN, Revolutions, nearest
 
 PERIOD = 8 * 86_400 / 117  # s: the ground track repeats after 117 orbits in 8 days
-_BORROW_WITHIN = 60.0  # s; a circular orbit carried this far is off by under 1 km
 _SPIN = np.array([0, 0, ROTATION])
 
 
@@ -38,7 +37,7 @@ def with_states(revolutions: Revolutions) -> Revolutions:
     seconds = revolutions.time - revolutions.time[donor]
     position, velocity = propagate(revolutions.position[donor], revolutions.velocity[donor], seconds)
     position[known], velocity[known] = revolutions.position[known], revolutions.velocity[known]
-    return replace(revolutions, position=position, velocity=velocity)[abs(seconds) <= _BORROW_WITHIN]
+    return replace(revolutions, position=position, velocity=velocity)[abs(seconds) <= BORROW_WITHIN]
 
 
 def spacecraft_at(revolutions: Revolutions, row: Ints, time: Floats) -> Floats:
@@ -51,11 +50,6 @@ def spacecraft_at(revolutions: Revolutions, row: Ints, time: Floats) -> Floats:
     following[alone] = propagate(position[alone], revolutions.velocity[alone], step[alone])[0]
     slope = (following - position) / step[:, None]
     return position.take(row, axis=0) + slope.take(row, axis=0) * (time - revolutions.time[row])[:, None]
-
-
-def nearest(ascending: Floats, values: Floats) -> Ints:
-    """For each value, the index of the closest in a sorted, non-empty array."""
-    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
 
 
 def _orbit_frame(position: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats]:

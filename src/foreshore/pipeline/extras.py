@@ -1,9 +1,13 @@
-"""Any other L1B field, carried to the cells with the same coefficients (ATBD section 7)."""
+"""The fields that are made on request, with the same coefficients as TB (ATBD section 7)."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from foreshore.arrays import Array, Bools
-from foreshore.formats.fields import FLAG_FILL, wraps_around
+from foreshore.earth.ellipsoid import to_geodetic
+from foreshore.earth.time import to_iso_bytes
+from foreshore.formats.fields import CARRIED_FOR_NASA, FLAG_FILL, STOKES, wraps_around
 from foreshore.formats.revolutions import is_flag
 from foreshore.interpolation.combination import Combination
 from foreshore.pipeline.footprints import Footprints
@@ -18,3 +22,19 @@ def interpolate_extra(name: str, footprints: Footprints, combination: Combinatio
     if (start := wraps_around(name)) is not None:
         return combination.directions(values, start)
     return np.asarray(combination.of(values)[0])
+
+
+def rest_of_nasas_fields(
+    usual: Mapping[str, Array], footprints: Footprints, combination: Combination, seen: Bools
+) -> dict[str, Array]:
+    """Make the fields of NASA's layout that a look's `usual` ones leave out."""
+    lat, lon = to_geodetic(combination.of(*footprints.position.T).T.astype(np.float64))
+    fields = {"cell_lat_centroid": lat, "cell_lon_centroid": lon}
+    fields["cell_tb_time_utc"] = to_iso_bytes(usual["cell_tb_time_seconds"])
+    points = combination.chosen.shape[1]
+    for p in STOKES:
+        fields[f"cell_number_measurements_{p}"] = np.where(np.isnan(usual[f"cell_tb_{p}"]), FLAG_FILL, points)
+    for name in CARRIED_FOR_NASA:
+        values = interpolate_extra(name, footprints, combination, seen)
+        fields[f"cell_{name}"] = values.clip(0, 1) if "_fraction" in name else values
+    return fields

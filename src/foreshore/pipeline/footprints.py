@@ -11,11 +11,10 @@ from foreshore.earth.ellipsoid import length, to_cartesian
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
 from foreshore.formats.fields import POLARIZATIONS, STOKES
-from foreshore.formats.revolutions import Revolutions
+from foreshore.formats.revolutions import MAX_RANGE, Revolutions
 from foreshore.interpolation.selection import MISSING, scan_neighbours
 from foreshore.pipeline.ephemeris import spacecraft_at
 
-MAX_RANGE = 1500.0  # km; the beam meets the ground at 870, so a footprint further off is misplaced
 _SAME_FOOTPRINT = 0.002  # s; footprints are 0.017 apart
 
 
@@ -48,8 +47,8 @@ class Footprints:
 
     def in_source(self) -> tuple[Ints, Ints]:
         """The row and the column of each in the granule that it came from."""
-        row, column = np.divmod(self.slots, self.revolutions.field("tb_lat").shape[1])
-        return self.revolutions.row[row], column
+        rows, columns = self.revolutions.places_in_sources()
+        return rows.take(self.slots), columns.take(self.slots)
 
     def of_look(self, look: str) -> Ints:
         return np.flatnonzero(is_aft(self["antenna_scan_angle"]) == (look == "aft"))

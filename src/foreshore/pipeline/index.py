@@ -1,4 +1,4 @@
-"""The rolling index: the best copy of each recent revolution, by half-orbit and time."""
+"""The rolling index: the best copy of each recent footprint, by half-orbit and time."""
 
 from collections.abc import Callable, Iterable
 
@@ -7,8 +7,9 @@ import numpy as np
 from foreshore.earth.time import to_iso
 from foreshore.errors import InputError
 from foreshore.formats.names import HalfOrbit
-from foreshore.formats.revolutions import TURN, Granule, Revolutions, concatenate
-from foreshore.pipeline.ephemeris import PERIOD, nearest, phase
+from foreshore.formats.revolutions import Granule, Revolutions, concatenate
+from foreshore.pipeline.ephemeris import PERIOD, phase
+from foreshore.pipeline.merging import overlay
 from foreshore.pipeline.swath import Swath, cut_swath
 
 CAPACITY = 3200  # revolutions: a half-orbit, both its neighbours and one more, in 70 MB
@@ -43,7 +44,7 @@ class RevolutionIndex:
         for side in (-1, +1):
             if swath.stretches and not swath.complete and (copies := self._own(half_orbit.shifted(side))):
                 copies = copies.between(swath.time - _MARGIN, swath.time + PERIOD / 2 + _MARGIN)
-                revolutions = _overlay(revolutions, copies, by_rank=False)
+                revolutions = overlay(revolutions, copies, by_rank=False)
                 swath = cut_swath(half_orbit, revolutions)
         return swath
 
@@ -69,7 +70,7 @@ def merge(held: Revolutions | None, granule: Granule) -> Revolutions:
     if not held:
         return arrived
     if not arrived or abs(arrived.time[0] - held.time[0]) < PERIOD / 2 + 2 * _MARGIN:
-        return _overlay(held, arrived, by_rank=True)
+        return overlay(held, arrived, by_rank=True)
     if all(granule.source.rank > source.rank for source in held.sources()):
         return arrived  # a reissue that mends the clock
     raise InputError(
@@ -96,23 +97,3 @@ def _named_pass(granule: Granule) -> Revolutions:
     start = next(float(np.median(times)) for times in passes if len(times) > 0.9 * fullest)
     kept = revolutions.between(start - _MARGIN, start + PERIOD / 2 + _MARGIN)
     return kept if len(kept) == len(revolutions) else concatenate([kept])  # a copy frees the rest
-
-
-def _overlay(held: Revolutions, arrived: Revolutions, by_rank: bool) -> Revolutions:
-    """Fill holes from `arrived` and, `by_rank`, replace copies that do not outrank it.
-
-    Two rows less than half a turn apart can only be the same revolution.
-    """
-    twin = nearest(held.time, arrived.time)
-    same = abs(held.time[twin] - arrived.time) < TURN / 2
-    taken = ~same
-    if by_rank:
-        taken |= np.array(
-            [a.rank >= h.rank for a, h in zip(arrived.source, held.source[twin], strict=True)], bool
-        )
-    if not taken.any():
-        return held
-    kept = np.ones(len(held), bool)
-    kept[twin[same & taken]] = False
-    merged = concatenate([held[kept], arrived[taken]])
-    return merged[np.argsort(merged.time, kind="stable")]

@@ -13,7 +13,7 @@ from foreshore.interpolation.backus_gilbert import RIDGE, Geometry, backus_gilbe
 from foreshore.interpolation.combination import Combination, as_table, direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_nearest, select_six
-from foreshore.pipeline.extras import interpolate_extra
+from foreshore.pipeline.extras import interpolate_extra, rest_of_nasas_fields
 from foreshore.pipeline.footprints import Footprints
 from foreshore.pipeline.options import SIX, Options
 from foreshore.pipeline.surface import Air, surface_inputs, to_surface
@@ -113,6 +113,8 @@ class Interpolator:
             fields[f"cell_tb_qual_flag_{p}"] = np.where(missing, FLAG_FILL, flag)
         for name in self._options.extra_fields:
             fields[f"cell_{name}"] = interpolate_extra(name, self.footprints, combination, weighting.seen)
+        if self._options.all_fields:
+            fields |= rest_of_nasas_fields(fields, self.footprints, combination, weighting.seen)
         if self._options.diagnostics:
             fields |= self._diagnostics(weighting, fields["cell_tb_time_seconds"])
         return fields

@@ -11,12 +11,14 @@ import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.earth.grids import GRIDS
-from foreshore.formats.fields import FIELDS, STOKES
+from foreshore.formats.fields import CARRIED_FOR_NASA, FIELDS, STOKES
 from foreshore.formats.geos import PATTERNS, check_layout
 from foreshore.formats.l1b import INPUTS
 from foreshore.instrument.pattern import BEAM_WIDTH, from_sum_and_difference
 
 SIX, MAX_POINTS = 6, 64
+AIR = ("pressure", "air_temperature", "humidity", "surface_temperature")  # GEOS quantities for the atmosphere
+_MODEL_INPUTS = ("wind_east", "wind_north", "soil_moisture")  # and for the models of land and water
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Options:
     geos: Path | None = None
     geos_patterns: tuple[str, ...] = PATTERNS
     geos_variables: Mapping[str, str] = field(default_factory=dict)
+    all_fields: bool = False
 
     def __post_init__(self) -> None:
         if not self.grids or set(self.grids) - set(GRIDS):
@@ -59,23 +62,37 @@ class Options:
         return from_sum_and_difference(matrix) if self.apc_basis == "iq" else matrix
 
     @property
-    def further_inputs(self) -> tuple[str, ...]:
-        """The L1B fields that are read besides the usual ones."""
+    def weather_quantities(self) -> tuple[str, ...]:
+        """The GEOS quantities that a product draws on."""
+        return (*AIR, "sea_ice", *(_MODEL_INPUTS if self.reference == "model" else ()))
+
+    @property
+    def asked_inputs(self) -> tuple[str, ...]:
+        """The L1B fields that these options call for by name, so that their absence is reported."""
         for_matrix = (
             ("toi_4", *(f"antenna_sidelobe_correction_{p}" for p in STOKES)) if self.apc_matrix else ()
         )
         usual = {field.name for field in INPUTS}
         return tuple(name for name in dict.fromkeys((*for_matrix, *self.extra_fields)) if name not in usual)
 
+    @property
+    def further_inputs(self) -> tuple[str, ...]:
+        """The L1B fields that are read besides the usual ones."""
+        return tuple(dict.fromkeys((*self.asked_inputs, *(CARRIED_FOR_NASA if self.all_fields else ()))))
+
     def to_json(self) -> str:
-        """For the product's Metadata. Files appear by name alone: their folders are the host's affair."""
-        return json.dumps(asdict(self), default=lambda path: path.name)
+        """For the product's Metadata. Files appear by name alone: their folders are the host's affair.
+
+        `all_fields` is left out while it is off, so that older reprocessing journals still match.
+        """
+        values = {name: value for name, value in asdict(self).items() if value or name != "all_fields"}
+        return json.dumps(values, default=lambda path: path.name)
 
 
 def _check_extra_field(name: str) -> None:
     if not re.fullmatch(r"\w+", name, re.ASCII) or "_time" in name:
         raise ValueError(f"extra_fields: {name!r} is not a numeric field of the Brightness_Temperature group")
-    if f"cell_{name}_fore" in FIELDS:
+    if f"cell_{name}_fore" in FIELDS and name not in CARRIED_FOR_NASA:
         raise ValueError(f"extra_fields: the product already has cell_{name}_fore and _aft")
 
 

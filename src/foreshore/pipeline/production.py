@@ -1,7 +1,7 @@
 """Making one revision of a half-orbit's product: its stretches in parallel, its tiles out as they finish."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from foreshore.formats.product_writer import ProductWriter, product_template
 from foreshore.formats.tile import Tile, TileEntry, digest
 from foreshore.pipeline.engine import Conditions, Engine, Tiler
 from foreshore.pipeline.metadata import ancillary_metadata, product_metadata
+from foreshore.pipeline.no_cells import why_no_cells
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.survey import Survey
 from foreshore.pipeline.swath import Stretch, Swath
@@ -43,13 +44,19 @@ class Draft:
     def shortfalls(self) -> list[str]:
         """The optional inputs that the options call for, and that it was made without."""
         revolutions = self.order.swath.revolutions
-        absent = [name for name in self.options.further_inputs if name not in revolutions.footprints]
+        absent = [name for name in self.options.asked_inputs if name not in revolutions.footprints]
         lacking = [f"its granules lack {name}" for name in absent] if len(revolutions) else []
         return sorted(self.weather.problems) + lacking
 
     @property
     def entries(self) -> list[TileEntry]:
         return self.writer.entries
+
+    def why_no_cells(self, screened: Mapping[str, int]) -> str | None:
+        """The cause, if good TB gave no cell. `screened` counts the revolutions that the reader left out."""
+        if any(entry.cells for entry in self.entries):
+            return None
+        return why_no_cells(self.order.swath, self.options.grids, screened)
 
     def write(self, path: Path) -> None:
         """Write and sync it under `path`'s temporary name."""

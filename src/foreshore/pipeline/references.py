@@ -13,8 +13,6 @@ from foreshore.emission.water import typical_temperature, typical_water_brightne
 from foreshore.formats.fields import WaterReference
 from foreshore.formats.geos import Weather
 
-MODEL_INPUTS = ("wind_east", "wind_north", "soil_moisture")  # GEOS quantities, besides the temperature
-
 
 class Sightings(NamedTuple):
     lat: Floats

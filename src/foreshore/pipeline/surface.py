@@ -16,8 +16,7 @@ from foreshore.formats.geos import Weather
 from foreshore.instrument.atmosphere import Atmosphere, vapor_density
 from foreshore.instrument.faraday import unrotate
 from foreshore.pipeline.footprints import Footprints
-
-AIR = ("pressure", "air_temperature", "humidity", "surface_temperature")  # the GEOS quantities behind Air
+from foreshore.pipeline.options import AIR
 
 
 class Air(NamedTuple):

@@ -1,5 +1,6 @@
 """A half-orbit's revolutions, cut into the stretches that its tiles are made from."""
 
+import functools
 import hashlib
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,8 +16,8 @@ from foreshore.formats.tile import TILES
 from foreshore.jit import kernel
 from foreshore.pipeline.ephemeris import PERIOD, phase, propagate, with_states
 
-# s. A look reaches 74 s of flight from the spacecraft, a water cell's land box 8 s more, and that land's
-# own water box 28 s more.
+# s. A look reaches up to 77 s of flight from the spacecraft, a water cell's land box 8 s more, and that
+# land's own water box 28 s more.
 REACH = 115.0
 
 
@@ -50,13 +51,15 @@ class Stretch:
         """In km, negative between the cuts."""
         return np.maximum(-self.start.distance(points), self.stop.distance(points))
 
-    @property
+    @functools.cached_property
     def complete(self) -> bool:
+        """Whether every revolution within reach is there, and none is a mere subset's."""
         time = self.revolutions.time
         if not len(time):
             return False
         slack = max(time[0] - (self.start.time - REACH), self.stop.time + REACH - time[-1])
-        return bool(slack < 1.05 * TURN and np.diff(time).max(initial=0) < 1.5 * TURN)
+        unbroken = slack < 1.05 * TURN and np.diff(time).max(initial=0) < 1.5 * TURN
+        return bool(unbroken) and self.revolutions.are_full()
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,10 @@ class Swath:
         return Stretch(0, self.stretches[0].start, self.stretches[-1].stop, self.revolutions)
 
     def fingerprint(self) -> str:
-        """Changes whenever the swath gains a revolution or another copy of one."""
+        """Changes whenever the swath gains a footprint or another copy of one."""
         checksums = "".join(source.checksum for source in self.revolutions.source)
+        for _, parts in sorted(self.revolutions.parts.items()):
+            checksums += "".join(f"{part.source.checksum}{len(part.slots)}" for part in parts)
         return hashlib.sha256(self.revolutions.time.tobytes() + checksums.encode()).hexdigest()
 
 

@@ -11,7 +11,7 @@ from foreshore.earth.time import to_iso, to_stamp
 from foreshore.formats.columns import write_metadata
 from foreshore.formats.durable import temporary_name
 from foreshore.formats.fields import FILL, FLAG_FILL
-from foreshore.formats.l1b import FOOTPRINTS, SPACECRAFT
+from foreshore.formats.granule_file import FOOTPRINTS, SPACECRAFT
 from foreshore.formats.names import HalfOrbit, Rank, granule_name
 from foreshore.formats.revolutions import TURN, is_flag
 from foreshore.pipeline.metadata import location

@@ -1,0 +1,31 @@
+"""The daemon, fed as subsetters and download tools feed it."""
+
+import gzip
+import shutil
+
+import foreshore
+from tests.support.deliveries import box, with_times
+from tests.support.products import assert_same_products
+
+
+def test_downloads_under_any_name_are_processed_and_a_box_takes_nothing_away(daemon, coast, tmp_path):
+    granule = coast[:20].write(tmp_path)
+    daemon.start()
+    for ending in (".part", ".iso.xml"):
+        shutil.copy(granule, daemon.inbox / f"{granule.name}{ending}")
+    other_epoch = with_times(granule, tmp_path / f"{granule.name}.1", lambda times: times - 7e7)
+    assert "disagree" in daemon.feed(other_epoch)["cause"]
+    (packed := tmp_path / f"{granule.name}.gz?token=1").write_bytes(gzip.compress(granule.read_bytes(), 1))
+    daemon.feed(packed)
+    daemon.feed(box(granule, 7, 10, 25, -89, -86))
+    assert daemon.outcomes() == [2, 0, 1]
+    (product,) = daemon.products()
+    assert_same_products(product, foreshore.process(granule, tmp_path, grids=["global"])[0])
+
+
+def test_a_piece_too_small_for_a_cell_is_reported_and_still_used_when_the_rest_comes(daemon, coast, tmp_path):
+    assert "too few" in daemon.start().feed(coast[:1].write(tmp_path))["cause"]
+    assert daemon.products() == []
+    daemon.feed(coast[1:9].write(tmp_path))
+    expected = foreshore.process(coast[:9].write(tmp_path / "whole"), tmp_path, grids=["global"])[0]
+    assert_same_products(daemon.products()[0], expected)
