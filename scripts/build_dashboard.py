@@ -207,6 +207,55 @@ def rows():
     )
 
 
+def fetcher_panels():
+    """The fetcher is an instance of its own, so these do not follow the choice of daemon."""
+    delay = f"sum by (le) (increase(foreshore_fetch_publication_to_inbox_seconds_bucket[{WINDOW}]))"
+    return [
+        graph(
+            "NASA's publication to our inbox",
+            "About half the polling interval, plus the download.",
+            "s",
+            {"median": f"histogram_quantile(0.5, {delay})", "95%": f"histogram_quantile(0.95, {delay})"},
+        ),
+        graph(
+            "Files fetched per three hours",
+            "3.7 granules is the mission's rate.",
+            "none",
+            {
+                "granules": f"sum(increase(foreshore_fetch_granules_total[{WINDOW}]))",
+                "GEOS {{stream}}": f"sum by (stream) (increase(foreshore_fetch_geos_files_total[{WINDOW}]))",
+            },
+        ),
+        graph(
+            "Still to fetch",
+            "Listed granules, and the GEOS files that recent granules lack.",
+            "none",
+            {
+                "granules": "sum(foreshore_fetch_pending_granules)",
+                "GEOS files": "sum(foreshore_fetch_geos_missing_files)",
+            },
+        ),
+        graph(
+            "Fetch failures per three hours",
+            "The fetcher's journal says what to do about each.",
+            "none",
+            {"{{reason}}": f"sum by (reason) (increase(foreshore_fetch_failures_total[{WINDOW}]))"},
+        ),
+        graph(
+            "Since the last whole search",
+            "A minute or so, unless the catalogue is failing.",
+            "s",
+            {"{{instance}}": "time() - (foreshore_fetch_last_search_timestamp_seconds > 0)"},
+        ),
+        graph(
+            "Days left on the token",
+            "With a password, the fetcher renews it by itself.",
+            "none",
+            {"{{instance}}": "foreshore_fetch_token_days_left"},
+        ),
+    ]
+
+
 def build():
     instances = dashboard.QueryVariable("instance").query("label_values(foreshore_build_info, instance)")
     instances.datasource(SOURCE).refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
@@ -217,7 +266,7 @@ def build():
     board.with_variable(dashboard.DatasourceVariable("datasource").type("prometheus")).with_variable(
         instances
     )
-    for title, panels in rows():
+    for title, panels in [*rows(), ("Fetching from NASA", fetcher_panels())]:
         board.with_row(dashboard.Row(title))
         for each in panels:
             board.with_panel(each)

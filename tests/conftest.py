@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -9,6 +10,12 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 pytest.register_assert_rewrite("tests.support")
+
+# No test, and no process that a test starts, may reach beyond this machine.
+_guard = Path(importlib.import_module("tests.support.offline.sitecustomize").__file__).parent
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(_guard), os.environ.get("PYTHONPATH")]))
+os.environ["no_proxy"] = "*"
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -54,6 +61,28 @@ def daemon(tmp_path):
 
     with Daemon(tmp_path) as daemon:
         yield daemon
+
+
+@pytest.fixture
+def nasa(tmp_path, monkeypatch):
+    """The stand-in for NASA's servers, with its token in the environment in place of any real login."""
+    from tests.support.earthdata import Earthdata
+
+    for name in [name for name in os.environ if name.startswith("EARTHDATA_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("NETRC", str(tmp_path / ".netrc"))
+    with Earthdata() as nasa:
+        monkeypatch.setenv("EARTHDATA_TOKEN", nasa.token)
+        yield nasa
+
+
+@pytest.fixture
+def follower(nasa, tmp_path):
+    """A following fetcher that has not been started."""
+    from tests.support.earthdata import Follower
+
+    with Follower(tmp_path, nasa) as follower:
+        yield follower
 
 
 def pytest_sessionfinish(session):

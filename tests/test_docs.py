@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from foreshore.formats.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, WEATHER
+from foreshore.formats.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, REST_OF_NASA, WEATHER
 from foreshore.formats.geos import QUANTITIES
 from foreshore.simulation import orbit
-from foreshore_service.cli.main import main
+from foreshore_service.cli.main import build_parser, main
+from foreshore_service.fetch.metrics import FetchMetrics
 from foreshore_service.health import Health
 from foreshore_service.metrics import Metrics
 from tests.support.daemon import PATIENCE
@@ -37,10 +38,19 @@ def test_every_shell_example_runs_and_then_the_python_one(tmp_path, monkeypatch)
     for line in lines:
         program, *words = shlex.split(line, comments=True)
         arguments = [str(match) for word in words for match in (Path().glob(word) if "*" in word else [word])]
+        assert "fetch" not in words, line
         assert (program, main(arguments)) == ("foreshore", 0), line
     (code,) = examples("python", [ROOT / "docs/usage.md"])
     exec(code, names := {})
     assert names["result"].flag == 0
+
+
+def test_fetch_examples_are_parsed_and_never_run():
+    assert not re.search(r"\bfetch\b", "".join(examples("sh")))
+    commands = re.findall(r"(?m)foreshore (fetch .*?)(?: *&.*)?$", "".join(examples("console")))
+    assert len(commands) > 3
+    for command in commands:
+        build_parser().parse_args(shlex.split(command, comments=True))
 
 
 def test_both_subscriber_examples_receive_tiles(daemon, coast, tmp_path):
@@ -65,8 +75,10 @@ def test_both_subscriber_examples_receive_tiles(daemon, coast, tmp_path):
 
 def test_the_tables_name_every_field_metric_and_quantity(tmp_path):
     metrics = [family.name for family in Metrics(Health(), tmp_path, tmp_path).registry.collect()]
+    fetching = [family.name for family in FetchMetrics(Health(), tmp_path, tmp_path).registry.collect()]
     wanted = {
-        "product": [field.name for field in OF_CELL + OF_LOOK + DIAGNOSTIC + WEATHER],
+        "fetch": [name.removeprefix("foreshore_fetch_") for name in fetching if "_fetch_" in name],
+        "product": [field.name for field in OF_CELL + OF_LOOK + DIAGNOSTIC + REST_OF_NASA + WEATHER],
         "operation": [name.removeprefix("foreshore_") for name in metrics if name.startswith("foreshore_")],
         "settings": QUANTITIES,
     }

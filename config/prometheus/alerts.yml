@@ -4,7 +4,7 @@ groups:
   - name: foreshore
     rules:
       - alert: ForeshoreDown
-        expr: up{job=~"foreshore.*"} == 0 or absent(up{job="foreshore"})
+        expr: up{job=~"foreshore.*", job!="foreshore-fetch"} == 0 or absent(up{job="foreshore"})
         for: 5m
         labels: {severity: page}
         annotations:
@@ -110,3 +110,63 @@ groups:
         annotations:
           summary: "{{ $labels.job }} lacks GEOS files"
           runbook_url: docs/runbook.md#foreshoreancillarylate
+
+      # Only a fetcher that has run in the last week is missed.
+      - alert: ForeshoreFetchDown
+        expr: up{job="foreshore-fetch"} == 0 and max_over_time(up{job="foreshore-fetch"}[7d]) == 1
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: The fetcher does not answer
+          runbook_url: docs/runbook.md#foreshorefetchdown
+
+      - alert: ForeshoreFetchNotReady
+        expr: foreshore_fetch_ready == 0
+        for: 30m
+        labels: {severity: page}
+        annotations:
+          summary: The fetcher cannot search, log in or write; its /readyz says which
+          runbook_url: docs/runbook.md#foreshorefetchnotready
+
+      - alert: ForeshoreFetchStuck
+        expr: foreshore_fetch_oldest_pending_seconds > 2 * 3600
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: A listed granule has not been downloaded for two hours
+          runbook_url: docs/runbook.md#foreshorefetchstuck
+
+      - alert: ForeshoreFetchBadRecord
+        expr: increase(foreshore_fetch_failures_total{reason="record"}[3h]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: A granule in NASA's catalogue has no usable link or name
+          runbook_url: docs/runbook.md#foreshorefetchbadrecord
+
+      # It waits longer than its window, so that one catch-up after a stop does not fire it.
+      - alert: ForeshoreFetchSlow
+        expr: >
+          sum without (le) (increase(foreshore_fetch_publication_to_inbox_seconds_bucket{le=~"600(.0)?"}[6h]))
+            < 0.5 * increase(foreshore_fetch_publication_to_inbox_seconds_count[6h])
+          and increase(foreshore_fetch_publication_to_inbox_seconds_count[6h]) > 2.5
+        for: 7h
+        labels: {severity: ticket}
+        annotations:
+          summary: Most granules reach the inbox over ten minutes after NASA publishes them
+          runbook_url: docs/runbook.md#foreshorefetchslow
+
+      - alert: ForeshoreFetchTokenExpiring
+        expr: foreshore_fetch_token_days_left < 7 and foreshore_fetch_token_renewable == 0
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: The Earthdata token has under a week left
+          runbook_url: docs/runbook.md#foreshorefetchtokenexpiring
+
+      - alert: ForeshoreFetchGeosMissing
+        expr: foreshore_fetch_geos_missing_files > 0
+        for: 3h
+        labels: {severity: ticket}
+        annotations:
+          summary: The fetcher cannot get the GEOS files of recent granules
+          runbook_url: docs/runbook.md#foreshorefetchgeosmissing

@@ -14,3 +14,8 @@ scrape_configs:
   - job_name: foreshore-soil
     static_configs:
       - targets: ["127.0.0.1:9571"]
+
+  # This one is harmless if you do not run `foreshore fetch --follow`.
+  - job_name: foreshore-fetch
+    static_configs:
+      - targets: ["127.0.0.1:9572"]

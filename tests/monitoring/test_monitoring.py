@@ -13,6 +13,7 @@ import yaml
 
 from scripts import build_dashboard
 from tests.support.daemon import fetch, free_ports, wait_until
+from tests.support.earthdata import PASSWORD, USERNAME
 
 ROOT = Path(__file__).parents[2]
 RULES = ROOT / "config/prometheus/alerts.yml"
@@ -38,6 +39,19 @@ HEALTHY = {
     'foreshore_pointing_offset_meters{axis="along_scan"}': np.where(BURSTS == 10, 2500, 300),
     "foreshore_suspect_products_total": 0,
     "foreshore_ancillary_fallbacks_total": BURSTS // 20,
+    'up{job="foreshore-fetch"}': 0,  # on a host with no fetcher
+}
+FETCHING = {
+    'up{job="foreshore-fetch"}': 1,
+    "foreshore_fetch_ready": MINUTES % 600 > 10,
+    "foreshore_fetch_oldest_pending_seconds": 300 * (MINUTES % 240 == 0),
+    'foreshore_fetch_failures_total{reason="server"}': BURSTS,
+    'foreshore_fetch_failures_total{reason="record"}': 0,
+    'foreshore_fetch_publication_to_inbox_seconds_bucket{le="600.0"}': BURSTS,
+    "foreshore_fetch_publication_to_inbox_seconds_count": BURSTS + 30 * (MINUTES > 60),  # one catch-up
+    "foreshore_fetch_token_days_left": 30,
+    "foreshore_fetch_token_renewable": 0,
+    "foreshore_fetch_geos_missing_files": 9 * (MINUTES % 600 < 60),
 }
 # For each alert: part of a series' name, and its values once things go wrong.
 FAULTS = {
@@ -53,6 +67,13 @@ FAULTS = {
     "ForeshoreBadPointing": ("pointing", -2500),
     "ForeshoreLooksDisagree": ("suspect", MINUTES // 60),
     "ForeshoreAncillaryLate": ("ancillary", BURSTS),
+    "ForeshoreFetchDown": ("foreshore-fetch", 0),
+    "ForeshoreFetchNotReady": ("fetch_ready", 0),
+    "ForeshoreFetchStuck": ("oldest_pending", 60 * MINUTES),
+    "ForeshoreFetchBadRecord": ('"record"', MINUTES // 60),
+    "ForeshoreFetchSlow": ("inbox_seconds_bucket", 15),
+    "ForeshoreFetchTokenExpiring": ("days_left", 5),
+    "ForeshoreFetchGeosMissing": ("geos_missing", 3),
 }
 
 
@@ -63,7 +84,9 @@ def promtool(*arguments, **options):
 
 def scenario(series, expression, expected):
     def line(name, values):
-        name = (name if "{" in name else name + "{}").replace("{", '{job="foreshore",')
+        if "job=" not in name:
+            job = "foreshore-fetch" if "_fetch_" in name else "foreshore"
+            name = (name if "{" in name else name + "{}").replace("{", f'{{job="{job}",')
         return {"series": name, "values": " ".join(f"{v:f}" for v in np.broadcast_to(values, MINUTES.shape))}
 
     samples = [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in expected]
@@ -79,23 +102,41 @@ def scenario(series, expression, expected):
     }
 
 
+def check_scenarios(folder, alerts, healthy_hosts, faults):
+    """No alert fires on the healthy hosts, and each fault of the first fires its own alert alone."""
+    tests = [scenario(host, 'max_over_time(ALERTS{alertstate="firing"}[2d])', []) for host in healthy_hosts]
+    healthy = healthy_hosts[0]
+    for alert in faults:
+        part, wrong = FAULTS[alert]
+        name = next(name for name in healthy if part in name)
+        faulty = healthy | {name: np.where(LATE, wrong, healthy[name])}
+        tests.append(scenario(faulty, 'ALERTS{alertstate="firing"}', [alert]))
+    rules = {"groups": [{"name": "foreshore", "rules": [ALERTS[alert] for alert in alerts]}]}
+    (folder / "rules.yml").write_text(yaml.safe_dump(rules))
+    plan = {"rule_files": ["rules.yml"], "evaluation_interval": "2m", "tests": tests}
+    (folder / "plan.yml").write_text(yaml.safe_dump(plan))
+    status, output = promtool("test", "rules", folder / "plan.yml")
+    assert status == 0, output
+
+
 @needs_prometheus
 def test_bursts_and_gaps_page_no_one_and_each_fault_fires_its_own_alert(tmp_path):
-    tests = [scenario(HEALTHY, 'max_over_time(ALERTS{alertstate="firing"}[2d])', [])]
-    for alert, (part, wrong) in FAULTS.items():
-        name = next(name for name in HEALTHY if part in name)
-        faulty = HEALTHY | {name: np.where(LATE, wrong, HEALTHY[name])}
-        tests.append(scenario(faulty, 'ALERTS{alertstate="firing"}', [alert]))
     assert FAULTS.keys() == ALERTS.keys()
-    plan = {"rule_files": [str(RULES)], "evaluation_interval": "2m", "tests": tests}
-    (tmp_path / "plan.yml").write_text(yaml.safe_dump(plan))
-    status, output = promtool("test", "rules", tmp_path / "plan.yml")
-    assert status == 0, output
+    alerts = [alert for alert in ALERTS if "Fetch" not in alert]
+    check_scenarios(tmp_path, alerts, [HEALTHY, HEALTHY | FETCHING], alerts)
     assert (
         promtool("check", "rules", RULES)[0]
         == promtool("check", "config", RULES.with_name("prometheus.yml"))[0]
         == 0
     )
+
+
+@needs_prometheus
+def test_each_fault_of_the_fetcher_fires_its_own_alert_and_a_host_without_one_is_quiet(tmp_path):
+    alerts = [alert for alert in ALERTS if "Fetch" in alert]
+    host = {"up": 1} | FETCHING
+    renewing = host | {"foreshore_fetch_token_days_left": 1, "foreshore_fetch_token_renewable": 1}
+    check_scenarios(tmp_path, ["ForeshoreDown", *alerts], [host, renewing, HEALTHY], alerts)
 
 
 def test_each_alert_links_to_its_section_of_the_runbook():
@@ -110,12 +151,13 @@ def test_the_dashboard_is_what_grafanas_sdk_builds():
 
 
 @needs_prometheus
-def test_a_real_prometheus_answers_every_panel(daemon, coast, tmp_path):
+def test_a_real_prometheus_answers_every_panel(daemon, follower, nasa, coast, tmp_path):
     address = f"127.0.0.1:{free_ports(1)[0]}"
     settings = yaml.safe_load(RULES.with_name("prometheus.yml").read_text())
     settings |= {"global": {"scrape_interval": "200ms"}, "rule_files": []}
     settings["scrape_configs"] = [
-        settings["scrape_configs"][0] | {"static_configs": [{"targets": [daemon.metrics]}]}
+        settings["scrape_configs"][0] | {"static_configs": [{"targets": [daemon.metrics]}]},
+        settings["scrape_configs"][2] | {"static_configs": [{"targets": [follower.metrics]}]},
     ]
     (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(settings))
 
@@ -138,7 +180,13 @@ def test_a_real_prometheus_answers_every_panel(daemon, coast, tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
         try:
             assert promtool("check", "metrics", input=daemon.start().get("/metrics")[1]) == (0, "")
-            wait_until(lambda: numbers("foreshore_ready"))
+            follower.start(
+                {"EARTHDATA_TOKEN": None, "EARTHDATA_USERNAME": USERNAME, "EARTHDATA_PASSWORD": PASSWORD}
+            )
+            assert promtool("check", "metrics", input=follower.get("/metrics")[1]) == (0, "")
+            wait_until(lambda: numbers("foreshore_ready") and numbers("foreshore_fetch_ready"))
+            nasa.publish("a.h5", b"a")
+            wait_until(lambda: numbers("foreshore_fetch_granules_total > 0"))
             daemon.feed(coast.write(tmp_path))
             wait_until(lambda: numbers('foreshore_granules_total{outcome="processed"} > 0'))
             panels = json.loads(build_dashboard.TARGET.read_text())["panels"]

@@ -45,6 +45,9 @@ def test_a_file_saved_on_windows_is_read_correctly(tmp_path, encoding, newline):
         ('grids = ["polar"]', "grids = .*'global', 'north' or 'south'"),
         ("product_days = nan", "product_days = nan"),
         ('publish = "5570"', "publish = '5570': it must look like tcp://"),
+        ('cmr_url = "cmr.example.org"', "cmr_url = .*it must look like https://"),
+        ('login_url = "http://urs.earthdata.nasa.gov"', "must be reached by https"),
+        ("fetch_region = [1, 2, 3]", "fetch_region = .*SOUTH NORTH WEST EAST"),
         ("[serve]\ninbox = 'x'", "not grouped in tables"),
         ("inbox = x", "line 1"),
         ("format = 2", "this release reads format 1"),
@@ -55,6 +58,11 @@ def test_a_file_saved_on_windows_is_read_correctly(tmp_path, encoding, newline):
 def test_a_wrong_setting_is_refused_with_its_file_and_key(tmp_path, text, complaint):
     with pytest.raises(UsageError, match=f"settings.toml: .*{complaint}"):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", ["35,60,-12,5", "35 60 -12 5.0"])
+def test_a_region_in_a_variable_has_commas_or_spaces(text):
+    assert load_settings(None, {}, {"FORESHORE_FETCH_REGION": text}).fetch_region == (35, 60, -12, 5)
 
 
 def test_a_wrong_variable_is_refused_by_name():

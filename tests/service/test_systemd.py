@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.daemon import PATIENCE
+from tests.support.earthdata import Reply
 
 UNITS = sorted((Path(__file__).parents[2] / "systemd").glob("*.service"))
 analyze = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")
@@ -42,6 +43,17 @@ def test_it_says_ready_once_it_serves_feeds_the_watchdog_and_says_stopping(daemo
     daemon.process.terminate()
     until(manager, "STOPPING=1")
     assert daemon.process.wait() == 0
+
+
+def test_the_fetcher_is_ready_and_feeds_the_watchdog_even_while_nasa_is_down(nasa, follower, manager):
+    nasa.always["search"] = Reply(429, headers={"Retry-After": "100"})
+    follower.start(env=environment(manager), ready=False)
+    until(manager, "READY=1")
+    for _ in range(5):
+        until(manager, "WATCHDOG=1")
+    follower.process.terminate()
+    until(manager, "STOPPING=1")
+    assert follower.process.wait() == 0
 
 
 def test_the_watchdog_starves_while_the_worker_hangs(daemon, manager, coast):

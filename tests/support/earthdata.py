@@ -21,6 +21,8 @@ from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
+from tests.support.daemon import Daemon, wait_until
+
 USERNAME, PASSWORD, SIGNATURE = "ada", "pass-W0RD-secret", "s1gnature-secret"
 HTML = b"<!DOCTYPE html>\n<html><title>Earthdata Login</title></html>"
 
@@ -186,6 +188,8 @@ class Earthdata:
 
         hits = sorted((g for g in self.granules if _matches(g, request.query)), key=key)
         after = json.loads(request.headers.get("CMR-Search-After", "[-1]"))
+        if isinstance(after[0], str):
+            return _json({"errors": ["The search-after value does not fit the sort key"]}, 400)
         page = [g for g in hits if key(g) > after][
             : min(int(request.query.get("page_size", 10)), self.page_size)
         ]
@@ -224,6 +228,34 @@ class Earthdata:
 
     def _geos(self, request):
         return _file(request, self.geos.get(unquote(request.path.removeprefix("/geos-fp/"))))
+
+
+class Follower(Daemon):
+    """`foreshore fetch --follow` on the mock, polling quickly. `extra` holds further flags."""
+
+    words = ("fetch", "--follow")
+
+    def __init__(self, folder, nasa):
+        super().__init__(folder / "follower")
+        self.nasa = nasa
+        self.extra = []
+        self.settings = {"fetch_poll_seconds": 0.03}
+
+    def flags(self):
+        return ["-o", str(self.inbox), "--metrics", self.metrics, *self.nasa.flags(), *self.extra]
+
+    def start(self, env=None, **options):
+        return super().start(self.nasa.environment() | (env or {}), **options)
+
+    def poll(self):
+        """Wait until a whole round has passed."""
+        before = len(self.nasa.seen("search"))
+        wait_until(lambda: len(self.nasa.seen("search")) > before + 2, "three searches")
+
+    def receive(self, granule):
+        """Wait for a granule to reach the inbox, and check it."""
+        wait_until((self.inbox / granule.name).exists, granule.name)
+        assert (self.inbox / granule.name).read_bytes() == granule.content
 
 
 def _matches(granule, query):

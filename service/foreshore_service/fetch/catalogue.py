@@ -85,7 +85,7 @@ class Catalogue:
         for attempt in range(_PASSES):
             pages = self._read_pages(url, records)
             if any(page.timed_out for page in pages):
-                self._client.pause(0.25 * (attempt + 1))
+                self._client.pause(0.25 * attempt)
                 continue
             found = {label(item) for page in pages for item in page.items}
             counted = len(found) >= max(page.hits for page in pages)

@@ -91,7 +91,8 @@ class Client:
         """
         failures = throttled = 0
         best = progress()
-        for attempt in itertools.count(1):
+        attempts = itertools.count(1)
+        while True:
             try:
                 return action()
             except FetchError as error:
@@ -101,11 +102,14 @@ class Client:
                     best, failures = progress(), 0
                 else:
                     failures += 1
-                spent = failures >= _ATTEMPTS or throttled >= _THROTTLED_ATTEMPTS or attempt >= _MOST_ATTEMPTS
+                spent = (
+                    failures >= _ATTEMPTS
+                    or throttled >= _THROTTLED_ATTEMPTS
+                    or next(attempts) >= _MOST_ATTEMPTS
+                )
                 if spent or not error.transient:
                     raise
             self.pause(_FIRST_PAUSE * 2 ** (failures - 1))
-        raise AssertionError("the count of attempts has no end")
 
     @contextlib.contextmanager
     def open(

@@ -165,10 +165,8 @@ class Downloader:
     def _check(self, file: RemoteFile, part: Path, length: int | None, netcdf: bool) -> Content:
         """Make sure that `part` is the file, and ready it for its final name. A wrong one is deleted."""
         server = origin_of(file.url)
-        if _size(part) < (length or 0):
+        if _size(part) < min(filter(None, (length, file.size)), default=0):
             raise FetchError(Reason.SERVER, f"{server} sent only a part; try again later", transient=True)
-        if length is None and _size(part) < (file.size or 0):
-            raise FetchError(Reason.SERVER, f"{server} sent too few bytes; try again later", transient=True)
         content = Content.of(part)
         if fault := _fault(file, part, content, netcdf, measured=bool(length or file.size or file.checksum)):
             part.unlink()

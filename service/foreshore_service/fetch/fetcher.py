@@ -110,13 +110,18 @@ class Fetcher:
     def enqueue(self, files: Iterable[RemoteFile]) -> None:
         """Queue the files that have not been taken, each from its best provider."""
         queued = {entry.file.name: entry.file for entry in self.state.queue(self._search)}
-        best = dict(queued)
+        best: dict[str, RemoteFile] = {}
         for file in files:
             rival = best.get(file.name)
             if rival is None or self._replaces(file, rival):
                 best[file.name] = file
-        changed = [file for name, file in best.items() if file != queued.get(name)]
-        self.state.enqueue(self._search, [f for f in changed if f.name in queued or self._is_new(f)])
+
+        def wanted(file: RemoteFile) -> bool:
+            if (before := queued.get(file.name)) is None:
+                return self._is_new(file)
+            return file != before and (file.provider == before.provider or self._replaces(file, before))
+
+        self.state.enqueue(self._search, list(filter(wanted, best.values())))
 
     def bring_queued(self, seconds: float = float("inf")) -> None:
         """Download the queued files that are due, each after its weather.
@@ -144,18 +149,18 @@ class Fetcher:
             if shared_faults >= _IN_A_ROW or time.monotonic() > deadline:
                 return
 
-    def bring_weather(self, files: Iterable[RemoteFile]) -> None:
+    def bring_weather(self, files: Iterable[RemoteFile], *, urgent: bool = False) -> None:
         """Get the GEOS files of these granules' hours, if GEOS files are kept."""
         for file in files:
             if self.geos and (period := _period(file)):
-                self.geos.cover(*period, needed=True)
+                self.geos.cover(*period, needed=True, urgent=urgent)
 
     def _bring(self, file: RemoteFile) -> None:
         """Deliver one file, unless another search has taken it or a true copy is in the folder."""
         if not self._is_new(file):
-            self.state.dequeue(self._search, file.name)
+            self.state.dequeue(self._search, [file.name])
             return
-        self.bring_weather([file])
+        self.bring_weather([file], urgent=True)
         final = self._output / file.name
         if (file.checksum or file.size) and not self.state.taken(file.name):
             with contextlib.suppress(FileNotFoundError, PermissionError):

@@ -147,7 +147,7 @@ class FollowService:
         for name in sorted(names):
             log("granule withdrawn by NASA before it could be fetched", logging.WARNING, name=name)
             self._metrics.withdrawn.inc()
-            self._state.dequeue(self._search, name)
+            self._state.dequeue(self._search, [name])
 
     def _measure_queue(self) -> None:
         queue = self._state.queue(self._search)

@@ -108,11 +108,21 @@ class GeosKeeper:
         self._misses = self._portal_failures = 0
         self._rounds += 1
 
-    def cover(self, start: float, stop: float, *, needed: bool) -> None:
-        """Get the files that enclose a period of Unix times. They are `needed` if a granule lies in it."""
+    def cover(self, start: float, stop: float, *, needed: bool, urgent: bool = False) -> None:
+        """Get the files that enclose a period.
+
+        Parameters
+        ----------
+        start, stop : float
+            Unix times.
+        needed : bool
+            Whether a granule lies in the period, which makes a missing file a failure.
+        urgent : bool, default False
+            Ask even for the files that were missing a moment ago, since the granule is about to arrive.
+        """
         slots = (Slot(unix, c) for c in self._collections for unix in file_times(f"{c}/any", start, stop))
         for slot in sorted(slots):
-            due = time.monotonic() >= self._rest_until.get(slot, 0)
+            due = urgent or self._is_due(slot)
             if slot not in self._held and slot not in self._tried and due and self._portal_is_up():
                 self._tried.add(slot)
                 self._fill(slot, needed)
@@ -128,11 +138,12 @@ class GeosKeeper:
         waiting: set[str] = set()
         for slot in sorted({slot for _, slot, _ in self._own_files()} - self._tried):
             wanted = self._held.get(slot) == "forecast" and slot.collection not in waiting
-            if wanted and slot.time < time.time() and self._portal_is_up():
+            if wanted and slot.time < time.time() and self._is_due(slot) and self._portal_is_up():
                 try:
                     if not self._get(slot, slot.analysis(), "analysis") and not thorough:
                         waiting.add(slot.collection)
                 except FetchError as error:
+                    self._rest_until[slot] = time.monotonic() + _LONGEST_REST * self._poll
                     self._events.geos_failed(str(slot), error, False)
 
     def prune(self, days: float) -> None:
@@ -153,6 +164,9 @@ class GeosKeeper:
             if path.parent == self._downloader.folder and (parsed := _parse(path)):
                 yield path, *parsed
 
+    def _is_due(self, slot: Slot) -> bool:
+        return time.monotonic() >= self._rest_until.get(slot, 0)
+
     def _portal_is_up(self) -> bool:
         return self._portal_failures < _PORTAL_FAILURES and time.monotonic() >= self._portal_rest_until
 
@@ -169,7 +183,8 @@ class GeosKeeper:
                     return
             except FetchError as error:
                 failure = error
-                if not self._portal_is_up():
+                if not self._portal_is_up():  # granules must not wait for it in every round
+                    self._portal_rest_until = time.monotonic() + 2 * self._poll
                     break
         rest = min(2 ** self._failures[slot] - 1, _LONGEST_REST)
         self._failures[slot] += 1
@@ -191,12 +206,11 @@ class GeosKeeper:
         try:
             part, _ = self._downloader.download(file, netcdf=True)
         except FetchError as error:
+            self._misses += 1
             if error.reason == Reason.MISSING:
-                self._misses += 1
                 return False
-            self._portal_failures += _PORTAL_FAILURES if error.reason == Reason.UNREACHABLE else 1
-            if self._portal_failures >= _PORTAL_FAILURES:  # granules must not wait for it in every round
-                self._portal_rest_until = time.monotonic() + 2 * self._poll
+            if error.transient:  # it has used up its retries, whereas a plain refusal costs no time
+                self._portal_failures += _PORTAL_FAILURES if error.reason == Reason.UNREACHABLE else 1
             raise
         final = part.with_name(file.name)
         self._state.add_geos_file(final)

@@ -16,7 +16,7 @@ from foreshore_service.fetch.query import Query
 from foreshore_service.fetch.records import RemoteFile
 from foreshore_service.settings import Settings
 
-_SEARCH = "once"  # its queue is made anew by each run
+_SEARCH = "once"  # the queue outlives a run, so that the next one tries the files that failed last
 _SHORT_PERIOD = 2 * 86_400  # s; the weather of a period up to this long is kept whole, granules or not
 _EVERY = 30.0  # s between lines of progress, where there is no terminal for a bar
 
@@ -51,12 +51,14 @@ def fetch_once(settings: Settings, output: Path, query: Query) -> int:
 def _fetch(fetcher: Fetcher, settings: Settings, query: Query, report: "_Report") -> int:
     """Search and download, and give the number of granules found."""
     fetcher.begin_round()
-    fetcher.state.dequeue(_SEARCH)
     listing = fetcher.catalogue.search(query)
     if listing.problem:
         report.add_problem("", str(listing.problem))
     for name, error in listing.unusable.items():
         report.failed(name, error)
+    names = {file.name for file in listing.files}
+    fetcher.state.dequeue(_SEARCH, {entry.file.name for entry in fetcher.state.queue(_SEARCH)} - names)
+    fetcher.state.hasten(_SEARCH)
     fetcher.enqueue(listing.files)
     report.total = len(fetcher.state.queue(_SEARCH))
     fetcher.bring_queued()
@@ -69,7 +71,7 @@ def _fetch(fetcher: Fetcher, settings: Settings, query: Query, report: "_Report"
         fetcher.geos.prune(settings.geos_days)
     if fetcher.geos and fetcher.geos.lacking:
         report.status = 1
-    return len({file.name for file in listing.files})
+    return len(names)
 
 
 class _Report:

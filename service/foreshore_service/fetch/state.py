@@ -123,9 +123,12 @@ class State:
         """Make every file in a queue due now."""
         self._run("UPDATE queue SET due = 0 WHERE search = ?", search)
 
-    def dequeue(self, search: str, name: str | None = None) -> None:
-        """Take one file out of a queue, or all of them."""
-        self._run("DELETE FROM queue WHERE search = ? AND name = coalesce(?, name)", search, name)
+    def dequeue(self, search: str, names: Iterable[str]) -> None:
+        """Take files out of a queue."""
+        with self._transaction() as database:
+            database.executemany(
+                "DELETE FROM queue WHERE search = ? AND name = ?", [(search, n) for n in names]
+            )
 
     def taken(self, name: str) -> tuple[RemoteFile, Content] | None:
         """Give the record and the content with which a name was last taken, by any search."""
