@@ -6,8 +6,10 @@ arrays they share. A multiplication may be fused with an addition, but the order
 written.
 """
 
+import ast
 import functools
 import hashlib
+import importlib.util
 import os
 import re
 from collections.abc import Callable
@@ -19,6 +21,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^ *(from [\w.]+ import (?:\([^)]*\)|.*)|import .*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -66,9 +69,8 @@ def _cache_root() -> Path | None:
     return None
 
 
-@functools.cache
 def _fingerprint(module: str) -> str:
-    """Hash a module with all that it imports from this package.
+    """Hash a module together with all that it imports from this package, directly or not.
 
     Numba watches only a kernel's own file, so it would keep stale code after a change to a constant or
     an inlined step in another. It also ignores whether bounds checks are on.
@@ -76,8 +78,39 @@ def _fingerprint(module: str) -> str:
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
     names = [module]
     for name in names:
-        path = _PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
-        source = path.read_text(encoding="utf-8") if path.is_file() else ""
+        source, imported = _source_and_imports(name)
         digest.update(source.encode())
-        names += [n for n in re.findall(r"^from (foreshore\S+) import", source, re.M) if n not in names]
+        names += [other for other in imported if other not in names]
     return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _source_and_imports(module: str) -> tuple[str, list[str]]:
+    """A module's text, and the modules of this package that its import statements name."""
+    path = _file_of(module)
+    if path is None:
+        return "", []
+    source = path.read_text(encoding="utf-8")
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    names = []
+    for statement in _IMPORT.findall(source):  # parsing whole files would slow every start
+        try:
+            node = ast.parse(statement).body[0]
+        except SyntaxError:  # a sentence in a docstring
+            continue
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parent = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names += [parent, *(f"{parent}.{alias.name}" for alias in node.names)]
+    return source, [name for name in dict.fromkeys(names) if _file_of(name)]
+
+
+@functools.cache
+def _file_of(module: str) -> Path | None:
+    """The source file of a module or subpackage. The package's own only gathers the public names."""
+    top, *parts = module.split(".")
+    if top != _PACKAGE.name or not parts:
+        return None
+    stem = _PACKAGE.joinpath(*parts)
+    return next(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")), None)
