@@ -15,17 +15,17 @@ from benchmarks.probes import cpu_name, peak_megabytes
 from benchmarks.stages import best
 from foreshore.earth.mask import load_mask
 from foreshore.formats.geos import PATTERNS, GeosFolder
-from foreshore.formats.l1b import read_granule
+from foreshore.formats.l1b.reader import read_granule
 from foreshore.jit import default_threads
-from foreshore.pipeline.completion import with_water_fractions
-from foreshore.pipeline.engine import Engine
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.swath.ancillary import with_water_fractions
+from foreshore.pipeline.tile.tiler import Engine
 from foreshore.simulation.orbit import half_orbit_span
 from foreshore.simulation.scene import Scene
 from foreshore.simulation.weather import write_geos
 from foreshore.soil.ancillary import Ancillary
 from foreshore.soil.half_orbit import Retriever, land_cells
-from foreshore_service.child import ChildDaemon
+from foreshore_service.reports.child_daemon import ChildDaemon
 
 
 def command(*arguments):

@@ -15,7 +15,7 @@ import foreshore
 from benchmarks.granules import Original
 from benchmarks.probes import cpu_name, peak_megabytes, scrape
 from foreshore.earth.grids import GRIDS
-from foreshore_service.child import ChildDaemon
+from foreshore_service.reports.child_daemon import ChildDaemon
 
 ROUNDS = 7
 

@@ -15,7 +15,7 @@ import foreshore
 from benchmarks.granules import COASTAL, Original
 from benchmarks.probes import cpu_name, peak_megabytes, scrape
 from foreshore.formats.names import parse_granule_name
-from foreshore_service.child import ChildDaemon
+from foreshore_service.reports.child_daemon import ChildDaemon
 
 SETTINGS = {"FORESHORE_PRODUCT_GIGABYTES": "2", "FORESHORE_REBUILD_GIGABYTES": "1"}
 KILLED_AFTER = 10  # products

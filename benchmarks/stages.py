@@ -15,24 +15,24 @@ from isal import isal_zlib
 from benchmarks.granules import COASTAL, Original
 from benchmarks.probes import cpu_name
 from foreshore.coast.averages import NO_AVERAGES
-from foreshore.formats.durable import write_file
-from foreshore.formats.l1b import read_granule
-from foreshore.pipeline.engine import Engine
+from foreshore.formats.l1b.reader import read_granule
+from foreshore.formats.storage.durable import write_file
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.production import Order, Producer
-from foreshore.pipeline.swath import cut_swath
+from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.swath.stretches import cut_swath
+from foreshore.pipeline.tile.tiler import Engine
 
 # Each stage's functions, as (file, name).
 STAGES = {
-    "Read and checksum": [("l1b", "read_granule")],
+    "Read and checksum": [("reader", "read_granule")],
     "Find the cells": [("cells", "cells_under"), ("footprints", "gather_footprints"), ("footprints", "only")],
-    "Select six": [("looks", "select"), ("looks", "__init__")],
-    "Backus-Gilbert": [("looks", "weigh")],
-    "Weighted sums, to the surface": [("looks", "fields")],
-    "Single-pixel correction": [("shore", "correct_shore"), ("footprints", "open_water")],
-    "Multi-pixel estimate": [("separation", "__init__"), ("separation", "fields")],
-    "Pack and digest": [("packing", "pack"), ("tile", "digest")],
-    "Compress, write and sync": [("product_writer", "add"), ("product_writer", "write")],
+    "Select six": [("interpolate", "select"), ("interpolate", "__init__")],
+    "Backus-Gilbert": [("interpolate", "weigh")],
+    "Weighted sums, to the surface": [("interpolate", "fields")],
+    "Single-pixel correction": [("single_pixel", "correct_shore"), ("footprints", "open_water")],
+    "Multi-pixel estimate": [("multi_pixel", "__init__"), ("multi_pixel", "fields")],
+    "Pack and digest": [("encode", "pack"), ("tile", "digest")],
+    "Compress, write and sync": [("writer", "add"), ("writer", "write")],
 }
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from foreshore.formats.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, REST_OF_NASA, WEATHER
+from foreshore.datamodel.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, REST_OF_NASA, WEATHER
 from foreshore.formats.geos import QUANTITIES
 from foreshore.simulation import orbit
 from foreshore_service.cli.main import build_parser, main
+from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.fetch.metrics import FetchMetrics
-from foreshore_service.health import Health
-from foreshore_service.metrics import Metrics
+from foreshore_service.runtime.health import Health
 from tests.support.daemon import PATIENCE
 
 ROOT = Path(__file__).parents[1]

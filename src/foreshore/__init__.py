@@ -12,9 +12,9 @@ from foreshore.version import __version__
 
 if TYPE_CHECKING:
     from foreshore.coast.samples import correct_coast
-    from foreshore.formats.product_reader import Product, open_product
-    from foreshore.formats.tile import Tile
-    from foreshore.pipeline.batch import process
+    from foreshore.datamodel.tile import Tile
+    from foreshore.formats.product.reader import Product, open_product
+    from foreshore.pipeline.product.batch import process
     from foreshore.soil.retrieval import SoilMoisture, retrieve_soil_moisture
     from foreshore.stream.subscriber import Subscriber
 
@@ -36,13 +36,13 @@ __all__ = [
 
 # Loaded on first use, so that a subscriber never pays for Numba or HDF5.
 _HOMES = {
-    "Product": "formats.product_reader",
+    "Product": "formats.product.reader",
     "SoilMoisture": "soil.retrieval",
     "Subscriber": "stream.subscriber",
-    "Tile": "formats.tile",
+    "Tile": "datamodel.tile",
     "correct_coast": "coast.samples",
-    "open_product": "formats.product_reader",
-    "process": "pipeline.batch",
+    "open_product": "formats.product.reader",
+    "process": "pipeline.product.batch",
     "retrieve_soil_moisture": "soil.retrieval",
 }
 

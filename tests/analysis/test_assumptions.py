@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from foreshore.analysis.comparison.assumptions import check_assumptions
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.ellipsoid import ROTATION
 from foreshore.earth.mask import load_mask
 from foreshore.earth.time import to_iso
-from foreshore.formats.revolutions import TURN
 from tests.support.granules import TB, rewrite
 
 GAPPED = np.r_[0:20, 30:50]

@@ -14,8 +14,8 @@ import foreshore
 from foreshore.analysis.comparison.differences import Differences, Pairs, Places
 from foreshore.analysis.comparison.report import Comparison
 from foreshore.pictures.differences import difference_map
-from foreshore.pipeline.engine import Engine
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.tile.tiler import Engine
 from foreshore_service.cli.main import main
 from tests.support.granules import AMERICAS, rewrite
 

@@ -3,7 +3,7 @@ import pytest
 
 from foreshore.coast.averages import NO_AVERAGES, Averages, Contribution, OpenWater, sum_open_water
 from foreshore.coast.open_water import WaterEstimator
-from foreshore.formats.names import HalfOrbit
+from foreshore.datamodel.half_orbit import HalfOrbit
 
 NOW = HalfOrbit(1000, "A")
 

@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foreshore.formats.l1b import read_granule
+from foreshore.formats.l1b.reader import read_granule
 from foreshore.interpolation.lanes import LANES, backward, decay, diagonalise, factorise, forward
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import MISSING, scan_neighbours, select_nearest, select_six
-from foreshore.pipeline.footprints import gather_footprints
-from foreshore.pipeline.looks import Interpolator
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.swath.footprints import gather_footprints
+from foreshore.pipeline.tile.interpolate import Interpolator
 from tests.support.products import made_from
 from tests.support.reference import xyz
 

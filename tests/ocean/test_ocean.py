@@ -3,13 +3,13 @@ import pytest
 import xarray
 
 from foreshore.earth.ellipsoid import dot, to_cartesian, unit
-from foreshore.formats.l1b import read_granule
+from foreshore.formats.l1b.reader import read_granule
 from foreshore.instrument.pattern import Pattern
 from foreshore.interpolation.elimination import room_for
 from foreshore.ocean.along_scan import resample_along_scan
 from foreshore.ocean.matching import place, solve
 from foreshore.ocean.measures import SIDE, cell_size
-from foreshore.pipeline.footprints import gather_footprints
+from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.simulation.simulator import Simulator
 from foreshore.study import ocean
 from foreshore.study.regions import REGIONS, overpass

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import foreshore
-from foreshore.pipeline.archive import Archive
-from foreshore.pipeline.batch import PassingHistory, run_batch
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.product.batch import PassingHistory, run_batch
+from foreshore.pipeline.swath.archive import Archive
 from foreshore.simulation.simulator import APC_MATRIX
 from tests.support.granules import TB
 from tests.support.products import assert_same, read, rms

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import foreshore
 from foreshore.stream.backlog import Backlog
 from foreshore.stream.wire import SchemaError, WireError, decode, encode, parse_tile, tile_message
-from foreshore_service.settings import Settings
+from foreshore_service.settings.model import Settings
 from tests.support.daemon import PATIENCE, receive_products
 
 FIELDS = {"cell_row": np.arange(3, dtype="<u2"), "bg_rev_aft": np.ones((3, 6), "<u2")}

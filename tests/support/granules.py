@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import h5py
 import numpy as np
 
+from foreshore.datamodel.half_orbit import HalfOrbit, Rank
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.time import to_stamp
-from foreshore.formats.names import HalfOrbit, Rank, granule_name
-from foreshore.formats.revolutions import TURN
-from foreshore.pipeline.ephemeris import PERIOD
+from foreshore.formats.names import granule_name
+from foreshore.pipeline.swath.ephemeris import PERIOD
 from foreshore.simulation import orbit
 from foreshore.simulation.granule import write_granule
 from foreshore.simulation.simulator import Simulator

@@ -12,9 +12,9 @@ from datetime import UTC, datetime, timedelta
 import h5py
 import numpy as np
 
-from foreshore.pipeline.archive import Archive
-from foreshore.pipeline.batch import PassingHistory, run_batch
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.product.batch import PassingHistory, run_batch
+from foreshore.pipeline.swath.archive import Archive
 
 SWATH = "CSU_SSMI_FCDR_V01R00_F13_D19970302_S1727_E1909_R10014.nc"
 BEAM_WIDTH = 1.25  # degrees: from SSM/I's orbit, this is the 28 km that its footprint measures along the scan

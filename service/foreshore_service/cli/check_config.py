@@ -20,8 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.instrument.pattern import Pattern
     from foreshore.soil.ancillary import Ancillary
     from foreshore.stream.keys import read_key
-    from foreshore_service.configuration import FORMAT
-    from foreshore_service.sockets import Gate
+    from foreshore_service.daemon.send.sockets import Gate
+    from foreshore_service.settings.loading import FORMAT
 
     arguments.config = arguments.config or arguments.file
     settings = settings_from(arguments)

@@ -17,7 +17,7 @@ from typing import Any
 from foreshore.errors import printable
 from foreshore_service.cli.flags import add_config_flag, as_settings, settings_from
 from foreshore_service.cli.progress import Report
-from foreshore_service.tables import print_table
+from foreshore_service.reports.tables import print_table
 
 # The fields that get a map and a table by water fraction. comparison.json has the figures of all.
 _MAIN_FIELDS = re.compile(r"tb_.*|surface_.*|footprint_.*|cell_tb_[vh]_(surface_corrected_)?(fore|aft)")
@@ -53,11 +53,11 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
 
     from foreshore.analysis.comparison.report import Comparison
-    from foreshore.formats.durable import write_file
+    from foreshore.formats.storage.durable import write_file
     from foreshore.jit import default_threads
     from foreshore.pictures.differences import difference_map
     from foreshore.pictures.plots import save
-    from foreshore.pipeline.engine import Engine
+    from foreshore.pipeline.tile.tiler import Engine
 
     folder: Path = arguments.folder
     folder.mkdir(parents=True, exist_ok=True)

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     print("Loading foreshore", flush=True)
-    from foreshore_service.demonstration import demonstrate
+    from foreshore_service.reports.demo import demonstrate
 
     demonstrate(arguments.output, arguments.half_orbits)
     return 0

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foreshore.formats.maps import MapFile
-    from foreshore.formats.netcdf import axes_of, write_netcdf
+    from foreshore.formats.storage.netcdf import axes_of, write_netcdf
 
     if arguments.output.suffix != ".nc":
         raise ForeshoreError(f"{arguments.output}: the name must end in .nc, or GDAL will not place the map")

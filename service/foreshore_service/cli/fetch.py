@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.fetch_geos = True if arguments.geos else None
     settings = settings_from(arguments)
 
-    from foreshore_service.configuration import UsageError
+    from foreshore_service.errors import UsageError
     from foreshore_service.fetch.query import Query, iso
 
     if settings.inbox is None:
@@ -68,15 +68,15 @@ def run(arguments: argparse.Namespace) -> int:
         return fetch_once(settings, settings.inbox, query)
 
     from foreshore_service.fetch.follow import FollowService
-    from foreshore_service.logs import set_up_logging
-    from foreshore_service.supervision import supervise
+    from foreshore_service.runtime.logs import set_up_logging
+    from foreshore_service.runtime.supervision import supervise
 
     set_up_logging(settings.log_format, settings.log_level)
     return supervise(FollowService(settings, settings.inbox, query, since.relative), signals, _GRACE)
 
 
 def _moment(flag: str, text: str) -> "Moment":
-    from foreshore_service.configuration import UsageError
+    from foreshore_service.errors import UsageError
     from foreshore_service.fetch.query import parse_moment
 
     try:

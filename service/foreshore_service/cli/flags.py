@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from foreshore.errors import ForeshoreError, InputError
 
 if TYPE_CHECKING:
-    from foreshore_service.settings import Settings
+    from foreshore_service.settings.model import Settings
 
 
 def add_commands(parser: argparse.ArgumentParser, modules: Iterable[ModuleType]) -> None:
@@ -85,15 +85,15 @@ def add_engine_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> "Settings":
-    from foreshore_service.configuration import load_settings
-    from foreshore_service.settings import Settings
+    from foreshore_service.settings.loading import load_settings
+    from foreshore_service.settings.model import Settings
 
     flags = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields}
     return load_settings(arguments.config, flags, os.environ)
 
 
 def required_folder(settings: "Settings", name: str) -> Path:
-    from foreshore_service.configuration import UsageError
+    from foreshore_service.errors import UsageError
 
     folder: Path | None = getattr(settings, name)
     if folder is None:

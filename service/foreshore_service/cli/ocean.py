@@ -29,9 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.formats.names import OCEAN, last_counters, product_name
     from foreshore.jit import default_threads
     from foreshore.ocean.product import resample, write_ocean
-    from foreshore.pipeline.archive import Archive
-    from foreshore.pipeline.engine import Engine
-    from foreshore.pipeline.index import RevolutionIndex
+    from foreshore.pipeline.swath.archive import Archive
+    from foreshore.pipeline.swath.index import RevolutionIndex
+    from foreshore.pipeline.tile.tiler import Engine
 
     settings = settings_from(arguments)
     report = Report()

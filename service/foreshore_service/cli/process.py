@@ -26,8 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
     output = required_folder(settings, "output")
     state = settings.state
 
-    from foreshore.pipeline.archive import Archive
-    from foreshore.pipeline.batch import History, PassingHistory, run_batch
+    from foreshore.pipeline.product.batch import History, PassingHistory, run_batch
+    from foreshore.pipeline.swath.archive import Archive
     from foreshore_service.ledger.database import Database
     from foreshore_service.ledger.history import StoredHistory
 

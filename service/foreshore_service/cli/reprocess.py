@@ -42,12 +42,12 @@ def run(arguments: argparse.Namespace) -> int:
     options = settings.options()
     report = Report()
     try:
-        from foreshore_service.reprocessing import Reprocessing
+        from foreshore_service.reprocess.driver import Reprocessing
     except ModuleNotFoundError as error:
         raise ForeshoreError('reprocess needs Dask: in the checkout, run pip install ".[dask]"') from error
-    from foreshore.pipeline.archive import Archive
-    from foreshore.pipeline.engine import Engine
-    from foreshore_service.reprocessing_journal import Journal
+    from foreshore.pipeline.swath.archive import Archive
+    from foreshore.pipeline.tile.tiler import Engine
+    from foreshore_service.reprocess.journal import Journal
 
     with as_settings():
         Engine(options)

@@ -27,9 +27,9 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     folders = [required_folder(settings, name) for name in ("inbox", "output", "state")]
 
-    from foreshore_service.daemon import Daemon
-    from foreshore_service.logs import set_up_logging
-    from foreshore_service.supervision import supervise
+    from foreshore_service.daemon.assembly import Daemon
+    from foreshore_service.runtime.logs import set_up_logging
+    from foreshore_service.runtime.supervision import supervise
 
     set_up_logging(settings.log_format, settings.log_level)
     # A thread that comes back from a kernel should not wait long to start the next.

@@ -7,7 +7,7 @@ import argparse
 import json
 
 from foreshore_service.cli.flags import add_config_flag, positive, required_folder, settings_from
-from foreshore_service.tables import print_table
+from foreshore_service.reports.tables import print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foreshore.study.regions import REGIONS, overpass
-    from foreshore_service.studies import STUDIES
+    from foreshore_service.reports.study import STUDIES
 
     known = {region.name.lower().replace("á", "a"): region for region in REGIONS}
     names = [n.strip().lower().replace("á", "a") for n in (arguments.regions or ",".join(known)).split(",")]

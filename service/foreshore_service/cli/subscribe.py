@@ -82,7 +82,7 @@ def _line(tile: "Tile") -> str:
 def _save(tile: "Tile", folder: Path) -> None:
     import numpy as np
 
-    from foreshore.formats.durable import put_in_place, sync, temporary_name
+    from foreshore.formats.storage.durable import put_in_place, sync, temporary_name
 
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{tile.orbit:05d}_{tile.direction}_{tile.grid}_{tile.index:02d}.npz"

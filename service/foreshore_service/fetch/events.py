@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Protocol
 
 from foreshore_service.fetch.errors import FetchError
-from foreshore_service.fetch.records import RemoteFile
+from foreshore_service.fetch.remote.records import RemoteFile
 
 
 class Events(Protocol):

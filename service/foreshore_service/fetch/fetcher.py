@@ -8,19 +8,19 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from foreshore.formats.geos import QUANTITIES, collections_to_fetch
-from foreshore_service.configuration import UsageError
-from foreshore_service.fetch import hosts
-from foreshore_service.fetch.catalogue import Catalogue
-from foreshore_service.fetch.client import Client
-from foreshore_service.fetch.download import Content, Downloader, make_shared_folder
+from foreshore_service.errors import UsageError
 from foreshore_service.fetch.errors import FetchError, Reason
 from foreshore_service.fetch.events import Events
 from foreshore_service.fetch.geos import GeosKeeper
-from foreshore_service.fetch.login import Login, find_credentials
 from foreshore_service.fetch.query import parse_time
-from foreshore_service.fetch.records import RemoteFile
+from foreshore_service.fetch.remote import hosts
+from foreshore_service.fetch.remote.catalogue import Catalogue
+from foreshore_service.fetch.remote.client import Client
+from foreshore_service.fetch.remote.download import Content, Downloader, make_shared_folder
+from foreshore_service.fetch.remote.login import Login, find_credentials
+from foreshore_service.fetch.remote.records import RemoteFile
 from foreshore_service.fetch.state import State
-from foreshore_service.settings import Settings
+from foreshore_service.settings.model import Settings
 
 _PROVIDER = "NSIDC_CPRD"  # preferred to the retiring NSIDC_ECS, which may list the same granules
 _SOIL_QUANTITIES = ("soil_temperature_1", "soil_temperature_2", "snow")

@@ -13,17 +13,17 @@ import time
 from pathlib import Path
 
 from foreshore.errors import describe
-from foreshore_service.fetch.catalogue import Listing
 from foreshore_service.fetch.errors import Reason, StoppedError
 from foreshore_service.fetch.fetcher import Fetcher, state_folder
 from foreshore_service.fetch.metrics import FetchMetrics
 from foreshore_service.fetch.query import Query, iso
+from foreshore_service.fetch.remote.catalogue import Listing
 from foreshore_service.fetch.state import Position
-from foreshore_service.health import Health
-from foreshore_service.logs import log
-from foreshore_service.settings import Settings
-from foreshore_service.supervision import Task
-from foreshore_service.web import WebServer
+from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.supervision import Task
+from foreshore_service.runtime.web import WebServer
+from foreshore_service.settings.model import Settings
 
 _HOUR, _DAY = 3600, 86_400
 _OVERLAP, _WIDE_OVERLAP = _HOUR, 7 * _DAY
@@ -72,7 +72,7 @@ class FollowService:
             self._web = WebServer(settings.fetch_metrics, self._metrics.registry, self.health)
             undo.pop_all()
         self._query = dataclasses.replace(query, since=self._position.since)
-        self._metrics.token_days.set_function(self._fetcher.login.days_left)
+        self._metrics.token_left.set_function(self._fetcher.login.seconds_left)
         self._metrics.token_renewable.set(self._fetcher.login.can_renew)
         self._polls_to_wide = 0
         self._unusable: set[str] = set()  # the records that have been reported

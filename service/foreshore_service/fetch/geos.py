@@ -13,12 +13,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from foreshore.formats.durable import sync
 from foreshore.formats.geos import file_times
-from foreshore_service.fetch.download import Downloader
+from foreshore.formats.storage.durable import sync
 from foreshore_service.fetch.errors import FetchError, Reason
 from foreshore_service.fetch.events import Events
-from foreshore_service.fetch.records import RemoteFile
+from foreshore_service.fetch.remote.download import Downloader
+from foreshore_service.fetch.remote.records import RemoteFile
 from foreshore_service.fetch.state import State
 
 _HOUR, _DAY = 3600, 86_400

@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from foreshore_service.fetch.errors import FetchError, Reason
-from foreshore_service.fetch.records import RemoteFile
-from foreshore_service.health import Health
-from foreshore_service.logs import log
-from foreshore_service.registry import ServiceMetrics
+from foreshore_service.fetch.remote.records import RemoteFile
+from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.metrics import ServiceMetrics
 
 _DELAYS = (5, 15, 30, 60, 90, 120, 180, 300, 600, 1800, 3600, 3 * 3600, 86_400)  # s
 _REMEMBERED = 10_000  # failures that are not logged again
@@ -35,8 +35,8 @@ class FetchMetrics(ServiceMetrics):
         self.last_search = self._gauge("last_search_timestamp_seconds", "When a search last ended whole")
         self.pending = self._gauge("pending_granules", "Granules listed and not yet brought")
         self.oldest_pending = self._gauge("oldest_pending_seconds", "How long the oldest of them has waited")
-        self.token_days = self._gauge("token_days_left", "Days until the token expires; NaN if unknown")
-        self.token_days.set(math.nan)
+        self.token_left = self._gauge("token_remaining_seconds", "Until the token expires; NaN if unknown")
+        self.token_left.set(math.nan)
         self.token_renewable = self._gauge("token_renewable", "1 if a password is at hand to renew the token")
         self.geos_files = self._counter("geos_files", "GEOS files brought", stream=["forecast", "analysis"])
         self.geos_lacking = self._gauge("geos_missing_files", "GEOS files that recent granules lack")

@@ -13,8 +13,8 @@ from foreshore.errors import describe, printable
 from foreshore_service.fetch.errors import FetchError, Reason
 from foreshore_service.fetch.fetcher import Fetcher
 from foreshore_service.fetch.query import Query
-from foreshore_service.fetch.records import RemoteFile
-from foreshore_service.settings import Settings
+from foreshore_service.fetch.remote.records import RemoteFile
+from foreshore_service.settings.model import Settings
 
 _SEARCH = "once"  # the queue outlives a run, so that the next one tries the files that failed last
 _SHORT_PERIOD = 2 * 86_400  # s; the weather of a period up to this long is kept whole, granules or not

@@ -15,11 +15,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from foreshore.formats.durable import sync
-from foreshore_service.configuration import UsageError
-from foreshore_service.fetch.download import Content
-from foreshore_service.fetch.records import RemoteFile
-from foreshore_service.locking import is_locked, lock_state
+from foreshore.formats.storage.durable import sync
+from foreshore_service.errors import UsageError
+from foreshore_service.fetch.remote.download import Content
+from foreshore_service.fetch.remote.records import RemoteFile
+from foreshore_service.runtime.locking import is_locked, lock_state
 
 FORMAT = 1
 _SCHEMA = f"""

@@ -14,8 +14,8 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.coast.averages import SHAPE
 from foreshore.errors import describe
-from foreshore_service.configuration import UsageError
-from foreshore_service.locking import lock_state
+from foreshore_service.errors import UsageError
+from foreshore_service.runtime.locking import lock_state
 
 NAME, VERSION = "ledger.sqlite", 1
 

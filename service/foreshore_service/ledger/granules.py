@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import printable
-from foreshore.formats.names import HalfOrbit
-from foreshore_service.inbox import Arrival
+from foreshore_service.ledger.arrival import Arrival
 from foreshore_service.ledger.database import Database
 
 

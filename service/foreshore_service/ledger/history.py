@@ -1,7 +1,7 @@
 """The open-water sums behind the running averages."""
 
 from foreshore.coast.averages import NO_AVERAGES, WINDOW, Averages, Contribution
-from foreshore.formats.names import HalfOrbit
+from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore_service.ledger.database import Database, pack_sums, unpack_sums
 
 

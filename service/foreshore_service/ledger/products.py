@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from foreshore.coast.averages import Averages
-from foreshore.formats.names import HalfOrbit, Rank
+from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 from foreshore.stream.wire import Header
 from foreshore_service.ledger.database import Database, pack_sums, unpack_sums
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from foreshore.errors import describe
-from foreshore_service.configuration import UsageError
+from foreshore_service.errors import UsageError
 from foreshore_service.ledger.database import NAME, VERSION
-from foreshore_service.locking import is_locked
+from foreshore_service.runtime.locking import is_locked
 
 
 def read_status(state: Path, last: int) -> dict[str, Any]:

@@ -10,24 +10,25 @@ from pathlib import Path
 import numpy as np
 
 from foreshore import InputError, StreamWarning, Subscriber, Tile
+from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import describe
-from foreshore.formats import hdf5
-from foreshore.formats.names import SOIL, HalfOrbit
-from foreshore.formats.scratch_file import remove_leftovers
+from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import OPTIONS, RetrievalFlag
+from foreshore.formats.storage import hdf5_read
+from foreshore.formats.storage.scratch_file import remove_leftovers
 from foreshore.simulation.soil import SURFACE
 from foreshore.soil.files import write_retrieval
 from foreshore.soil.half_orbit import NoTemperatureError, Retriever
 from foreshore.soil.retrieval import retrieve_soil_moisture
-from foreshore_service.health import Health
-from foreshore_service.heap import Heap
-from foreshore_service.locking import lock_state
-from foreshore_service.logs import log
-from foreshore_service.registry import LATENCY, ServiceMetrics
-from foreshore_service.settings import Settings
+from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.heap import Heap
+from foreshore_service.runtime.locking import lock_state
+from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.metrics import LATENCY, ServiceMetrics
+from foreshore_service.runtime.supervision import Task
+from foreshore_service.runtime.web import WebServer
+from foreshore_service.settings.model import Settings
 from foreshore_service.soil.store import TileStore
-from foreshore_service.supervision import Task
-from foreshore_service.web import WebServer
 
 # s without another tile, after which a half-orbit is written: when it has all twelve, and when it has not.
 _QUIET, _PATIENCE = 1.0, 4.0
@@ -148,8 +149,8 @@ class SoilService:
     def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
         """The fingerprint in its newest file, which a crash may have kept from being marked as written."""
         for path in sorted(self._output.glob(f"{SOIL}_{half_orbit}_*.h5"), key=lambda p: p.stem[-3:])[-1:]:
-            with contextlib.suppress(InputError), hdf5.opened(path) as file:
-                return hdf5.attribute(file, "Metadata/Lineage", "tiles")
+            with contextlib.suppress(InputError), hdf5_read.opened(path) as file:
+                return hdf5_read.attribute(file, "Metadata/Lineage", "tiles")
         return None
 
     def _count(self, flag: np.ndarray, day_old: bool, seconds: float) -> None:

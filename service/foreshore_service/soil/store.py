@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from foreshore import Tile
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.datamodel.tile import TILES
 from foreshore.errors import InputError, describe
-from foreshore.formats.durable import sync, write_file
-from foreshore.formats.names import HalfOrbit
-from foreshore.formats.tile import TILES
+from foreshore.formats.storage.durable import sync, write_file
 from foreshore.soil.half_orbit import Columns, land_cells
-from foreshore_service.configuration import UsageError
+from foreshore_service.errors import UsageError
 
 _VERSION = 1
 _WRITTEN = "written"  # holds the fingerprint of the tiles that the newest file was made from

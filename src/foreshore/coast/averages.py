@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
-from foreshore.formats.names import HalfOrbit
+from foreshore.datamodel.half_orbit import HalfOrbit
 
 KINDS = ("sea", "lake")
 _REGION = 10  # degrees across

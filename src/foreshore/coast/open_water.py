@@ -7,8 +7,8 @@ import numpy as np
 from foreshore.arrays import Bools, Floats, Ints
 from foreshore.coast.averages import Averages, OpenWater
 from foreshore.coast.boxes import Boxes
+from foreshore.datamodel.fields import WaterReference
 from foreshore.emission.water import typical_water_brightness
-from foreshore.formats.fields import WaterReference
 
 OPEN_WATER_FRACTION = 0.99
 WATER_BOX = 3.0  # degrees across

@@ -7,9 +7,9 @@ from foreshore.arrays import Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.open_water import WATER_BOX, looks_like_open_water
 from foreshore.coast.single_pixel import Samples, correct
+from foreshore.datamodel.fields import POLARIZATIONS
 from foreshore.earth.mask import load_mask
 from foreshore.emission.water import typical_temperature, typical_water_brightness
-from foreshore.formats.fields import POLARIZATIONS
 
 
 def correct_coast(

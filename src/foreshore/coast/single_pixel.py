@@ -12,7 +12,7 @@ import numpy as np
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.open_water import OPEN_WATER_FRACTION
-from foreshore.formats.fields import CoastFlag
+from foreshore.datamodel.fields import CoastFlag
 from foreshore.jit import kernel
 
 MAX_CONTAMINATION = 0.9  # the share of the other surface at which the division becomes too uncertain

@@ -17,7 +17,7 @@ import numpy as np
 from foreshore.arrays import Floats, Ints
 from foreshore.earth.time import from_unix, to_unix
 from foreshore.errors import InputError
-from foreshore.formats import hdf5
+from foreshore.formats.storage import hdf5_read
 
 # Tried in order. Among forecasts the latest run wins.
 PATTERNS = (
@@ -239,8 +239,8 @@ def _signature(path: Path) -> tuple[int, ...]:
 
 @functools.lru_cache(maxsize=20)
 def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> Layer:
-    with hdf5.opened(path) as file:
-        present = (name for name in quantity.variables if hdf5.find(file, name) is not None)
+    with hdf5_read.opened(path) as file:
+        present = (name for name in quantity.variables if hdf5_read.find(file, name) is not None)
         variable = next(present, quantity.variables[0])
         lat, lon, values = (_unpacked(file, name) for name in ("lat", "lon", variable))
         if (
@@ -248,7 +248,9 @@ def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> 
             or lon.ndim != 1
             or values.shape not in ((1, lat.size, lon.size), (lat.size, lon.size))
         ):
-            raise hdf5.ContentError(f"{variable} has the shape {values.shape}, not one time on (lat, lon)")
+            raise hdf5_read.ContentError(
+                f"{variable} has the shape {values.shape}, not one time on (lat, lon)"
+            )
         values = values.reshape(lat.size, lon.size).astype(np.float32)
         if lat.size > 1 and lat[0] > lat[-1]:
             lat, values = lat[::-1], values[::-1]
@@ -257,10 +259,10 @@ def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> 
             values = values[:, columns]
         for axis in (lat, lon):
             if axis.size < 2 or not _ascends_evenly(axis):
-                raise hdf5.ContentError("its latitudes and longitudes are not evenly spaced")
+                raise hdf5_read.ContentError("its latitudes and longitudes are not evenly spaced")
         valid = (values >= quantity.low) & (values <= quantity.high)
         if not valid.any() or np.count_nonzero(~valid & (abs(values) < 1e14)) > 0.001 * values.size:
-            raise hdf5.ContentError(f"{variable} is not between {quantity.low:g} and {quantity.high:g}")
+            raise hdf5_read.ContentError(f"{variable} is not between {quantity.low:g} and {quantity.high:g}")
     return Layer(lat.astype(np.float64), lon.astype(np.float64), np.where(valid, values, np.nan))
 
 
@@ -276,7 +278,7 @@ def _eastward(lon: Floats) -> tuple[Floats, Ints]:
 
 
 def _unpacked(file: h5py.File, name: str) -> Floats:
-    dataset = hdf5.find_numbers(file, name, _MAX_VALUES)
+    dataset = hdf5_read.find_numbers(file, name, _MAX_VALUES)
     if dataset is None:
-        raise hdf5.ContentError(f"it lacks the variable {name}")
-    return hdf5.unpacked(dataset, hdf5.read_array(dataset))
+        raise hdf5_read.ContentError(f"it lacks the variable {name}")
+    return hdf5_read.unpacked(dataset, hdf5_read.read_array(dataset))

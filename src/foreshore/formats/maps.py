@@ -7,13 +7,13 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
+from foreshore.datamodel.fields import FIELDS, Field
 from foreshore.earth.grids import GRIDS
 from foreshore.errors import InputError
-from foreshore.formats import hdf5
-from foreshore.formats.fields import FIELDS, Field
-from foreshore.formats.netcdf import Variable
-from foreshore.formats.product_layout import GROUPS
+from foreshore.formats.product.layout import GROUPS
 from foreshore.formats.soil_layout import L2_GROUP, L3_GROUPS, SOIL_FIELDS
+from foreshore.formats.storage import hdf5_read
+from foreshore.formats.storage.netcdf import Variable
 
 _MAX_VALUES = 30_000_000
 _PLACES = {"cell_row": ("cell_column", "cell_lat"), "EASE_row_index": ("EASE_column_index", "latitude")}
@@ -28,10 +28,10 @@ class MapFile:
         self.fields: dict[str, Field] = {}
         self._homes: dict[str, str] = {}
         self._cells: tuple[Ints, Ints] | None = None  # None where fields are whole maps
-        with hdf5.opened(path) as file:
+        with hdf5_read.opened(path) as file:
             names = [GROUPS[grid], *([L2_GROUP, *L3_GROUPS.values()] if grid == "global" else [])]
-            if not (groups := [name for name in names if isinstance(hdf5.find(file, name), h5py.Group)]):
-                raise hdf5.ContentError(
+            if not (groups := [name for name in names if isinstance(hdf5_read.find(file, name), h5py.Group)]):
+                raise hdf5_read.ContentError(
                     f"it is neither a product nor a soil moisture file on the {grid} grid"
                 )
             shape = self._find_cells(file, groups[0])
@@ -42,7 +42,7 @@ class MapFile:
                     home = (
                         f"{group}/{link.path.rpartition('/')[2] if isinstance(link, h5py.SoftLink) else name}"
                     )
-                    dataset = hdf5.find(file, home)
+                    dataset = hdf5_read.find(file, home)
                     if (
                         isinstance(dataset, h5py.Dataset)
                         and dataset.shape == shape
@@ -56,8 +56,10 @@ class MapFile:
             nearest = ", ".join(difflib.get_close_matches(name, self.fields, cutoff=0))
             raise InputError(self.path, f"it has no field {name}; the nearest are {nearest}")
         field = self.fields[name]
-        with hdf5.opened(self.path) as file:
-            values = field.encode(hdf5.read_array(hdf5.find_numbers(file, self._homes[name], _MAX_VALUES)))
+        with hdf5_read.opened(self.path) as file:
+            values = field.encode(
+                hdf5_read.read_array(hdf5_read.find_numbers(file, self._homes[name], _MAX_VALUES))
+            )
         if self._cells:
             return Variable(field, *self._cells, values)
         row, column = np.nonzero(values != field.fill)
@@ -87,17 +89,17 @@ class MapFile:
             return self.grid.rows, self.grid.columns
         rows = next((name for name in _PLACES if name in file[group]), "cell_row")
         datasets = [
-            hdf5.find_numbers(file, f"{group}/{name}", _MAX_VALUES) for name in (rows, *_PLACES[rows])
+            hdf5_read.find_numbers(file, f"{group}/{name}", _MAX_VALUES) for name in (rows, *_PLACES[rows])
         ]
         if any(dataset is None or dataset.shape != datasets[0].shape[:1] for dataset in datasets):  # type: ignore[union-attr]
-            raise hdf5.ContentError(f"{group} does not give each cell's row, column and latitude")
-        row, column, lat = map(hdf5.read_array, datasets)
+            raise hdf5_read.ContentError(f"{group} does not give each cell's row, column and latitude")
+        row, column, lat = map(hdf5_read.read_array, datasets)
         for self.grid in (self.grid, coarse):  # noqa: B020
             inside = (row < self.grid.rows) & (column < self.grid.columns)
             if (inside & (abs(self.grid.centres(row, column)[0] - lat) < 0.01)).all():
                 self._cells = row.astype(np.int64), column.astype(np.int64)
                 return row.shape
-        raise hdf5.ContentError("its cells are on neither the 9 km nor the 36 km EASE2 grid")
+        raise hdf5_read.ContentError("its cells are on neither the 9 km nor the 36 km EASE2 grid")
 
 
 def _field(name: str, dataset: h5py.Dataset) -> Field:

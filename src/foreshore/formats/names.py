@@ -1,10 +1,12 @@
-"""Half-orbits, and what the names of granules and products say about them."""
+"""What the names of granules and products say, and which names to look for."""
 
 import os
 import re
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
+
+from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 
 # How the names of our files begin.
 PRODUCT, OCEAN = "SMAP_L1C_TB_E", "SMAP_L1C_TB_OCEAN"
@@ -30,37 +32,6 @@ _SIDECAR = re.compile(
     r".*\.(qa|xml|json|met|md5|sha\d*|txt|log|csv|html?|dmr|dmrpp|png|jpe?g|npz)(\.(\d+|gz))*",
     re.IGNORECASE | re.DOTALL,
 )
-
-
-class HalfOrbit(NamedTuple):
-    """Sorts in time order, since A precedes D within an orbit."""
-
-    orbit: int
-    direction: str  # "A" or "D"
-
-    @property
-    def number(self) -> int:
-        """Counts half-orbits: neighbours differ by one."""
-        return 2 * self.orbit + (self.direction == "D")
-
-    @classmethod
-    def from_number(cls, number: int) -> "HalfOrbit":
-        return cls(number // 2, "AD"[number % 2])
-
-    def shifted(self, half_orbits: int) -> "HalfOrbit":
-        return self.from_number(self.number + half_orbits)
-
-    def __str__(self) -> str:
-        return f"{self.orbit:05d}_{self.direction}"
-
-
-class Rank(NamedTuple):
-    """Which of two copies of a revolution wins: the greater. The default is that of a nameless granule."""
-
-    standard: bool = False
-    release: int = 0
-    counter: int = 0
-    stamp: str = ""
 
 
 class GranuleName(NamedTuple):

@@ -2,7 +2,7 @@
 
 import enum
 
-from foreshore.formats.fields import Field, QualityFlag, SurfaceStatus, per_polarization
+from foreshore.datamodel.fields import Field, QualityFlag, SurfaceStatus, per_polarization
 
 FORMAT_VERSION = 1
 L2_GROUP = "Soil_Moisture_Retrieval_Data"

@@ -10,7 +10,7 @@ import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.earth.ellipsoid import unit, vertical
-from foreshore.formats import hdf5
+from foreshore.formats.storage import hdf5_read
 
 CONE = 10.0  # degrees: JPL integrates the gain this far from boresight
 BEAM_WIDTH = 2.4  # degrees at half power: the ATBD's overlap function implies 2.3, and 2.4 to 2.7 is quoted
@@ -53,16 +53,16 @@ class Pattern:
 
         As in JPL's salinity processor, a port's power is the sum of the squares of its four arrays.
         """
-        with hdf5.opened(path) as file:
+        with hdf5_read.opened(path) as file:
             theta = np.unique(_numbers(file, "Grid/theta"))
             power = sum(_numbers(file, f"Gain/G{i}{p}") ** 2 for i in range(1, 5) for p in "hv")
             if np.ndim(power) != 2 or len(theta) not in np.shape(power) or theta[-1] < CONE / 2:
-                raise hdf5.ContentError("its gains are not on a grid of phi and theta, in degrees")
+                raise hdf5_read.ContentError("its gains are not on a grid of phi and theta, in degrees")
             gain = np.interp(
                 ANGLES, theta, np.mean(power, axis=int(np.shape(power)[1] != len(theta))), right=0
             )
             if not (gain[0] > 0.9 * gain.max() and gain[len(gain) // 2] < 0.25 * gain[0]):
-                raise hdf5.ContentError("its gains do not form a beam around theta = 0")
+                raise hdf5_read.ContentError("its gains do not form a beam around theta = 0")
         return cls(gain / gain[0])
 
     @functools.cached_property
@@ -90,7 +90,7 @@ class Pattern:
 
 
 def _numbers(file: h5py.File, name: str) -> Floats:
-    dataset = hdf5.find_numbers(file, name, 20_000_000)
+    dataset = hdf5_read.find_numbers(file, name, 20_000_000)
     if dataset is None:
-        raise hdf5.ContentError(f"it is not an antenna pattern: it lacks {name}")
-    return hdf5.read_array(dataset).astype(np.float32)
+        raise hdf5_read.ContentError(f"it is not an antenna pattern: it lacks {name}")
+    return hdf5_read.read_array(dataset).astype(np.float32)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats
-from foreshore.formats.revolutions import TURN
+from foreshore.datamodel.revolutions import TURN
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row
 from foreshore.jit import inlined, kernel
 from foreshore.vectors import VECTOR, Vector, greater, if_less, lesser, load, spread, store

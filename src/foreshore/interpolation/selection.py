@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
-from foreshore.formats.revolutions import TURN
+from foreshore.datamodel.revolutions import TURN
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
 from foreshore.interpolation.runs import FIRST, MARGIN, SECOND, Run, search_run
 from foreshore.jit import inlined, kernel

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
-from foreshore.formats.revolutions import TURN
+from foreshore.datamodel.revolutions import TURN
 from foreshore.instrument.pattern import scan_axes
 from foreshore.interpolation.backus_gilbert import Geometry, backus_gilbert
 from foreshore.interpolation.combination import Combination
-from foreshore.pipeline.footprints import Footprints
+from foreshore.pipeline.swath.footprints import Footprints
 
 _EACH_SIDE = 6  # footprints
 _WIDEST_GAP = 5.0  # degrees: two lost footprints, or the pause for calibration

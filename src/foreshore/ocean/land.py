@@ -4,9 +4,9 @@ import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.coast.boxes import Boxes
-from foreshore.pipeline.footprints import Footprints
-from foreshore.pipeline.references import References, Sightings
-from foreshore.pipeline.shore import correct_footprints
+from foreshore.pipeline.swath.footprints import Footprints
+from foreshore.pipeline.tile.reference_tb import References, Sightings
+from foreshore.pipeline.tile.single_pixel import correct_footprints
 
 _BOXES = (1.0, 2.0, 5.0)  # degrees across, tried in turn; the last reaches as far as the sidelobes do
 _THINNING = (1, 1, 4)  # the widest box has footprints to spare

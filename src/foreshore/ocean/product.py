@@ -10,10 +10,10 @@ import numpy as np
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.averages import NO_AVERAGES
 from foreshore.coast.open_water import WaterEstimator
+from foreshore.datamodel.fields import LOOKS, POLARIZATIONS, Field, per_polarization
 from foreshore.earth.time import to_unix
 from foreshore.errors import printable
-from foreshore.formats.fields import LOOKS, POLARIZATIONS, Field, per_polarization
-from foreshore.formats.netcdf import Axis, Variable, write_netcdf
+from foreshore.formats.storage.netcdf import Axis, Variable, write_netcdf
 from foreshore.interpolation.combination import direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.ocean.along_scan import Observations, resample_along_scan
@@ -21,10 +21,10 @@ from foreshore.ocean.gridding import grid_look
 from foreshore.ocean.land import land_brightness_seen
 from foreshore.ocean.matching import Shapes
 from foreshore.ocean.patches import LAT, LON, patches_holding
-from foreshore.pipeline.engine import Engine
-from foreshore.pipeline.footprints import Footprints, gather_footprints, is_aft
-from foreshore.pipeline.references import References
-from foreshore.pipeline.swath import REACH, Stretch, Swath
+from foreshore.pipeline.swath.footprints import Footprints, gather_footprints, is_aft
+from foreshore.pipeline.swath.stretches import REACH, Stretch, Swath
+from foreshore.pipeline.tile.reference_tb import References
+from foreshore.pipeline.tile.tiler import Engine
 
 FOOTPRINTS = (40, 70)  # km: the antenna's own ellipse, and a circle
 _FORMAT_VERSION = 1

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from foreshore.arrays import Floats
+from foreshore.datamodel.fields import LOOKS, Field
 from foreshore.earth.region import Region
 from foreshore.errors import ForeshoreError, InputError, printable
-from foreshore.formats.durable import write_file
-from foreshore.formats.fields import LOOKS, Field
 from foreshore.formats.maps import MapFile
+from foreshore.formats.storage.durable import write_file
 from foreshore.pictures.maps import Scale, View
 
 

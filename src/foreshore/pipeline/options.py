@@ -10,10 +10,10 @@ from typing import Literal
 import numpy as np
 
 from foreshore.arrays import Floats
+from foreshore.datamodel.fields import CARRIED_FOR_NASA, FIELDS, STOKES
 from foreshore.earth.grids import GRIDS
-from foreshore.formats.fields import CARRIED_FOR_NASA, FIELDS, STOKES
 from foreshore.formats.geos import PATTERNS, check_layout
-from foreshore.formats.l1b import INPUTS
+from foreshore.formats.l1b.reader import INPUTS
 from foreshore.instrument.pattern import BEAM_WIDTH, from_sum_and_difference
 
 SIX, MAX_POINTS = 6, 64

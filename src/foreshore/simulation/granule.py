@@ -6,15 +6,16 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Array, Ints
+from foreshore.datamodel.fields import FILL, FLAG_FILL
+from foreshore.datamodel.half_orbit import HalfOrbit, Rank
+from foreshore.datamodel.revolutions import TURN, is_flag
 from foreshore.earth.ellipsoid import intersect, length, to_geodetic, unit
 from foreshore.earth.time import to_iso, to_stamp
-from foreshore.formats.columns import write_metadata
-from foreshore.formats.durable import temporary_name
-from foreshore.formats.fields import FILL, FLAG_FILL
-from foreshore.formats.granule_file import FOOTPRINTS, SPACECRAFT
-from foreshore.formats.names import HalfOrbit, Rank, granule_name
-from foreshore.formats.revolutions import TURN, is_flag
-from foreshore.pipeline.metadata import location
+from foreshore.formats.l1b.granule_file import FOOTPRINTS, SPACECRAFT
+from foreshore.formats.names import granule_name
+from foreshore.formats.storage.durable import temporary_name
+from foreshore.formats.storage.hdf5_write import write_metadata
+from foreshore.pipeline.product.metadata import location
 from foreshore.simulation import orbit
 from foreshore.simulation.simulator import Simulator, Table
 

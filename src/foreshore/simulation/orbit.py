@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.ellipsoid import E2, ROTATION, dot, turn_east, unit
 from foreshore.earth.time import from_unix
-from foreshore.formats.names import HalfOrbit
-from foreshore.formats.revolutions import TURN
-from foreshore.pipeline.ephemeris import PERIOD
+from foreshore.pipeline.swath.ephemeris import PERIOD
 
 # One equator crossing, from the Metadata of NASA's granule 24342_A: 2019-08-22T23:15:38.138Z.
 _ORBIT = 24342

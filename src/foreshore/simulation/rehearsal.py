@@ -3,12 +3,12 @@
 import numpy as np
 
 from foreshore.coast.averages import NO_AVERAGES
+from foreshore.datamodel.half_orbit import HalfOrbit, Rank
+from foreshore.datamodel.revolutions import TURN, Revolutions, Source
 from foreshore.earth.ellipsoid import intersect, to_geodetic
-from foreshore.formats.columns import compile_compression
-from foreshore.formats.names import HalfOrbit, Rank
-from foreshore.formats.revolutions import TURN, Revolutions, Source
-from foreshore.pipeline.production import Order, Producer
-from foreshore.pipeline.swath import cut_swath
+from foreshore.formats.storage.hdf5_write import compile_compression
+from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.swath.stretches import cut_swath
 from foreshore.simulation import orbit
 
 _HALF_ORBIT = HalfOrbit(24342, "A")

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
+from foreshore.datamodel.fields import POLARIZATIONS, STOKES
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.ellipsoid import dot, intersect, to_cartesian, to_geodetic, unit, vertical
 from foreshore.earth.mask import Mask, load_mask
 from foreshore.earth.mask_file import LAND
-from foreshore.formats.fields import POLARIZATIONS, STOKES
-from foreshore.formats.revolutions import TURN
 from foreshore.instrument.atmosphere import Atmosphere, vapor_density
 from foreshore.instrument.faraday import rotate, unrotate
 from foreshore.instrument.pattern import Pattern, from_sum_and_difference, scan_axes

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
+from foreshore.datamodel.fields import FILL, Field
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_unix
 from foreshore.errors import InputError
-from foreshore.formats import hdf5
-from foreshore.formats.columns import write_datasets
-from foreshore.formats.fields import FILL, Field
 from foreshore.formats.maps import MapFile
 from foreshore.formats.soil_layout import SOIL_FIELDS, AncillaryFlag
+from foreshore.formats.storage import hdf5_read
+from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.soil.defaults import defaults_at
 
 _VERSION, _GROUP = 1, "Ancillary"
@@ -46,10 +46,12 @@ class Ancillary:
     def __init__(self, path: Path | None = None) -> None:
         self.path = path
         if path:
-            with hdf5.opened(path) as file:
-                version = hdf5.attribute(file, "Metadata/SoilAncillary", "formatVersion")
+            with hdf5_read.opened(path) as file:
+                version = hdf5_read.attribute(file, "Metadata/SoilAncillary", "formatVersion")
                 if version is None or int(version) > _VERSION:
-                    raise hdf5.ContentError("it was not made by `foreshore soil ancillary` of this release")
+                    raise hdf5_read.ContentError(
+                        "it was not made by `foreshore soil ancillary` of this release"
+                    )
 
     def at(self, row: Ints, column: Ints, time: float) -> dict[str, Array]:
         """For 9 km cells at a J2000 time. Vegetation is interpolated between the middles of months."""
@@ -74,9 +76,9 @@ class Ancillary:
 
     def _read(self, name: str, row: Ints, column: Ints) -> Floats:
         if self.path and len(row):
-            with hdf5.opened(self.path) as file:
-                if (dataset := hdf5.find(file, f"{_GROUP}/{name}")) is not None:
-                    values = hdf5.read_array(dataset)[row, column]
+            with hdf5_read.opened(self.path) as file:
+                if (dataset := hdf5_read.find(file, f"{_GROUP}/{name}")) is not None:
+                    values = hdf5_read.read_array(dataset)[row, column]
                     return np.where(values == FILL, np.nan, values)
         return np.full(len(row), np.nan)
 

@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from foreshore.arrays import Array, Ints
+from foreshore.datamodel.fields import Field
+from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_unix
-from foreshore.formats.columns import write_datasets
-from foreshore.formats.fields import Field
 from foreshore.formats.maps import MapFile
-from foreshore.formats.names import RELEASE, HalfOrbit
+from foreshore.formats.names import RELEASE
 from foreshore.formats.soil_layout import FORMAT_VERSION, L3_GROUPS, OPTIONS, SOIL_FIELDS
-from foreshore.pipeline.metadata import identification, software, strings
+from foreshore.formats.storage.hdf5_write import write_datasets
+from foreshore.pipeline.product.metadata import identification, software, strings
 
 _KIND = "SMAP_L3_SM_P_E"
 _LOCAL_HOUR = {"D": 6, "A": 18}

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from foreshore.arrays import Array
+from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_iso, to_stamp
 from foreshore.errors import InputError
-from foreshore.formats.columns import write_datasets
 from foreshore.formats.geos import Weather
 from foreshore.formats.maps import MapFile
-from foreshore.formats.names import SOIL, HalfOrbit, last_counters, product_name
+from foreshore.formats.names import SOIL, last_counters, product_name
 from foreshore.formats.soil_layout import FORMAT_VERSION, L2_GROUP, SOIL_FIELDS
-from foreshore.pipeline.archive import expand
-from foreshore.pipeline.metadata import identification, location, software, strings
+from foreshore.formats.storage.hdf5_write import write_datasets
+from foreshore.formats.storage.walk import expand
+from foreshore.pipeline.product.metadata import identification, location, software, strings
 
 _NAME = re.compile(r"SMAP_L\w+?_(\d{5})_([AD])_\d{8}T\d{6}_[A-Z]\d{5}_(\d{3,})\.h5", re.ASCII)
 

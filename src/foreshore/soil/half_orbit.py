@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats
+from foreshore.datamodel.fields import FILL, FLAG_FILL, LOOKS, POLARIZATIONS
+from foreshore.datamodel.tile import Tile
 from foreshore.earth.mask import Mask
 from foreshore.earth.time import to_iso_bytes
 from foreshore.errors import ForeshoreError
-from foreshore.formats.fields import FILL, FLAG_FILL, LOOKS, POLARIZATIONS
 from foreshore.formats.geos import GeosFolder, Weather
 from foreshore.formats.soil_layout import OPTIONS, SOIL_FIELDS, AncillaryFlag, RetrievalFlag, SurfaceFlag
-from foreshore.formats.tile import Tile
 from foreshore.soil.ancillary import Ancillary
 from foreshore.soil.retrieval import SoilMoisture, retrieve_soil_moisture
 

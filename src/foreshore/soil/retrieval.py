@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foreshore.arrays import Floats, Ints
+from foreshore.datamodel.fields import FILL
 from foreshore.emission.dielectric import INCIDENCE, mironov_parts
-from foreshore.formats.fields import FILL
 from foreshore.formats.soil_layout import OPTIONS, RetrievalFlag
 from foreshore.soil.inversion import DRIEST, Cells, Inverted, dual_channel, single_channel
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foreshore.errors import InputError, describe
-from foreshore.formats.durable import write_file
+from foreshore.formats.storage.durable import write_file
 from foreshore.stream.wire import WireError, get, parse_object
 
 _VERSION = 1

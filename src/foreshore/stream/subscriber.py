@@ -9,9 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+from foreshore.datamodel.tile import Tile
 from foreshore.errors import StreamWarning
-from foreshore.formats.product_layout import GROUPS
-from foreshore.formats.tile import Tile
+from foreshore.formats.product.layout import GROUPS
 from foreshore.stream.backlog import Backlog, TileKey
 from foreshore.stream.connection import Connection
 from foreshore.stream.cursor import Cursor, read_cursor, write_cursor

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from foreshore.arrays import Array
+from foreshore.datamodel.tile import Tile
 from foreshore.errors import ForeshoreError
-from foreshore.formats.tile import Tile
 
 SCHEMA = 1
 MAX_FRAME = 64 * 2**20  # bytes; a tile's largest field is under 4 MB

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from foreshore.arrays import Array
+from foreshore.datamodel.fields import FILL, LOOKS, POLARIZATIONS
 from foreshore.earth.region import Region
-from foreshore.formats.fields import FILL, LOOKS, POLARIZATIONS
-from foreshore.formats.product_reader import open_product
-from foreshore.pipeline.batch import process
+from foreshore.formats.product.reader import open_product
+from foreshore.pipeline.product.batch import process
 from foreshore.simulation.simulator import Simulator, Table
 from foreshore.study.regions import Overpass
 

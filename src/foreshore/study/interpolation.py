@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from foreshore.datamodel.fields import POLARIZATIONS
 from foreshore.earth.ellipsoid import to_cartesian
 from foreshore.earth.grids import GLOBAL
-from foreshore.formats.fields import POLARIZATIONS
-from foreshore.formats.l1b import read_granule
+from foreshore.formats.l1b.reader import read_granule
 from foreshore.interpolation.backus_gilbert import Geometry
 from foreshore.interpolation.polarimetric import exact_weights
-from foreshore.pipeline.footprints import gather_footprints
-from foreshore.pipeline.looks import Interpolator
 from foreshore.pipeline.options import SIX, Options
+from foreshore.pipeline.swath.footprints import gather_footprints
+from foreshore.pipeline.tile.interpolate import Interpolator
 from foreshore.simulation.scene import Scene
 from foreshore.simulation.simulator import Simulator
 from foreshore.study.cells import gridded, joined

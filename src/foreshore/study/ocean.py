@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from foreshore.datamodel.fields import POLARIZATIONS
 from foreshore.earth.ellipsoid import dot
 from foreshore.earth.time import from_unix
-from foreshore.formats.fields import POLARIZATIONS
-from foreshore.formats.l1b import read_granule
+from foreshore.formats.l1b.reader import read_granule
 from foreshore.instrument.pattern import Pattern, scan_axes
 from foreshore.jit import default_threads
 from foreshore.ocean.along_scan import resample_along_scan
 from foreshore.ocean.patches import LAT, LON
 from foreshore.ocean.product import resample
-from foreshore.pipeline.engine import Engine
-from foreshore.pipeline.footprints import Footprints, gather_footprints
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.swath import cut_swath
+from foreshore.pipeline.swath.footprints import Footprints, gather_footprints
+from foreshore.pipeline.swath.stretches import cut_swath
+from foreshore.pipeline.tile.tiler import Engine
 from foreshore.simulation.simulator import Simulator, Table
 from foreshore.study.cells import joined
 from foreshore.study.regions import Overpass

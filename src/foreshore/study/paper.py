@@ -7,10 +7,10 @@ import numpy as np
 from foreshore.arrays import Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.single_pixel import Reference, Samples, correct
+from foreshore.datamodel.fields import POLARIZATIONS
 from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
-from foreshore.formats.fields import POLARIZATIONS
 from foreshore.simulation.scene import Scene
 from foreshore.simulation.simulator import Simulator, Table
 from foreshore.study.cells import joined

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Ints
+from foreshore.datamodel.half_orbit import HalfOrbit, Rank
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.ellipsoid import length, to_cartesian
 from foreshore.earth.region import Region
 from foreshore.earth.time import to_stamp
-from foreshore.formats.names import HalfOrbit, Rank, granule_name
-from foreshore.formats.revolutions import TURN
+from foreshore.formats.names import granule_name
 from foreshore.simulation import orbit
 from foreshore.simulation.granule import write_granule
 from foreshore.simulation.simulator import Simulator

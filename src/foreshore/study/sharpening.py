@@ -7,8 +7,8 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.simulation.radar import sight
 from foreshore.simulation.soil import SURFACE
-from foreshore.soil.disaggregation import Overpass, coarsen, on_cells, sharpen
-from foreshore.soil.radar import CHANNELS, FINE
+from foreshore.soil.active_passive.disaggregation import Overpass, coarsen, on_cells, sharpen
+from foreshore.soil.active_passive.radar import CHANNELS, FINE
 from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore.study.statistics import Row, summary
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from foreshore_service.cli.progress import Report
-from foreshore_service.tables import print_table
+from foreshore_service.reports.tables import print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foreshore.pipeline.archive import expand
+    from foreshore.formats.storage.walk import expand
     from foreshore.soil.ancillary import build_ancillary
 
     report = Report()

@@ -32,10 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foreshore.formats.names import SOIL
-    from foreshore.pipeline.archive import expand
-    from foreshore.soil.active_passive import disaggregate
+    from foreshore.formats.storage.walk import expand
+    from foreshore.soil.active_passive.radar import scenes_in
+    from foreshore.soil.active_passive.run import disaggregate
     from foreshore.soil.files import newest_files
-    from foreshore.soil.radar import scenes_in
 
     report = Report()
     scenes = []

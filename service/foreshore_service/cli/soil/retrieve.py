@@ -15,8 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foreshore.formats.names import PRODUCT, HalfOrbit
-    from foreshore.formats.product_reader import open_product
+    from foreshore.datamodel.half_orbit import HalfOrbit
+    from foreshore.formats.names import PRODUCT
+    from foreshore.formats.product.reader import open_product
     from foreshore.soil.files import newest_files, write_retrieval
     from foreshore.soil.half_orbit import NoTemperatureError, land_cells
 

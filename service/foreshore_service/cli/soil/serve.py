@@ -20,9 +20,9 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     folders = [required_folder(settings, name) for name in ("soil_output", "soil_state")]
 
-    from foreshore_service.logs import set_up_logging
+    from foreshore_service.runtime.logs import set_up_logging
+    from foreshore_service.runtime.supervision import supervise
     from foreshore_service.soil.service import SoilService
-    from foreshore_service.supervision import supervise
 
     set_up_logging(settings.log_format, settings.log_level)
     return supervise(SoilService(settings, retriever_for(settings), *folders), signals)

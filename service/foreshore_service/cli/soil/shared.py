@@ -10,10 +10,10 @@ from foreshore_service.cli.flags import add_config_flag, as_settings
 from foreshore_service.cli.progress import Report
 
 if TYPE_CHECKING:
+    from foreshore.datamodel.half_orbit import HalfOrbit
     from foreshore.formats.maps import MapFile
-    from foreshore.formats.names import HalfOrbit
     from foreshore.soil.half_orbit import Retriever
-    from foreshore_service.settings import Settings
+    from foreshore_service.settings.model import Settings
 
 
 def add_retrieval_flags(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from foreshore.errors import InputError
 from foreshore_service.cli.flags import positive
 from foreshore_service.cli.progress import Report
 from foreshore_service.cli.soil.shared import add_l2_files, l2_files
-from foreshore_service.tables import print_table, save_table
+from foreshore_service.reports.tables import print_table, save_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foreshore.soil.station_csv import read_station_csv
-    from foreshore.soil.stations import read_ismn
-    from foreshore.soil.validation import METRICS, Matches, by_water_fraction
+    from foreshore.soil.stations.csv_file import read_station_csv
+    from foreshore.soil.stations.readings import read_ismn
+    from foreshore.soil.stations.validation import METRICS, Matches, by_water_fraction
 
     path = arguments.stations
     report = Report()

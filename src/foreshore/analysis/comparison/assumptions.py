@@ -16,13 +16,13 @@ import numpy as np
 
 from foreshore.analysis.comparison.stored import StoredFile
 from foreshore.arrays import Array, Bools, Floats
+from foreshore.datamodel.fields import FILL, FLAG_FILL
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.ellipsoid import dot, length, to_cartesian, unit
 from foreshore.earth.mask import Mask
 from foreshore.earth.time import from_unix
-from foreshore.formats.fields import FILL, FLAG_FILL
-from foreshore.formats.granule_file import FOOTPRINTS, SPACECRAFT, open_granule
-from foreshore.formats.hdf5 import ContentError
-from foreshore.formats.revolutions import TURN
+from foreshore.formats.l1b.granule_file import FOOTPRINTS, SPACECRAFT, open_granule
+from foreshore.formats.storage.hdf5_read import ContentError
 
 _FEWEST = 20  # footprints that a verdict needs
 _MOST = 0.9  # the share of footprints that must agree: masks differ, and a few footprints are always odd

@@ -10,15 +10,15 @@ from foreshore.analysis.comparison.differences import Pairs, Places, near_shore
 from foreshore.analysis.comparison.stored import StoredFile
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.averages import Averages
+from foreshore.datamodel.fields import LOOKS, POLARIZATIONS, STOKES, declared
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.datamodel.tile import Tile
 from foreshore.earth.grids import GRIDS
-from foreshore.formats.fields import LOOKS, POLARIZATIONS, STOKES, declared
-from foreshore.formats.granule_file import open_granule
-from foreshore.formats.hdf5 import ContentError
-from foreshore.formats.names import HalfOrbit
-from foreshore.formats.product_layout import GROUPS
-from foreshore.formats.tile import Tile
-from foreshore.pipeline.production import Order, Producer
-from foreshore.pipeline.swath import Swath
+from foreshore.formats.l1b.granule_file import open_granule
+from foreshore.formats.product.layout import GROUPS
+from foreshore.formats.storage.hdf5_read import ContentError
+from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.swath.stretches import Swath
 
 Cells = Mapping[str, Array]  # one grid's fields, under their names in the product
 

@@ -8,11 +8,11 @@ import numpy as np
 from foreshore.analysis.comparison.differences import Pairs, Places, near_shore
 from foreshore.arrays import Array, Bools
 from foreshore.coast.averages import Averages
+from foreshore.datamodel.fields import FILL, POLARIZATIONS
 from foreshore.earth.mask_file import LAND
-from foreshore.formats.fields import FILL, POLARIZATIONS
-from foreshore.pipeline.completion import Mapper, with_water_fractions
-from foreshore.pipeline.engine import Conditions, Engine, Tiler
-from foreshore.pipeline.swath import Swath
+from foreshore.pipeline.swath.ancillary import Mapper, with_water_fractions
+from foreshore.pipeline.swath.stretches import Swath
+from foreshore.pipeline.tile.tiler import Conditions, Engine, Tiler
 
 CORRECTED = tuple(f"tb_{p}_surface_corrected" for p in POLARIZATIONS)
 FRACTIONS = tuple(f"surface_water_fraction_mb_{p}" for p in POLARIZATIONS)

@@ -12,14 +12,15 @@ from foreshore.analysis.comparison.assumptions import Finding, check_assumptions
 from foreshore.analysis.comparison.differences import SHORE, Differences, Pairs
 from foreshore.arrays import Bools
 from foreshore.coast.averages import Averages, Contribution
+from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import InputError
-from foreshore.formats.names import HalfOrbit
-from foreshore.pipeline.archive import Archive, expand
-from foreshore.pipeline.batch import PassingHistory
-from foreshore.pipeline.engine import Engine
-from foreshore.pipeline.index import RevolutionIndex
-from foreshore.pipeline.production import Producer
-from foreshore.pipeline.swath import Swath
+from foreshore.formats.storage.walk import expand
+from foreshore.pipeline.product.batch import PassingHistory
+from foreshore.pipeline.product.producer import Producer
+from foreshore.pipeline.swath.archive import Archive
+from foreshore.pipeline.swath.index import RevolutionIndex
+from foreshore.pipeline.swath.stretches import Swath
+from foreshore.pipeline.tile.tiler import Engine
 from foreshore.version import __version__
 
 FORMAT_VERSION = 1  # of comparison.json

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from foreshore.arrays import Array, Floats
-from foreshore.formats import hdf5
-from foreshore.formats.fields import FILL, FLAG_FILL
-from foreshore.formats.granule_file import GranuleFile
+from foreshore.datamodel.fields import FILL, FLAG_FILL
+from foreshore.formats.l1b.granule_file import GranuleFile
+from foreshore.formats.storage import hdf5_read
 
 
 class StoredFile:
@@ -22,7 +22,7 @@ class StoredFile:
 
     def raw(self, group: str, name: str) -> Array:
         """Return a numeric field with its fill, and in its stored type."""
-        return hdf5.read_array(self._opened.dataset(group, name))
+        return hdf5_read.read_array(self._opened.dataset(group, name))
 
     def declared_fill(self, group: str, name: str) -> float | None:
         """Return a field's `_FillValue`, or None if it declares none."""
@@ -38,14 +38,14 @@ class StoredFile:
 
     def texts(self, group: str, name: str) -> list[str]:
         """Return each element of a Metadata attribute, which may be one value or an array."""
-        node = hdf5.find(self._opened.file, group)
+        node = hdf5_read.find(self._opened.file, group)
         if node is not None and name in node.attrs:
             values: list[Any] = np.ravel(node.attrs[name]).tolist()
             texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
         else:
             texts = [self._opened.attribute(group, name) or ""]
         if not (stated := [text.strip(" \0") for text in texts if text.strip(" \0")]):
-            raise hdf5.ContentError(f"it lacks {name} in {group}")
+            raise hdf5_read.ContentError(f"it lacks {name} in {group}")
         return stated
 
     def _number(self, group: str, name: str, attribute: str) -> float | None:

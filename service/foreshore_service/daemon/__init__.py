@@ -1,0 +1,1 @@
+"""`foreshore serve`: a granule is received, its products are revised, and their tiles are sent."""

@@ -1,0 +1,1 @@
+"""First step: noticing a granule, copying it, and clearing it away afterwards."""

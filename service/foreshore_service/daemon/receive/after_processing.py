@@ -1,0 +1,52 @@
+"""What becomes of an input once it is safely processed."""
+
+import filecmp
+import itertools
+import logging
+import shutil
+from pathlib import Path
+
+from foreshore.errors import describe
+from foreshore.formats.storage.durable import put_in_place, sync, temporary_name
+from foreshore_service.ledger.arrival import Arrival, signature
+from foreshore_service.runtime.logs import log
+from foreshore_service.settings.model import Settings
+
+
+def dispose_of(arrival: Arrival, settings: Settings) -> None:
+    """Move or delete a granule and its sidecars if the settings say so, unless it has changed since."""
+    if settings.after_processing == "leave":
+        return
+    granule = arrival.path
+    try:
+        if signature(granule.stat()) != arrival.signature:
+            return
+        stem = granule.name.partition(".h5")[0]  # a download tool may have added to the name
+        sidecars = {granule.with_suffix(".qa"), granule.with_name(f"{granule.name}.iso.xml")}
+        sidecars |= {granule.with_name(f"{stem}.qa"), granule.with_name(f"{stem}.h5.iso.xml")}
+        for path in [*filter(Path.is_file, sidecars), granule]:
+            if settings.after_processing == "move" and settings.move_to:
+                _copy_into(settings.move_to, path)
+            path.unlink()
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        log(
+            f"could not {settings.after_processing} the input",
+            logging.WARNING,
+            file=granule,
+            cause=describe(error),
+        )
+
+
+def _copy_into(folder: Path, path: Path) -> None:
+    """Durably, and never over another file: a namesake with other content gets a number."""
+    folder.mkdir(parents=True, exist_ok=True)
+    names = (path.name if n == 0 else f"{path.stem}.{n}{path.suffix}" for n in itertools.count())
+    target = next(
+        t for t in map(folder.joinpath, names) if not t.exists() or filecmp.cmp(t, path, shallow=False)
+    )
+    if not target.exists():
+        shutil.copy2(path, temporary_name(target))
+        sync(temporary_name(target))
+        put_in_place(target)

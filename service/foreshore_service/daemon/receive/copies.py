@@ -1,0 +1,119 @@
+"""Copies of granules in the state folder.
+
+The daemon reads only its own copy, so a file that changes or goes away while it is being read cannot
+mislead it, and the same copy serves to rebuild the half-orbit when a later piece arrives.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from foreshore.datamodel.revolutions import Granule
+from foreshore.errors import InputError, describe
+from foreshore.formats.l1b.granule_file import check_size
+from foreshore.formats.l1b.reader import read_granule
+from foreshore.formats.storage.durable import sync
+from foreshore_service.ledger.arrival import Arrival, signature
+from foreshore_service.runtime.logs import log
+
+_BLOCK = 2**21  # bytes
+
+
+class NotYetError(Exception):
+    """The file is locked, changing or out of reach: try again later."""
+
+
+class Spool:
+    def __init__(self, folder: Path, further: Sequence[str]) -> None:
+        self._folder = folder
+        self._further = further
+
+    def path(self, checksum: str) -> Path:
+        return self._folder / checksum
+
+    def take(self, arrival: Arrival, progress: Callable[[], None]) -> str:
+        """Copy a file in, and give its checksum. An OSError is the state folder's, never the inbox's."""
+        self._folder.mkdir(exist_ok=True)
+        incoming = self._folder / "incoming"
+        digest = hashlib.sha256()
+        try:
+            with incoming.open("wb") as copy, ThreadPoolExecutor(1) as hasher:
+                hashed = hasher.submit(digest.update, b"")
+                for block in _blocks(arrival):
+                    hashed.result()
+                    hashed = hasher.submit(digest.update, block)
+                    copy.write(block)
+                    progress()
+            if not self.path(digest.hexdigest()).exists() or not self.is_intact(digest.hexdigest()):
+                incoming.replace(self.path(digest.hexdigest()))
+        finally:
+            incoming.unlink(missing_ok=True)
+        # Meanwhile the disk can get on with what `make_durable` will wait for.
+        threading.Thread(target=_try_to_sync, args=[self.path(digest.hexdigest())], daemon=True).start()
+        return digest.hexdigest()
+
+    def is_intact(self, checksum: str) -> bool:
+        try:
+            with self.path(checksum).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest() == checksum
+        except FileNotFoundError:
+            return False
+
+    def make_durable(self, checksum: str) -> int:
+        """Sync a copy, and give its size."""
+        sync(self.path(checksum))
+        sync(self._folder)
+        return self.path(checksum).stat().st_size
+
+    def read(self, checksum: str, original: Path) -> Granule:
+        return read_granule(self.path(checksum), self._further, original=original, checksum=checksum)
+
+    def recall(self, kept: list[tuple[str, Path]]) -> Iterator[Granule]:
+        for checksum, name in kept:
+            try:
+                yield self.read(checksum, name)
+            except InputError as error:
+                log("kept granule is unreadable", logging.ERROR, file=name, cause=error.cause)
+
+    def sweep(self, needed: set[str]) -> None:
+        """Delete every other copy."""
+        for path in self._folder.glob("*"):
+            if path.name not in needed:
+                path.unlink()
+
+
+def _try_to_sync(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        sync(path)
+
+
+def _blocks(arrival: Arrival) -> Iterator[bytes]:
+    try:
+        with arrival.path.open("rb", buffering=0) as file:
+            check_size(arrival.path, os.fstat(file.fileno()).st_size)
+            _require_unlocked(file.fileno())
+            while signature(os.fstat(file.fileno())) == arrival.signature:
+                if not (block := file.read(_BLOCK)):
+                    return
+                yield block
+    except PermissionError as error:
+        raise InputError(arrival.path, describe(error)) from error
+    except OSError as error:
+        raise NotYetError(describe(error)) from error
+    raise NotYetError("it is still changing")
+
+
+def _require_unlocked(descriptor: int) -> None:
+    """HDF5 holds an exclusive flock on a file that it is writing. Some file systems have no locks."""
+    with contextlib.suppress(OSError):
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise NotYetError("its writer still holds the HDF5 lock") from None
+        fcntl.flock(descriptor, fcntl.LOCK_UN)

@@ -1,0 +1,190 @@
+"""Noticing granules, and deciding when each is ready to be read.
+
+Events from the file system only make this quick. The periodic rescan alone would find everything.
+"""
+
+import logging
+import os
+import stat
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from watchdog import events
+from watchdog.observers import Observer
+from watchdog.observers.api import BaseObserver
+
+from foreshore.errors import describe
+from foreshore.formats.names import could_be_granule, parse_granule_name
+from foreshore.formats.storage.walk import walk
+from foreshore_service.ledger.arrival import Arrival, signature
+from foreshore_service.runtime.logs import log
+
+_BRIEFLY = 0.02  # s: long enough for a new file to show that it is still being written
+_EVENTS: list[type[events.FileSystemEvent]] = [
+    events.FileCreatedEvent,
+    events.FileModifiedEvent,
+    events.FileClosedEvent,
+    events.FileMovedEvent,
+    events.DirDeletedEvent,
+    events.DirCreatedEvent,
+    events.DirMovedEvent,
+]
+
+
+@dataclass
+class _Waiting:
+    arrival: Arrival
+    size_and_mtime: tuple[int, int]
+    changed: float  # these two are monotonic
+    due: float
+
+
+class Inbox(events.FileSystemEventHandler):
+    """A queue of the files that are new or changed since they were last dealt with."""
+
+    def __init__(self, folder: Path, done: dict[Path, str], settle: float) -> None:
+        self._folder = folder
+        self._done = done
+        self._settle = settle
+        self._waiting: dict[Path, _Waiting] = {}
+        self._vanished: list[Path] = []
+        self._changed = threading.Condition()
+        self._observer: BaseObserver | None = None
+        self._inode = 0  # of the folder being watched
+        self._last_scan = time.time()
+        self._problems = set[str]()
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def next(self, timeout: float) -> Arrival | None:
+        """The oldest observation among the files that are due. It stays queued until `done` or `later`."""
+        deadline = time.monotonic() + timeout
+        with self._changed:
+            while True:
+                now = time.monotonic()
+                due = [waiting.arrival for waiting in self._waiting.values() if waiting.due <= now]
+                if due or now >= deadline:
+                    return min(due, key=_age, default=None)
+                self._changed.wait(
+                    min([deadline, *(waiting.due for waiting in self._waiting.values())]) - now
+                )
+
+    def done(self, arrival: Arrival) -> None:
+        with self._changed:
+            self._done[arrival.path] = arrival.signature
+            if self._is_current(arrival):
+                del self._waiting[arrival.path]
+
+    def later(self, arrival: Arrival, seconds: float) -> None:
+        with self._changed:
+            if self._is_current(arrival):
+                self._waiting[arrival.path].due = time.monotonic() + seconds
+        self._notice(arrival.path, self._settle)
+
+    def unsettled(self, arrival: Arrival) -> float:
+        """For how many more seconds a file that cannot be read should be taken as still arriving."""
+        self._notice(arrival.path, self._settle)
+        with self._changed:
+            waiting = self._waiting.get(arrival.path)
+            return max(waiting.changed + self._settle - time.monotonic(), 0) if waiting else 0.0
+
+    def take_vanished(self) -> list[Path]:
+        with self._changed:
+            vanished = self._vanished
+            self._vanished = []
+            return [path for path in vanished if path not in self._done]
+
+    def rescan(self) -> set[Path]:
+        """Look at every file, and give those that could be granules."""
+        errors: list[OSError] = []
+        problems = self._watch()
+        began = time.time()
+        with self._changed:
+            known = {*self._done, *self._waiting}
+        found = {path for path in walk(self._folder, errors.append) if could_be_granule(path.name)}
+        for path in found | (known - found):
+            self._notice(path, None)
+        with self._changed:
+            for path in () if errors else (known - found) & set(self._done):
+                del self._done[path]
+                self._vanished.append(path)
+        problems |= {f"{error.filename}: {describe(error)}" for error in errors}
+        for problem in problems - self._problems:
+            log("inbox problem", logging.WARNING, cause=problem)
+        self._last_scan = began
+        self._problems = problems
+        return found
+
+    def close(self) -> None:
+        if self._observer:
+            self._observer.stop()
+            self._observer = None
+
+    def on_any_event(self, event: events.FileSystemEvent) -> None:
+        path = Path(os.fsdecode(event.dest_path or event.src_path))
+        hidden = any(part.startswith(".") for part in path.parts[len(self._folder.parts) :])
+        if hidden or event.is_directory or not could_be_granule(path.name):
+            return
+        waits = {events.EVENT_TYPE_MODIFIED: self._settle, events.EVENT_TYPE_CREATED: _BRIEFLY}
+        self._notice(path, waits.get(event.event_type, 0.0))
+
+    def _notice(self, path: Path, wait: float | None) -> None:
+        """Queue a file if it has changed. `wait` is None for a rescan, which cannot tell what happened."""
+        try:
+            status = path.stat()
+        except OSError:
+            status = None
+        with self._changed:
+            if (
+                status is None
+                or not stat.S_ISREG(status.st_mode)
+                or self._done.get(path) == signature(status)
+            ):
+                self._waiting.pop(path, None)
+                return
+            now = time.monotonic()
+            clock = time.time()
+            before = self._waiting.get(path)
+            content = (status.st_size, status.st_mtime_ns)
+            # The file's own change time counts the wait for a rescan; the bounds guard against clock skew.
+            arrival = Arrival(path, signature(status), min(max(status.st_ctime, self._last_scan), clock))
+            changed = now - max(clock - status.st_ctime, 0) if before is None else now
+            due = changed + self._settle if wait is None else now + wait
+            if before and before.size_and_mtime == content:
+                before.arrival = before.arrival._replace(signature=arrival.signature)
+                before.due = min(before.due, due) if wait is not None and wait <= _BRIEFLY else before.due
+            else:
+                self._waiting[path] = _Waiting(arrival, content, changed, due)
+            self._changed.notify_all()
+
+    def _is_current(self, arrival: Arrival) -> bool:
+        return (
+            arrival.path in self._waiting
+            and self._waiting[arrival.path].arrival.signature == arrival.signature
+        )
+
+    def _watch(self) -> set[str]:
+        """Watch the folder, afresh if it was deleted or replaced."""
+        try:
+            inode = self._folder.stat().st_ino
+            alive = self._observer and all(emitter.is_alive() for emitter in self._observer.emitters)
+            if not alive or inode != self._inode:
+                self.close()
+                observer = Observer()
+                observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
+                observer.start()
+                self._observer = observer
+                self._inode = inode
+        except OSError as error:
+            self.close()
+            return {f"{self._folder} is not watched, only rescanned: {describe(error)}"}
+        return set()
+
+
+def _age(arrival: Arrival) -> tuple[str, int, float]:
+    """Oldest observation first. Renamed granules come last, in order of arrival."""
+    named = parse_granule_name(arrival.path.name)
+    return (named.rank.stamp, named.half_orbit.number, arrival.time) if named else ("~", 0, arrival.time)

@@ -1,0 +1,1 @@
+"""Second step: admitting a granule, and revising the products that it changes."""

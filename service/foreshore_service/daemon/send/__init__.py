@@ -1,0 +1,1 @@
+"""Third step: sending tiles and announcements, live and on request."""

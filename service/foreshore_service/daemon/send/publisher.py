@@ -1,0 +1,69 @@
+"""The publish socket."""
+
+import logging
+import threading
+import time
+
+import zmq
+
+from foreshore.datamodel.tile import Tile
+from foreshore.stream.wire import Header, Message, encode, tile_message
+from foreshore_service.daemon.metrics import Metrics
+from foreshore_service.daemon.send.pytroll import Announcer
+from foreshore_service.daemon.send.sockets import Gate, Outlet
+from foreshore_service.runtime.logs import log
+
+# Queued for one subscriber before it starts to lose messages: one half-orbit, about 130 MB. Subscribers that
+# lag at the same point share the memory.
+_MESSAGES_PER_SUBSCRIBER = 32
+
+
+class Publisher:
+    """Safe to call from any thread."""
+
+    def __init__(self, gate: Gate, address: str, stream: str, limit: float, metrics: Metrics) -> None:
+        self._outlet = Outlet(gate, zmq.PUB, address, _MESSAGES_PER_SUBSCRIBER)
+        self._limit = limit
+        self._metrics = metrics
+        self._lock = threading.Lock()
+        self.address = self._outlet.address
+        self.stream = stream
+        self.announcer: Announcer | None = None
+        self.sequence = 0  # of the last product that is in place
+
+    def tile(self, tile: Tile, digest: str) -> None:
+        self._send(tile_message(tile, digest))
+
+    def product(self, announcement: Header) -> None:
+        self.sequence = announcement["sequence"]
+        self._announce("product", announcement)
+
+    def ocean(self, announcement: Header) -> None:
+        self._announce("ocean", announcement)
+
+    def heartbeat(self) -> None:
+        self._send(Message("heartbeat", {"sequence": self.sequence, "publication_time": time.time()}))
+
+    def flush(self, seconds: float) -> None:
+        """Give subscribers a moment to take what is queued."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            with self._lock:
+                if not self._outlet.queued:
+                    return
+            time.sleep(0.01)
+
+    def _announce(self, kind: str, announcement: Header) -> None:
+        self._send(Message(kind, announcement))
+        if self.announcer:
+            self.announcer.announce(kind, announcement)
+
+    def _send(self, message: Message) -> None:
+        frames = encode(self.stream, message)
+        with self._lock:
+            if self._outlet.queued > self._limit:
+                log("subscribers dropped to free the queue", logging.WARNING, bytes=self._outlet.queued)
+                self._metrics.overflows.labels("publish").inc()
+                self._outlet.drop_clients()
+            self._metrics.queued.labels("publish").set(self._outlet.queued)
+            self._outlet.send(frames)

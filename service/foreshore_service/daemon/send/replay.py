@@ -1,0 +1,132 @@
+"""The replay socket: lists products, and serves tiles out of their files."""
+
+import logging
+import sqlite3
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import zmq
+
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.errors import InputError, describe
+from foreshore.formats.product.reader import open_product
+from foreshore.stream.wire import Header, Message, WireError, encode, get, parse_object, tile_message
+from foreshore_service.daemon.metrics import Metrics
+from foreshore_service.daemon.send.publisher import Publisher
+from foreshore_service.daemon.send.sockets import Gate, Outlet
+from foreshore_service.ledger.products import ProductBook
+from foreshore_service.runtime.logs import log
+
+PAGE = 50  # products in one listing
+_REPLIES_PER_CLIENT = 16
+_BUSY_FOR = 30.0  # s over the limit, after which the clients that are not reading are dropped
+
+
+class Replay:
+    def __init__(
+        self,
+        gate: Gate,
+        address: str,
+        limit: float,
+        book: ProductBook,
+        output: Path,
+        publisher: Publisher,
+        metrics: Metrics,
+    ) -> None:
+        self._outlet = Outlet(gate, zmq.ROUTER, address, _REPLIES_PER_CLIENT)
+        self._limit = limit
+        self._book = book
+        self._output = output
+        self._publisher = publisher
+        self._metrics = metrics
+        self.address = self._outlet.address
+
+    def run(self, stop: threading.Event) -> None:
+        roomy = time.monotonic()
+        while not stop.is_set():
+            queued = self._outlet.queued
+            self._metrics.queued.labels("replay").set(queued)
+            if queued <= self._limit:
+                roomy = time.monotonic()
+            elif time.monotonic() - roomy > _BUSY_FOR:
+                self._metrics.overflows.labels("replay").inc()
+                self._outlet.drop_clients()
+            if self._outlet.socket.poll(100):
+                frames = self._outlet.socket.recv_multipart()
+                # Half of the room is kept for clients that read their replies.
+                room = self._limit / 2 if self._outlet.holds_any_for(frames[0]) else self._limit
+                self._serve(frames, busy=queued > room)
+
+    def _serve(self, frames: list[bytes], busy: bool) -> None:
+        """The frames before the request are the way back: an identity, and REQ's empty delimiter."""
+        started = time.monotonic()
+        envelope = frames[: frames.index(b"") + 1] if b"" in frames[:3] else frames[:1]
+        request: Header = {}
+        try:
+            if len(frames) != len(envelope) + 1:
+                raise WireError("a request is one frame")
+            request = parse_object(frames[-1])
+            reply = self._answer(request, busy)
+        except WireError as error:
+            reply = _error("invalid", str(error))
+        except (InputError, OSError, sqlite3.Error) as error:
+            log("replay failed", logging.ERROR, cause=describe(error))
+            reply = _error("failed", "the daemon cannot read its own files at present")
+        self._metrics.requests.labels(reply.header.get("error", "served")).inc()
+        if type(request.get("id")) in (int, str):
+            reply.header["id"] = request["id"]
+        self._outlet.send([*envelope, *encode(self._publisher.stream, reply)])
+        # Resting as long as the work took leaves the worker half the interpreter, even under a flood.
+        time.sleep(min(time.monotonic() - started, 0.02))
+
+    def _answer(self, request: Header, busy: bool) -> Message:
+        operation = get(request, "op", str)
+        if operation == "list":
+            return self._list(request)
+        if operation != "tile":
+            raise WireError('"op" must be "list" or "tile"')
+        return _error("busy", "too much is queued; ask again later") if busy else self._tile(request)
+
+    def _list(self, request: Header) -> Message:
+        latest = self._publisher.sequence
+        if "max_age" in request:
+            after = min(self._book.sequence_at(time.time() - get(request, "max_age", float)), latest)
+        else:
+            after = get(request, "after", int)
+        products = self._book.listing(after, latest, PAGE)
+        through = products[-1]["sequence"] if len(products) == PAGE else latest
+        numbers = {
+            "after": after,
+            "through": through,
+            "sequence": latest,
+            "lost_through": self._book.lost_through(),
+        }
+        return Message("products", {**numbers, "products": products})
+
+    def _tile(self, request: Header) -> Message:
+        half_orbit = HalfOrbit(get(request, "orbit", int), get(request, "direction", str))
+        name = (get(request, "grid", str), get(request, "index", int))
+        if half_orbit.direction not in ("A", "D"):
+            raise WireError('"direction" must be "A" or "D"')
+        product = self._book.newest(half_orbit, self._publisher.sequence)
+        listed = (
+            next((t for t in product["tiles"] if (t["grid"], t["index"]) == name), None) if product else None
+        )
+        if product is None or listed is None:
+            return _error("gone", "no product holds that tile")
+        path = self._output / product["name"]
+        try:
+            tile = open_product(path).tile(*name)
+        except (InputError, KeyError) as error:
+            if not self._output.is_dir() or isinstance(error.__cause__, PermissionError):
+                raise InputError(path, "the output folder cannot be read") from error
+            log("product cannot be replayed", logging.ERROR, file=path, cause=describe(error))
+            return _error("gone", "the product's file was deleted or damaged")
+        times = {key: product[key] for key in ("arrival_time", "publication_time")}
+        return tile_message(replace(tile, **times), listed["digest"])
+
+
+def _error(code: str, text: str) -> Message:
+    return Message("error", {"error": code, "message": text})

@@ -1,0 +1,114 @@
+"""The daemon's listening ZeroMQ sockets: who may connect, and how much may queue for them."""
+
+import logging
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from foreshore.errors import InputError, describe
+from foreshore.stream.keys import read_key
+from foreshore.stream.wire import Frame
+from foreshore_service.errors import UsageError
+from foreshore_service.runtime.logs import log
+
+MAX_REQUEST = 4096  # bytes in a frame from a client; ZeroMQ disconnects one that declares more
+_DOMAIN = "foreshore"
+
+
+class Gate:
+    """A ZeroMQ context that, given keys, admits only the listed clients."""
+
+    def __init__(self, server_key: Path | None, client_keys: Sequence[Path]) -> None:
+        self.secret = read_key(server_key, "secret") if server_key else None
+        self._allowed = {read_key(file, "public") for path in client_keys for file in _key_files(path)}
+        self.context = zmq.Context()
+        self._authenticator = ThreadAuthenticator(self.context) if self.secret else None
+        if self._authenticator:
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback(_DOMAIN, self)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """The authenticator asks this of every client."""
+        return key in self._allowed
+
+    def close(self) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
+        self.context.destroy(linger=0)
+
+
+class Outlet:
+    """A bound socket that knows how many bytes ZeroMQ still holds for its clients.
+
+    ZeroMQ's own limit counts messages, and counts them per client, so it bounds nothing by itself.
+    """
+
+    def __init__(self, gate: Gate, kind: int, address: str, messages_per_client: int) -> None:
+        self._gate = gate
+        self._kind = kind
+        self._messages = messages_per_client
+        self._unsent: list[tuple[zmq.MessageTracker, int, Frame]] = []
+        try:
+            self.socket = self._bind(address)
+        except zmq.ZMQError as error:
+            raise UsageError(f"cannot bind {address}: {zmq.strerror(error.errno or 0)}") from error
+        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        if not gate.secret and not re.match(r"ipc://|tcp://(127\.|\[::1\])", self.address):
+            log("open to other hosts without keys", logging.WARNING, address=self.address)
+
+    @property
+    def queued(self) -> int:
+        self._unsent = [message for message in self._unsent if not message[0].done]
+        return sum(size for _, size, _ in self._unsent)
+
+    def holds_any_for(self, client: bytes) -> bool:
+        return any(first_frame == client and not tracker.done for tracker, _, first_frame in self._unsent)
+
+    def send(self, frames: Sequence[Frame]) -> None:
+        """Never blocks. The last frame is let go of last, so it stands for the whole message."""
+        last = zmq.Frame(frames[-1], track=True, copy=False)
+        if last.tracker is not None:
+            self._unsent.append((last.tracker, sum(map(len, frames)), frames[0]))
+        self.socket.send_multipart([*frames[:-1], last], zmq.DONTWAIT, copy=False)
+
+    def drop_clients(self) -> None:
+        """Free all that is queued. ZeroMQ cannot drop one client, but all reconnect by themselves."""
+        self.socket.close()
+        self._unsent.clear()
+        for _ in range(200):  # the port is released a moment after the close
+            try:
+                self.socket = self._bind(self.address)
+                return
+            except zmq.ZMQError:
+                time.sleep(0.025)
+        raise UsageError(f"cannot bind {self.address} again")
+
+    def _bind(self, address: str) -> "zmq.Socket[bytes]":
+        socket: zmq.Socket[bytes] = self._gate.context.socket(self._kind)
+        socket.linger = 0
+        socket.ipv6 = "[" in address
+        socket.sndhwm = self._messages
+        socket.rcvhwm = 64
+        socket.maxmsgsize = MAX_REQUEST
+        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 10
+        if self._gate.secret:
+            socket.curve_server = True
+            socket.curve_secretkey = self._gate.secret
+            socket.zap_domain = _DOMAIN.encode()
+        try:
+            socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError:
+            socket.close()
+            raise
+        return socket
+
+
+def _key_files(path: Path) -> list[Path]:
+    try:
+        return sorted(file for file in path.iterdir() if file.suffix == ".key") if path.is_dir() else [path]
+    except OSError as error:
+        raise InputError(path, describe(error)) from error

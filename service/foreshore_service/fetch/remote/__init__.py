@@ -1,0 +1,1 @@
+"""Talking to NASA's servers: the login, the catalogue and the downloads."""

@@ -1,0 +1,1 @@
+"""The demo and the studies, as tables and pictures."""

@@ -1,0 +1,126 @@
+"""What `foreshore demo` does."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from foreshore import Subscriber, Tile
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.earth.region import Region
+from foreshore.errors import ForeshoreError
+from foreshore.formats.geos import PATTERNS, GeosFolder
+from foreshore.formats.product.reader import open_product
+from foreshore.pictures.maps import Scale
+from foreshore.pictures.plots import save
+from foreshore.pictures.truth import Comparison, beside_truth
+from foreshore.simulation.granule import simulate_granule
+from foreshore.simulation.orbit import half_orbit_span
+from foreshore.simulation.simulator import Simulator
+from foreshore.simulation.soil import SceneAncillary, beam_mean
+from foreshore.simulation.weather import write_geos
+from foreshore.soil.half_orbit import Retriever, land_cells
+from foreshore.study.cells import compare, joined, within
+from foreshore.study.regions import REGIONS
+from foreshore.study.statistics import bins, rms
+from foreshore_service.reports.child_daemon import ChildDaemon
+from foreshore_service.reports.tables import print_table
+
+_FIRST = HalfOrbit(55201, "A")  # up the Americas, on 1 June 2025
+_COAST = REGIONS[2]
+_LAKES = Region("Lakes Winnipeg and Manitoba", 48.0, 55.0, -103.0, -92.5)
+_PANELS = {
+    "uncorrected": "Before correction",
+    "single": "Single-pixel correction",
+    "multi": "Multi-pixel estimate",
+}
+
+
+def demonstrate(folder: Path, half_orbits: int) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, ChildDaemon(Path(scratch), folder) as daemon:
+        _say("Starting the daemon. The first run compiles its kernels, which takes up to a minute.")
+        simulator = Simulator()
+        granules = []
+        for half_orbit in map(_FIRST.shifted, range(half_orbits)):
+            _say(f"Simulating half-orbit {half_orbit}: 779 revolutions of the antenna over real coastlines")
+            granules.append(simulate_granule(simulator, half_orbit, Path(scratch)))
+        _say("Waiting for the daemon to be ready")
+        ready = daemon.wait_for("ready")
+        _say(f"It publishes on {ready['publish']}. Moving the granules into its inbox:\n")
+        _say(f"  {'half-orbit':10}  {'first tile':>10}  {'product':>8}  {'tiles':>5}  {'cells':>8}")
+        with Subscriber(ready["publish"], ready["replay"]) as subscriber:
+            subscriber.receive(timeout=0.5)  # lets it connect, so that the latencies are the live stream's
+            streamed = [_feed(granule, daemon, subscriber) for granule in granules]
+        _say("\nDrawing the coast from the streamed tiles, beside the simulator's truth")
+        tiles = [tile for tile in streamed[0] if tile.grid == "global"]
+        coast = _coast(tiles, simulator)
+        save(beside_truth(coast, "H-polarized TB", "K", Scale("turbo", 70, 270), 15), folder / "coast.png")
+        for title, kelvin in coast.coastal_rms().items():
+            _say(f"  {title + ':':32} {kelvin:4.1f} K RMS error on coastal land")
+        _say("\nRetrieving soil moisture from the same tiles, with the scene's own soil and vegetation")
+        soil = _soil(tiles, simulator, Path(scratch))
+    save(beside_truth(soil, "Soil moisture", "m³/m³", Scale("YlGnBu", 0.05, 0.5), 0.15), folder / "soil.png")
+    errors = soil.errors()
+    by_fraction = bins(
+        soil.fraction, np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7]), np.isfinite(sum(errors.values()))
+    )
+    rows = [
+        {"Water fraction": "{low:.2f} to {high:.2f}".format(**b)} | {k: rms(e[m]) for k, e in errors.items()}
+        for b, m in by_fraction
+    ]
+    print_table("RMS error in m³/m³", rows)
+    _say(f"All of this was simulated. coast.png, soil.png and the products are in {folder}")
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)
+
+
+def _feed(granule: Path, daemon: ChildDaemon, subscriber: Subscriber) -> list[Tile]:
+    """Deliver a granule, and print how long its first tile and its product took."""
+    started = time.monotonic()
+    granule.rename(daemon.inbox / granule.name)
+    tiles = [_next_tile(subscriber)]
+    first = time.monotonic() - started
+    published = daemon.wait_for("product published")
+    whole = time.monotonic() - started
+    product = open_product(published["file"])
+    cells = sum(len(product[grid]["cell_row"]) for grid in product)
+    while sum(tile.cells for tile in tiles) < cells:
+        tiles.append(_next_tile(subscriber))
+    name = str(HalfOrbit(product.orbit, product.direction))
+    _say(f"  {name:10}  {first:8.2f} s  {whole:6.2f} s  {len(tiles):5}  {cells:8,}")
+    return tiles
+
+
+def _next_tile(subscriber: Subscriber) -> Tile:
+    tile = subscriber.receive(timeout=300)
+    if tile is None:
+        raise ForeshoreError("the daemon sent no tile for five minutes")
+    return tile
+
+
+def _coast(tiles: list[Tile], simulator: Simulator) -> Comparison:
+    fields = within(_COAST, joined([dict(tile.fields) for tile in tiles]))
+    cells = compare(fields, simulator)
+    places = (_COAST, fields["cell_row"], fields["cell_column"], cells["fraction"])
+    estimates = {title: cells[method][:, 1] for method, title in _PANELS.items()}
+    return Comparison(*places, ~cells["is_water"] & ~cells["flagged"], cells["truth"][:, 1], estimates)
+
+
+def _soil(tiles: list[Tile], simulator: Simulator, scratch: Path) -> Comparison:
+    write_geos(simulator.scene, scratch, *half_orbit_span(_FIRST))
+    land = joined([land_cells(tile) for tile in tiles])
+    land = {name: values[_LAKES.holds(land["latitude"], land["longitude"])] for name, values in land.items()}
+    retriever = Retriever(GeosFolder(scratch, PATTERNS, {}), SceneAncillary(simulator), simulator.mask)
+    cells, _ = retriever.retrieve([land], _FIRST.direction)
+    row, column = cells["EASE_row_index"], cells["EASE_column_index"]
+    estimates = {
+        "Without correction": cells["soil_moisture_uncorrected"],
+        "Corrected": cells["soil_moisture"],
+    }
+    clean = cells["tb_qual_flag_h"] & 1 == 0
+    truth = beam_mean(simulator, "moisture", row, column)
+    return Comparison(_LAKES, row, column, cells["surface_water_fraction_mb_h"], clean, truth, estimates)

@@ -1,0 +1,1 @@
+"""`foreshore reprocess`: a whole archive, on Dask."""

@@ -1,0 +1,78 @@
+"""What a Dask worker does for `foreshore reprocess`. Each task is safe to repeat."""
+
+import functools
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from distributed import get_worker
+
+from foreshore.coast.averages import Averages
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.errors import InputError
+from foreshore.formats.storage.durable import put_in_place
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.product.no_cells import NoCellsError
+from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.swath.archive import Archive
+from foreshore.pipeline.swath.index import RevolutionIndex
+from foreshore.pipeline.tile.tiler import Engine
+from foreshore_service.ledger.database import pack_sums, unpack_sums
+
+
+class Task(NamedTuple):
+    options: Options
+    half_orbit: HalfOrbit
+    files: list[Path]  # its own, and its neighbours'
+
+
+class Surveyed(NamedTuple):
+    """`stamp` is empty if no granule of the half-orbit is usable."""
+
+    refused: list[tuple[str, str]]  # file and cause
+    stamp: str = ""
+    time: float = 0.0
+    sums: bytes = b""
+    # A daemon makes the next half-orbit before that one's margin has filled this one's holes.
+    sums_before_next: bytes = b""
+
+
+def survey(task: Task) -> Surveyed:
+    errors: list[InputError] = []
+    producer = _producer(pickle.dumps(task.options))
+    half_orbit = task.half_orbit
+    archive = Archive(task.files, errors.append, task.options.further_inputs)
+    swath = RevolutionIndex(archive.read).swath(half_orbit)
+    refused = [(str(error.path), error.cause) for error in errors]
+    if swath is None:
+        return Surveyed(refused)
+    sums = first = pack_sums(producer.survey(swath).contribution)
+    if any(source.half_orbit > half_orbit for source in swath.revolutions.sources()):
+        alone = RevolutionIndex(lambda h: archive.read(h) if h <= half_orbit else []).swath(half_orbit)
+        first = pack_sums(producer.survey(alone or swath).contribution)
+    return Surveyed(refused, archive.stamps[half_orbit], swath.time, sums, first)
+
+
+def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
+    """Give the product's shortfalls."""
+    if path.exists():
+        return []
+    archive = Archive(task.files, lambda _: None, task.options.further_inputs)
+    swath = RevolutionIndex(archive.read).swath(task.half_orbit)
+    if swath is None:
+        raise InputError(task.files[0], "it could be read in the first pass, but no longer")
+    order = Order(swath, Averages(unpack_sums(averages)), counter, folder=path.parent)
+    draft = _producer(pickle.dumps(task.options)).produce(order)
+    if cause := draft.why_no_cells(archive.screened(task.half_orbit)):
+        draft.writer.discard()
+        raise NoCellsError(cause)
+    draft.write(path)
+    put_in_place(path)
+    return draft.shortfalls
+
+
+@functools.lru_cache(maxsize=1)
+def _producer(options: bytes) -> Producer:
+    """One per worker process, with as many threads as the worker was given."""
+    return Producer(Engine(pickle.loads(options)), ThreadPoolExecutor(get_worker().state.nthreads))

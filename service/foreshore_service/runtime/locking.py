@@ -1,0 +1,32 @@
+"""One process to a state folder."""
+
+import fcntl
+from pathlib import Path
+from typing import TextIO
+
+from foreshore.errors import describe
+from foreshore_service.errors import UsageError
+
+
+def lock_state(folder: Path) -> TextIO:
+    """It is held until the file is closed, or the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / "lock").open("a")
+    except OSError as error:
+        raise UsageError(f"{folder}: the state folder cannot be used: {describe(error)}") from error
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        file.close()
+        raise UsageError(f"{folder}: another foreshore is using this state folder; stop it first") from None
+    return file
+
+
+def is_locked(folder: Path) -> bool:
+    """Looked up, not tried: taking the lock for even a moment could make a starting daemon give up."""
+    try:
+        inode = f":{(folder / 'lock').stat().st_ino} "
+        return any("FLOCK" in line and inode in line for line in Path("/proc/locks").read_text().splitlines())
+    except OSError:
+        return False

@@ -1,0 +1,104 @@
+"""Running a service's threads under systemd: readiness, the watchdog, and a clean stop on a signal."""
+
+import logging
+import os
+import queue
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Protocol
+
+from foreshore.errors import ForeshoreError
+from foreshore.version import __version__
+from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.systemd import notify, watchdog_interval
+
+_GRACE = 6.0  # s for the work in hand at a stop; what takes longer is taken up again at the next start
+
+Task = Callable[[threading.Event], None]  # runs until the event is set
+
+
+class Service(Protocol):
+    """It binds and locks on construction, so that a set-up that cannot work fails at once."""
+
+    health: Health
+
+    def tasks(self) -> Iterable[Task]: ...
+
+    def addresses(self) -> Mapping[str, str]: ...
+
+    def close(self) -> None: ...
+
+
+def supervise(service: Service, signals: list[int], grace: float = _GRACE) -> int:
+    """Serve until `signals` holds one or a task fails, and give the exit status.
+
+    The work in hand then has `grace` seconds to end.
+    """
+    compiling = "; the first start compiles the kernels, which takes up to a minute"
+    log("starting" if service.health.started else f"starting{compiling}", version=__version__)
+    ready = service.health.problem is None
+    if ready:  # said before its tasks can meet trouble, so that an outage elsewhere does not fail the start
+        _announce(service)
+    stop = threading.Event()
+    statuses = queue.SimpleQueue[int]()
+    threads = [
+        threading.Thread(target=_guarded, args=(t, stop, statuses), daemon=True) for t in service.tasks()
+    ]
+    for thread in threads:
+        thread.start()
+    _report(service, ready, lambda: bool(signals) or not statuses.empty())
+    stop.set()
+    service.health.problem = "stopping"
+    notify(STOPPING=1)
+    deadline = time.monotonic() + (grace if service.health.started else 0.3)
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))
+    status = 0 if statuses.empty() else statuses.get()
+    busy = any(thread.is_alive() for thread in threads)
+    if not busy:
+        service.close()
+    log("stopped")
+    if busy:  # Python would wait for the work, and the state on disk makes leaving it safe
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _guarded(task: Task, stop: threading.Event, statuses: queue.SimpleQueue[int]) -> None:
+    try:
+        task(stop)
+    except ForeshoreError as error:
+        log("cannot go on", logging.CRITICAL, cause=str(error))
+        statuses.put(2)
+    except BaseException:
+        log("internal error", logging.CRITICAL, trace=True)
+        statuses.put(1)
+
+
+def _announce(service: Service) -> None:
+    notify(READY=1)
+    log("ready", logging.INFO, trace=False, **service.addresses(), pid=os.getpid())
+
+
+def _report(service: Service, announced: bool, ended: Callable[[], bool]) -> None:
+    """Keep systemd told of the service's health until `ended`."""
+    health = service.health
+    feed_every = watchdog_interval()
+    fed = 0.0
+    status: str | None = ""
+    while not ended():
+        now = time.monotonic()
+        problem = health.problem
+        if problem is None and not announced:
+            announced = True
+            _announce(service)
+        if problem != status:
+            status = problem
+            notify(STATUS=problem or "ready")
+        if feed_every and now - fed >= feed_every and health.started and health.last_progress > fed:
+            fed = now
+            notify(WATCHDOG=1)
+        time.sleep(0.02)

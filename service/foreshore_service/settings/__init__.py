@@ -1,0 +1,1 @@
+"""The settings: what they are, and how files, variables and flags give them."""

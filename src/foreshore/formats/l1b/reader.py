@@ -1,0 +1,172 @@
+"""The reader of NASA's L1B_TB granules, standard and near-real-time."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats
+from foreshore.datamodel.revolutions import (
+    BORROW_WITHIN,
+    MAX_RANGE,
+    NEEDED,
+    TURN,
+    Granule,
+    Revolutions,
+    Source,
+    footprint_step,
+    nearest,
+)
+from foreshore.earth.ellipsoid import length, to_cartesian, wrap_longitude
+from foreshore.formats.l1b.granule_file import FOOTPRINTS, SPACECRAFT, GranuleFile, open_granule
+from foreshore.formats.l1b.identity import checked_stamp, identity_of
+from foreshore.formats.l1b.values import Input, read_field
+from foreshore.formats.names import without_query
+from foreshore.formats.storage.hdf5_read import ContentError
+
+MAX_SLOTS = 4096  # a real granule has 241
+MAX_NADIR_ANGLE = 2.0  # degrees; beyond it NASA's own near-real-time users assume a manoeuvre
+_MAX_SPAN = 86_400.0  # s from a granule's median time, beyond which a revolution's clock is wrong
+_TIMES = (1.0, 4e9)  # J2000 s: up to the 2120s
+
+INPUTS = (
+    Input("tb_lat", -90, 90, required=True, never_zero=True),
+    Input("tb_lon", -180, 360, required=True, never_zero=True),
+    Input("tb_time_seconds", *_TIMES, required=True, never_zero=True),
+    Input("antenna_scan_angle", -360, 720, required=True, never_zero=True),
+    *(Input(f"tb_{p}", 1, 1000, required=True, never_zero=True) for p in "vh"),
+    *(Input(f"toi_{p}", 1, 1000, never_zero=True) for p in "vh"),
+    *(Input(name, -1000, 1000) for name in ("tb_3", "tb_4", "toi_3")),
+    *(Input(f"nedt_{p}", 0, 1000, required=p in "vh") for p in "vh34"),
+    *(Input(f"tb_qual_flag_{p}", required=p in "vh") for p in "vh34"),
+    # Integration noise can carry a fraction just past 0 or 1.
+    *(Input(f"surface_water_fraction_mb_{p}", -0.05, 1.05) for p in "vh"),
+    Input("sea_ice_fraction", 0, 1.05),
+    Input("footprint_surface_status", 0, 1),
+    Input("earth_boresight_incidence", 1, 90, never_zero=True),
+    Input("solar_specular_theta", 0, 180),
+)
+
+
+def read_granule(
+    path: Path, further: Iterable[str] = (), *, original: Path | None = None, checksum: str | None = None
+) -> Granule:
+    """Read a granule, or raise InputError. If `path` is a copy, `original` gives its name.
+
+    `further` names more footprint fields. One that is absent or unusable is left out: it is not needed.
+    """
+    shown = original or path
+    with open_granule(path, shown) as file:
+        half_orbit, rank = identity_of(file, shown.name)
+        footprints = _read_footprints(file)
+        filled = sum(not np.isnan(values).all() for values in footprints.values())
+        for name in further:
+            with contextlib.suppress(ContentError):
+                dataset = file.dataset(FOOTPRINTS, name)
+                footprints[name] = read_field(dataset, Input(name), footprints["tb_lat"].shape)
+        source = Source(without_query(shown.name), checksum or _checksum(path), half_orbit, rank, filled)
+        revolutions, manoeuvring = _read_spacecraft(file, footprints, source)
+        _require_geolocation(revolutions)
+        kept, screened = _screen(revolutions, manoeuvring)
+        return Granule(source, checked_stamp(file, rank, (kept or revolutions).time), kept, screened)
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read_footprints(file: GranuleFile) -> dict[str, Array]:
+    datasets = {i: (file.dataset if i.required else file.find)(FOOTPRINTS, i.name) for i in INPUTS}
+    shape = file.dataset(FOOTPRINTS, "tb_lat").shape
+    if len(shape) != 2 or 0 in shape or shape[1] > MAX_SLOTS:
+        raise ContentError(f"tb_lat has the shape {shape}, not (revolutions, up to {MAX_SLOTS} footprints)")
+    present = [i for i, dataset in datasets.items() if dataset is not None]
+    with ThreadPoolExecutor(2) as executor:  # inflating and screening need no lock
+        arrays = executor.map(lambda i: read_field(datasets[i], i, shape), present)
+        footprints = {i.name: values for i, values in zip(present, arrays, strict=True)}
+    footprints["tb_lon"] = wrap_longitude(footprints["tb_lon"])
+    return footprints
+
+
+def _read_spacecraft(
+    file: GranuleFile, footprints: dict[str, Array], source: Source
+) -> tuple[Revolutions, Bools]:
+    rows = len(footprints["tb_lat"])
+
+    def read(field: Input) -> Array:
+        dataset = (file.dataset if field.required else file.find)(SPACECRAFT, field.name)
+        return np.full(rows, np.nan) if dataset is None else read_field(dataset, field, (rows,))
+
+    position, velocity = (
+        np.stack([read(Input(f"{axis}_{kind}", -1e8, 1e8, True, rows > 1)) for axis in "xyz"], axis=1) / 1000
+        for kind in ("pos", "vel")
+    )
+    stated = read(Input("antenna_scan_time", *_TIMES, required=True, never_zero=True))
+    observed = _start_times(footprints["tb_time_seconds"])
+    agrees = ~(abs(stated - observed) > 2 * TURN) & np.isfinite(stated)
+    # A generous box around SMAP's orbit of radius 7,060 km, flown at 7.6 km/s.
+    in_orbit = agrees & (abs(length(position) - 7060) < 300) & (abs(length(velocity) - 7.5) < 1)
+    position[~in_orbit] = velocity[~in_orbit] = np.nan
+    time = np.where(agrees, stated, observed)
+    revolutions = Revolutions(time, position, velocity, np.full(rows, source), np.arange(rows), footprints)
+    return revolutions, abs(read(Input("sc_nadir_angle"))) > MAX_NADIR_ANGLE
+
+
+def _start_times(times: Floats) -> Floats:
+    """When each row began, going by its footprints. Those with a time outside their own row lose it."""
+    starts = times - np.arange(times.shape[1]) * footprint_step(times)
+    middle = np.isfinite(starts).sum(axis=1, keepdims=True) // 2
+    median: Floats = np.take_along_axis(np.sort(starts, axis=1), middle, axis=1)
+    times[abs(starts - median) > 2 * TURN] = np.nan
+    return median[:, 0]
+
+
+def _require_geolocation(revolutions: Revolutions) -> None:
+    """Refuse a granule that has good TB and cannot say where any of it was measured."""
+    good = np.isfinite(revolutions.field("tb_v") + revolutions.field("tb_h"))
+    if not good.any():
+        return
+    for name in NEEDED:
+        good &= np.isfinite(revolutions.field(name))
+        if not good.any():
+            raise ContentError(f"it has TB, but {name} is fill wherever it does")
+    rows = np.flatnonzero(good.any(axis=1) & np.isfinite(revolutions.position[:, 0]))
+    if not len(rows):
+        raise ContentError(
+            f"it has TB, but no ephemeris: {SPACECRAFT} has no position and velocity of SMAP's orbit, in "
+            "metres, at an antenna_scan_time that matches the footprints'"
+        )
+    first = (rows, good[rows].argmax(axis=1))
+    places = to_cartesian(revolutions.field("tb_lat")[first], revolutions.field("tb_lon")[first])
+    if 2 * np.count_nonzero(length(places - revolutions.position[rows]) < MAX_RANGE) < len(rows):
+        raise ContentError(
+            f"its footprints lie over {MAX_RANGE:,.0f} km from the spacecraft: tb_lat and tb_lon are wrong, "
+            "or its position is not Earth-fixed"
+        )
+
+
+def _screen(revolutions: Revolutions, manoeuvring: Bools) -> tuple[Revolutions, dict[str, int]]:
+    """Keep the revolutions that hold something, in time order. The rest become holes that a copy can fill."""
+    time = revolutions.time
+    empty = ~revolutions.usable().any(axis=1)
+    median = np.sort(time[~empty])[(np.count_nonzero(~empty) - 1) // 2] if not empty.all() else np.nan
+    mistimed = ~empty & (abs(time - median) > _MAX_SPAN)
+    reasons = {"empty": empty, "time": mistimed, "manoeuvre": manoeuvring & ~empty & ~mistimed}
+    rows = np.flatnonzero(~(empty | mistimed | manoeuvring))
+    rows = rows[np.argsort(time[rows], kind="stable")]
+    rows = rows[np.diff(time[rows], prepend=-np.inf) > TURN / 2]
+    kept = revolutions if np.array_equal(rows, revolutions.row) else revolutions[rows]
+    reasons["no_ephemeris"] = _far_from_any_state(kept)  # these stay, since a copy may bring their states
+    return kept, {reason: int(found.sum()) for reason, found in reasons.items() if found.any()}
+
+
+def _far_from_any_state(revolutions: Revolutions) -> Bools:
+    known = revolutions.time[np.isfinite(revolutions.position[:, 0])]
+    if not len(known):
+        return np.ones(len(revolutions), bool)
+    far: Bools = abs(known[nearest(known, revolutions.time)] - revolutions.time) > BORROW_WITHIN
+    return far

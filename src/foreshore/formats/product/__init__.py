@@ -1,0 +1,1 @@
+"""The product file: its layout, its writer and its reader."""

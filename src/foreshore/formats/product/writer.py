@@ -1,0 +1,103 @@
+"""Writing a product in the layout of NASA's L1C_TB_E."""
+
+import functools
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from foreshore.arrays import Array
+from foreshore.datamodel.fields import OF_FOOTPRINT, declared
+from foreshore.datamodel.tile import Tile, TileEntry
+from foreshore.formats.names import PRODUCT
+from foreshore.formats.product.layout import FOOTPRINT_GROUP, GROUPS, TILE_TABLE, TILE_TABLE_TYPE
+from foreshore.formats.storage.hdf5_write import Column, create_dataset, write_metadata
+from foreshore.formats.storage.scratch_file import ScratchFile
+
+
+def product_template(empty: Mapping[str, Array]) -> bytes:
+    """A file with every field and no cells. Making its 900 attributes once saves a tenth of the latency."""
+    return _template(tuple((name, like.shape[1:]) for name, like in empty.items()))
+
+
+@functools.lru_cache(maxsize=8)
+def _template(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
+    with h5py.File.in_memory() as file:
+        for group in map(file.create_group, GROUPS.values()):
+            for name, inner in shapes:
+                dataset = create_dataset(group, declared(name), inner)
+                if name not in ("cell_lat", "cell_lon"):  # whole paths, as NASA writes them
+                    dataset.attrs["coordinates"] = np.bytes_(f"{group.name}/cell_lat {group.name}/cell_lon")
+        file.flush()
+        return bytes(file.id.get_file_image())
+
+
+class ProductWriter:
+    """Takes a half-orbit's tiles in order, and gets them onto the disk while later ones are computed."""
+
+    def __init__(self, template: bytes, folder: Path | None) -> None:
+        """Without a folder, only the table of contents is kept."""
+        self._scratch = ScratchFile(folder, PRODUCT, template) if folder else None
+        self._file: Any = h5py.File(self._scratch, "r+") if self._working else None
+        self._columns: dict[tuple[str, str], Column] = {}
+        self.entries: list[TileEntry] = []
+
+    def add(self, tile: Tile, digest: str) -> None:
+        self.entries.append(
+            TileEntry(tile.grid, tile.index, tile.revision, tile.complete, tile.cells, digest)
+        )
+        self._append(GROUPS[tile.grid], tile.fields)
+
+    def add_footprints(self, fields: Mapping[str, Array]) -> None:
+        for field in OF_FOOTPRINT if self._working else ():
+            create_dataset(self._file.require_group(FOOTPRINT_GROUP), field, fields[field.name].shape[1:])
+        self._append(FOOTPRINT_GROUP, fields)
+
+    def sync(self) -> None:
+        """Leaves less for the sync at the end."""
+        if self._scratch:
+            self._scratch.sync()
+
+    def write(self, path: Path, metadata: Mapping[str, Mapping[str, Any]]) -> None:
+        """Finish and sync the file under `path`'s temporary name. Any error of the disk is raised here."""
+        assert self._scratch
+        with ThreadPoolExecutor(2) as executor:
+            columns = list(self._columns.values())
+            for column, chunk in zip(columns, executor.map(Column.compressed, columns), strict=True):
+                if self._working:
+                    column.flush(chunk)
+        if self._working:
+            write_metadata(self._file, metadata)
+            self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
+        self._close()
+        self._scratch.keep_as(path)
+
+    def discard(self) -> None:
+        """Delete the file, unless it was written."""
+        self._close()
+        if self._scratch:
+            self._scratch.discard()
+
+    @property
+    def _working(self) -> bool:
+        return self._scratch is not None and not self._scratch.error
+
+    def _close(self) -> None:
+        self._columns.clear()
+        if self._file:
+            self._file.close()
+
+    def _append(self, group: str, fields: Mapping[str, Array]) -> None:
+        for name, values in fields.items():
+            if self._working:
+                self._column(group, name, values).append(values)
+
+    def _column(self, group: str, name: str, like: Array) -> Column:
+        if (group, name) not in self._columns:
+            self._columns[group, name] = Column(
+                h5py.h5d.open(self._file.id, f"{group}/{name}".encode()), like
+            )
+        return self._columns[group, name]

@@ -1,0 +1,86 @@
+"""A file for HDF5 to write a product into."""
+
+import contextlib
+import io
+import os
+import secrets
+import weakref
+from pathlib import Path
+from typing import Any
+
+from foreshore.formats.storage.durable import temporary_name
+
+
+class ScratchFile(io.RawIOBase):
+    """HDF5 does not recover from a write that fails, as on a full disk. So here none seems to.
+
+    The first error is kept for `keep_as` to raise. Unless it is kept, the file goes when this object does.
+    """
+
+    def __init__(self, folder: Path, kind: str, content: bytes) -> None:
+        self._path = temporary_name(folder / f"{kind}_{secrets.token_hex(8)}.h5")
+        self._position = self._size = 0
+        self.error: OSError | None = None
+        try:
+            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        except OSError as error:
+            self.error = error
+            self._descriptor = -1
+        self.discard = weakref.finalize(self, _remove, self._descriptor, self._path)
+        self.write(content)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        count = 0 if self.error else os.preadv(self._descriptor, [buffer], self._position)
+        self._position += count
+        return count
+
+    def write(self, content: Any) -> int:
+        view = memoryview(content)
+        written = 0
+        while written < len(view) and not self.error:
+            written += self._try(os.pwrite, view[written:], self._position + written) or 0
+        self._position += len(view)
+        self._size = max(self._size, self._position)
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        self._try(os.ftruncate, self._size)
+        return self._size
+
+    def sync(self) -> None:
+        self._try(os.fsync)
+
+    def keep_as(self, path: Path) -> None:
+        """Sync it, and give it `path`'s temporary name."""
+        try:
+            self.sync()
+            if self.error:
+                raise OSError(self.error.errno, self.error.strerror, str(path))
+            self._path.replace(temporary_name(path))
+        finally:
+            self.discard()
+
+    def _try(self, call: Any, *arguments: Any) -> Any:
+        try:
+            return None if self.error else call(self._descriptor, *arguments)
+        except OSError as error:
+            self.error = error.with_traceback(None)
+            return None
+
+
+def remove_leftovers(folder: Path, kind: str) -> None:
+    """The unfinished products of a process that was killed."""
+    for leftover in folder.glob(temporary_name(Path(f"{kind}_*")).name):
+        leftover.unlink(missing_ok=True)
+
+
+def _remove(descriptor: int, path: Path) -> None:
+    with contextlib.suppress(OSError):
+        os.close(descriptor)
+    with contextlib.suppress(OSError):
+        path.unlink()

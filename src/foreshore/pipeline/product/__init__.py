@@ -1,0 +1,1 @@
+"""Third step: a half-orbit's tiles become a product file."""

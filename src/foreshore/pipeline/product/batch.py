@@ -1,0 +1,101 @@
+"""Processing a set of granules once."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import Protocol
+
+from foreshore.coast.averages import WINDOW, Averages, Contribution
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.errors import InputError, RefusedError
+from foreshore.formats.names import last_counters, product_name
+from foreshore.formats.storage.durable import put_in_place
+from foreshore.jit import default_threads
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.product.no_cells import NOTHING_TO_GRID
+from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.swath.archive import Archive
+from foreshore.pipeline.swath.index import RevolutionIndex
+from foreshore.pipeline.tile.tiler import Engine
+
+_LOG = logging.getLogger(__name__)
+
+
+class History(Protocol):
+    """Where the running averages' sums are kept: one replaceable contribution per half-orbit."""
+
+    def contributions_before(self, half_orbit: HalfOrbit) -> Iterable[Contribution]: ...
+
+    def contribute(self, contribution: Contribution) -> None: ...
+
+
+class PassingHistory:
+    """A history that lasts for one run, which goes in time order."""
+
+    def __init__(self) -> None:
+        self._contributions: list[Contribution] = []
+
+    def contributions_before(self, half_orbit: HalfOrbit) -> list[Contribution]:
+        return self._contributions
+
+    def contribute(self, contribution: Contribution) -> None:
+        self._contributions = [*self._contributions[-WINDOW:], contribution]
+
+
+def process(
+    granules: str | PathLike[str] | Iterable[str | PathLike[str]],
+    output_dir: str | PathLike[str],
+    *,
+    grids: Iterable[str] = Options.grids,
+    diagnostics: bool = False,
+    points: int = Options.points,
+) -> list[Path]:
+    """Make one product per half-orbit from L1B_TB files or folders of them, and return their paths.
+
+    Granules of one half-orbit are merged. An existing product is never replaced: the new one gets the next
+    counter. If any input is unusable the rest is still processed, and RefusedError is raised at the end.
+    """
+    options = Options(tuple(grids.split(",") if isinstance(grids, str) else grids), diagnostics, points)
+    paths = [granules] if isinstance(granules, str | PathLike) else granules
+    errors: list[InputError] = []
+    archive = Archive(map(Path, paths), errors.append)
+    products = [path for path in run_batch(archive, Path(output_dir), options, PassingHistory()) if path]
+    if errors:
+        raise RefusedError(errors, products)
+    return products
+
+
+def run_batch(
+    archive: Archive, output: Path, options: Options, history: History, threads: int | None = None
+) -> Iterator[Path | None]:
+    """For each half-orbit in time order: its product, or None if all its granules were refused."""
+    if not archive.half_orbits:
+        return
+    output.mkdir(parents=True, exist_ok=True)
+    index = RevolutionIndex(archive.read)
+    with ThreadPoolExecutor(threads or default_threads()) as executor:
+        producer = Producer(Engine(options), executor)
+        for half_orbit in archive.half_orbits:
+            swath = index.swath(half_orbit)
+            if swath is None:
+                yield None
+                continue
+            averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
+            counter = last_counters(output)[half_orbit] + 1
+            draft = producer.produce(Order(swath, averages, counter, folder=output))
+            if cause := draft.why_no_cells(archive.screened(half_orbit)):
+                draft.writer.discard()
+                archive.refuse(half_orbit, cause)
+                yield None
+                continue
+            path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
+            draft.write(path)
+            for shortfall in draft.shortfalls:
+                _LOG.warning("%s: %s", path.name, shortfall)
+            if not any(entry.cells for entry in draft.entries):
+                _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
+            put_in_place(path)
+            history.contribute(Contribution(half_orbit, swath.time, draft.survey.contribution))
+            yield path

@@ -1,0 +1,90 @@
+"""A product's Metadata. It holds no clock time, so the same inputs give the same file."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import h5py
+import numpy as np
+
+from foreshore.arrays import Array
+from foreshore.datamodel.fields import FILL
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.earth.time import to_iso
+from foreshore.errors import printable
+from foreshore.formats.names import PRODUCT, RELEASE
+from foreshore.formats.product.layout import FORMAT_VERSION
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.swath.stretches import Swath
+from foreshore.pipeline.tile.statistics import Survey
+from foreshore.version import __version__
+
+
+def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) -> dict[str, dict[str, Any]]:
+    sources = swath.revolutions.sources()
+    times = swath.revolutions.field("tb_time_seconds")
+    observed = (np.nanmin(times), np.nanmax(times)) if len(times) else None
+    ends = (swath.time, swath.stretches[-1].stop.time) if swath.stretches else None
+    return {
+        "DatasetIdentification": identification(name, PRODUCT),
+        "OrbitMeasuredLocation": location(swath.half_orbit)
+        | _span(ends, "halfOrbitStartDateTime", "halfOrbitStopDateTime"),
+        "Extent": _span(observed, "rangeBeginningDateTime", "rangeEndingDateTime"),
+        "Lineage": {
+            "inputFileNames": strings(source.name for source in sources),
+            "inputSHA256": strings(source.checksum for source in sources),
+        },
+        "ProcessStep": software(FORMAT_VERSION) | {"settings": options.to_json()},
+        "DataQuality": {
+            "complete": np.uint8(swath.complete),
+            "foreAftDifference": _number(survey.fore_aft_spread),
+            "foreAftDisagree": np.uint8(survey.suspect),
+            "pointingOffsetAlongScan": _number(survey.pointing[0]),
+            "pointingOffsetCrossScan": _number(survey.pointing[1]),
+        },
+    }
+
+
+def ancillary_metadata(files: Iterable[str], shortfalls: list[str]) -> dict[str, dict[str, Any]]:
+    """Where an optional input was lacking, the granule's own values stood in."""
+    return {
+        "Ancillary": {
+            "fileNames": strings(sorted(files)),
+            "defaultPathUsed": np.uint8(bool(shortfalls)),
+            "problems": strings(shortfalls),
+        }
+    }
+
+
+def identification(name: str, kind: str) -> dict[str, Any]:
+    return {
+        "fileName": name,
+        "SMAPShortName": kind.removeprefix("SMAP_"),
+        "CompositeReleaseID": RELEASE,
+        "originatorOrganizationName": "foreshore",
+        "abstract": "Made by foreshore from SMAP L1B_TB granules. This is not NASA's own product.",
+    }
+
+
+def location(half_orbit: HalfOrbit) -> dict[str, Any]:
+    direction = {"A": "Ascending", "D": "Descending"}[half_orbit.direction]
+    return {"revNumber": np.int32(half_orbit.orbit), "orbitDirection": direction}
+
+
+def software(format_version: int) -> dict[str, Any]:
+    return {
+        "softwareTitle": "foreshore",
+        "SWVersionID": __version__,
+        "formatVersion": np.int32(format_version),
+    }
+
+
+def _number(value: float | None) -> np.float32:
+    return np.float32(FILL if value is None else value)
+
+
+def _span(times: tuple[float, float] | None, first: str, last: str) -> dict[str, str]:
+    return {first: to_iso(times[0]), last: to_iso(times[1])} if times else {first: "", last: ""}
+
+
+def strings(values: Iterable[str]) -> Array:
+    return np.array(list(map(printable, values)), h5py.string_dtype())

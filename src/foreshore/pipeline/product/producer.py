@@ -1,0 +1,158 @@
+"""Making one revision of a half-orbit's product: its stretches in parallel, its tiles out as they finish."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from foreshore.coast.averages import NO_AVERAGES, Averages
+from foreshore.datamodel.fields import observation_span
+from foreshore.datamodel.tile import Tile, TileEntry, digest
+from foreshore.formats.geos import Weather
+from foreshore.formats.product.writer import ProductWriter, product_template
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.product.metadata import ancillary_metadata, product_metadata
+from foreshore.pipeline.product.no_cells import why_no_cells
+from foreshore.pipeline.swath.stretches import Stretch, Swath
+from foreshore.pipeline.tile.statistics import Survey
+from foreshore.pipeline.tile.tiler import Conditions, Engine, Tiler
+
+
+@dataclass(frozen=True)
+class Order:
+    """What to make."""
+
+    swath: Swath
+    averages: Averages
+    counter: int  # the product's, which is also the revision of each tile that changes in it
+    previous: Sequence[TileEntry] = ()  # the tiles of the product that it replaces
+    folder: Path | None = None  # where the file will go
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A product that has been computed and is yet to be written or discarded."""
+
+    order: Order
+    options: Options
+    weather: Weather
+    survey: Survey
+    writer: ProductWriter
+
+    @property
+    def shortfalls(self) -> list[str]:
+        """The optional inputs that the options call for, and that it was made without."""
+        revolutions = self.order.swath.revolutions
+        absent = [name for name in self.options.asked_inputs if name not in revolutions.footprints]
+        lacking = [f"its granules lack {name}" for name in absent] if len(revolutions) else []
+        return sorted(self.weather.problems) + lacking
+
+    @property
+    def entries(self) -> list[TileEntry]:
+        return self.writer.entries
+
+    def why_no_cells(self, screened: Mapping[str, int]) -> str | None:
+        """The cause, if good TB gave no cell. `screened` counts the revolutions that the reader left out."""
+        if any(entry.cells for entry in self.entries):
+            return None
+        return why_no_cells(self.order.swath, self.options.grids, screened)
+
+    def write(self, path: Path) -> None:
+        """Write and sync it under `path`'s temporary name."""
+        metadata = product_metadata(path.name, self.order.swath, self.survey, self.options)
+        self.writer.write(path, metadata | ancillary_metadata(self.weather.files, self.shortfalls))
+
+
+class _InOrder:
+    """Lets the threads that make tiles write them too: a third thread would only fight them for the cores."""
+
+    def __init__(self, writer: ProductWriter) -> None:
+        self._writer = writer
+        self._writing = threading.Lock()
+        self._ready: dict[int, list[tuple[Tile, str]]] = {}
+        self._next = 0
+
+    def add(self, index: int, tiles: list[tuple[Tile, str]]) -> None:
+        self._ready[index] = tiles
+        self.drain()
+
+    def drain(self) -> None:
+        """Write whatever is next, unless another thread is at it."""
+        if self._writing.acquire(blocking=False):
+            try:
+                while (tiles := self._ready.pop(self._next, None)) is not None:
+                    self._next += 1
+                    for tile, content in tiles:
+                        self._writer.add(tile, content)
+            finally:
+                self._writing.release()
+
+
+class Producer:
+    def __init__(self, engine: Engine, executor: Executor) -> None:
+        self.engine = engine
+        self._executor = executor
+        self._template = product_template(engine.empty_fields())
+
+    def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
+        """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
+        swath, conditions = self._prepare(order)
+        writer = ProductWriter(self._template, order.folder)
+        in_order = _InOrder(writer)
+
+        def make(stretch: Stretch) -> Survey:
+            tiles, survey = self._stretch(order, stretch, conditions, on_tile)
+            in_order.add(stretch.index, tiles)
+            return survey
+
+        tasks = [self._executor.submit(make, stretch) for stretch in swath.stretches]
+        surveys = []
+        try:
+            for task in tasks:
+                surveys.append(task.result())
+                if task is not tasks[-1]:
+                    writer.sync()
+            in_order.drain()
+            if self.engine.options.footprint_product and swath.stretches:
+                writer.add_footprints(Tiler(self.engine, swath.whole(), conditions).footprint_fields())
+        except BaseException:
+            for task in tasks:  # no tile of this product may still go out
+                if not task.cancel():
+                    task.exception()
+            writer.discard()
+            raise
+        return Draft(order, self.engine.options, conditions.weather, Survey.total(surveys), writer)
+
+    def survey(self, swath: Swath) -> Survey:
+        """The survey alone, without the pointing, at a fraction of the cost."""
+        swath, conditions = self._prepare(Order(swath, NO_AVERAGES, 0))
+        return Survey.total(
+            self._executor.map(lambda s: Tiler(self.engine, s, conditions).survey(), swath.stretches)
+        )
+
+    def _prepare(self, order: Order) -> tuple[Swath, Conditions]:
+        weather = self.engine.weather(order.swath)
+        swath = self.engine.complete(order.swath, weather, self._executor.map)
+        return swath, Conditions(order.averages, weather)
+
+    def _stretch(
+        self, order: Order, stretch: Stretch, conditions: Conditions, on_tile: Callable[[Tile, str], None]
+    ) -> tuple[list[tuple[Tile, str]], Survey]:
+        tiler = Tiler(self.engine, stretch, conditions)
+        tiles = []
+        grids = self.engine.options.grids
+        separator = tiler.separator()
+        for grid, fields in zip(grids, tiler.tiles(grids, separator), strict=True):
+            identity = (*order.swath.half_orbit, grid, stretch.index, order.counter, stretch.complete)
+            tile = Tile(*identity, fields, *observation_span(fields))
+            before = next((entry for entry in order.previous if entry[:2] == (grid, stretch.index)), None)
+            if not tile.cells and before is None:  # one that has lost its cells goes out empty
+                continue
+            content = digest(tile)
+            if before is not None and before.digest == content:
+                tile = replace(tile, revision=before.revision)
+            else:
+                on_tile(tile, content)
+            tiles.append((tile, content))
+        return tiles, replace(tiler.survey(), pointing_equations=separator.estimator.pointing_equations())

@@ -1,0 +1,101 @@
+"""The usable footprints of some revolutions, laid out for the kernels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.coast.averages import OpenWater
+from foreshore.coast.open_water import looks_like_open_water
+from foreshore.datamodel.fields import POLARIZATIONS, STOKES
+from foreshore.datamodel.revolutions import MAX_RANGE, Revolutions
+from foreshore.earth.ellipsoid import length, to_cartesian
+from foreshore.earth.mask import Mask
+from foreshore.earth.mask_file import LAND
+from foreshore.interpolation.selection import MISSING, scan_neighbours
+from foreshore.pipeline.swath.ephemeris import spacecraft_at
+
+_SAME_FOOTPRINT = 0.002  # s; footprints are 0.017 apart
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """In time order. Indexing by an L1B name gives that field of each."""
+
+    revolutions: Revolutions
+    slots: Ints  # where each lies in the revolutions' flattened arrays
+    time: Floats
+    position: Floats  # (n, 3) km
+    spacecraft: Floats
+    neighbours: Ints  # (n, 2): before and after along the scan
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.revolutions.field(name).take(self.slots)
+
+    def only(self, kept: Bools) -> "Footprints":
+        renumbered = np.append(
+            np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, MISSING), np.int32(MISSING)
+        )
+        slots, time, position, spacecraft, neighbours = (
+            array.compress(kept, axis=0)
+            for array in (self.slots, self.time, self.position, self.spacecraft, self.neighbours)
+        )
+        return Footprints(self.revolutions, slots, time, position, spacecraft, renumbered[neighbours])
+
+    def in_source(self) -> tuple[Ints, Ints]:
+        """The row and the column of each in the granule that it came from."""
+        rows, columns = self.revolutions.places_in_sources()
+        return rows.take(self.slots), columns.take(self.slots)
+
+    def of_look(self, look: str) -> Ints:
+        return np.flatnonzero(is_aft(self["antenna_scan_angle"]) == (look == "aft"))
+
+    def flags(self) -> Ints:
+        return np.stack([self[f"tb_qual_flag_{p}"] for p in STOKES], axis=1)
+
+    def ice(self) -> Floats:
+        """The sea ice fraction. It may be fill over land, so fill counts as none."""
+        return np.nan_to_num(self["sea_ice_fraction"])
+
+    def unflagged(self) -> Bools:
+        """Without the bit that says not to use it."""
+        clear: Bools = (self["tb_qual_flag_v"] | self["tb_qual_flag_h"]) & 1 == 0
+        return clear
+
+    def trusted(self) -> Bools:
+        icy: Bools = self.ice() > 0
+        return self.unflagged() & ~icy
+
+    def open_water(self, mask: Mask) -> tuple[Ints, OpenWater]:
+        """Which footprints saw open water, and what they saw."""
+        candidate = self.trusted()
+        for p in POLARIZATIONS:
+            candidate &= looks_like_open_water(self[f"tb_{p}"], self[f"surface_water_fraction_mb_{p}"], p)
+        at = np.flatnonzero(candidate)
+        centre_is_water = mask.surface(self["tb_lat"][at], self["tb_lon"][at]) != LAND
+        at = at[centre_is_water | (self["footprint_surface_status"][at] == 1)]
+        lat, lon = self["tb_lat"][at], self["tb_lon"][at]
+        tb = np.stack([self["tb_v"][at], self["tb_h"][at]])
+        return at, OpenWater(lat, lon, mask.lake_dominates(lat, lon), tb)
+
+
+def is_aft(scan_angle: Array) -> Bools:
+    aft: Bools = abs(scan_angle % 360 - 180) <= 90
+    return aft
+
+
+def gather_footprints(revolutions: Revolutions) -> Footprints:
+    """Rows start and end mid-scan, so the scan is followed by time, across rows."""
+    times = revolutions.field("tb_time_seconds")
+    slots = np.flatnonzero(np.isfinite(times))
+    slots = slots[np.argsort(times.take(slots), kind="stable")]
+    slots = slots[np.diff(times.take(slots), prepend=-np.inf) > _SAME_FOOTPRINT]
+    time = times.take(slots)
+    position = to_cartesian(revolutions.field("tb_lat").take(slots), revolutions.field("tb_lon").take(slots))
+    spacecraft = spacecraft_at(revolutions, slots // times.shape[1], time)
+    usable = revolutions.usable().take(slots) & (length(position - spacecraft) < MAX_RANGE)
+    kept = (array.compress(usable, axis=0) for array in (slots, time, position, spacecraft))
+    return Footprints(revolutions, *kept, scan_neighbours(time, usable))  # type: ignore[call-arg]

@@ -1,0 +1,1 @@
+"""Second step: one stretch of the swath becomes its tiles."""

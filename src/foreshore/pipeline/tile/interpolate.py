@@ -1,0 +1,132 @@
+"""One look of a tile: from footprints to surface TB at each cell, before the coast is dealt with."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.datamodel.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
+from foreshore.earth.time import to_iso_bytes
+from foreshore.interpolation.backus_gilbert import RIDGE, Geometry, backus_gilbert
+from foreshore.interpolation.combination import Combination, as_table, direction
+from foreshore.interpolation.neighbourhood import build_neighbourhood
+from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_nearest, select_six
+from foreshore.pipeline.options import SIX, Options
+from foreshore.pipeline.swath.footprints import Footprints
+from foreshore.pipeline.tile.on_request import interpolate_extra, rest_of_nasas_fields
+from foreshore.pipeline.tile.to_surface import Air, surface_inputs, to_surface
+
+TOUCHED_BY_ICE = "touched_by_ice"  # not a product field: above 0 where any footprint used has ice
+_NEIGHBOUR = 45.0  # km: a neighbour along the scan is two steps away, or a step and the pause
+_SPACING = 20.0  # km: even beside a gap, N footprints of one look lie within this × √N
+# Product field: the L1B field that it is a plain weighted sum of.
+_CARRIED = {
+    "cell_boresight_incidence": "earth_boresight_incidence",
+    "cell_solar_specular_theta": "solar_specular_theta",
+    **{f"cell_surface_water_fraction_mb_{p}": f"surface_water_fraction_mb_{p}" for p in POLARIZATIONS},
+}
+
+
+def reach_of(points: int) -> float:
+    """How far from a cell, in km, a footprint can still bear on it."""
+    return max(SECOND_WITHIN + _NEIGHBOUR, _SPACING * math.sqrt(points))
+
+
+class Weighting(NamedTuple):
+    """Where the look is not `seen`, the coefficients are NaN, and so is everything made with them."""
+
+    seen: Bools
+    combination: Combination
+    regularisation: Floats
+
+
+class Interpolator:
+    """Carries a set of footprints to any targets near them."""
+
+    def __init__(self, footprints: Footprints, options: Options) -> None:
+        self.footprints = footprints
+        self._options = options
+        self._looks = {
+            look: build_neighbourhood(footprints.position, footprints.time, footprints.of_look(look))
+            for look in LOOKS
+        }
+        scan = np.radians(footprints["antenna_scan_angle"], dtype=np.float64)
+        columns = {name: footprints[source] for name, source in _CARRIED.items()}
+        columns |= {
+            "cell_sea_ice_fraction": footprints.ice(),
+            "scan_cos": np.cos(scan),
+            "scan_sin": np.sin(scan),
+        }
+        columns |= surface_inputs(footprints, options.matrix)
+        self._names = list(columns)
+        self._table = as_table(list(columns.values()))
+        self._variances = as_table([*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), footprints.ice()])
+        self._flags = footprints.flags()
+
+    def select(self, look: str, targets: Floats) -> Ints:
+        """Whatever the number of points, a look is fill wherever the ATBD's six are not all there."""
+        six = select_six(self._looks[look], self.footprints.neighbours, targets)
+        points = self._options.points
+        if points == SIX:
+            return six
+        seen = six[:, 0] != MISSING
+        chosen = np.full((len(targets), points), MISSING, np.int32)
+        chosen[seen] = select_nearest(self._looks[look], targets[seen], points, _SPACING * math.sqrt(points))
+        chosen[chosen[:, -1] == MISSING] = MISSING
+        return chosen
+
+    def weigh(self, targets: Floats, chosen: Ints) -> Weighting:
+        seen = chosen[:, 0] != MISSING
+        places = (targets, self.footprints.position, self.footprints.spacecraft)
+        ridge = 0.0 if self._options.points == SIX else RIDGE
+        coefficients, omega = backus_gilbert(Geometry(*places, chosen, ridge))
+        return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
+
+    def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:
+        """The look's product fields, without the look's suffix, and with NaN for fill."""
+        combination = weighting.combination
+        sums = dict(zip(self._names, combination.values(self._table, len(self._names)), strict=True))
+        fields: dict[str, Array] = {name: values for name, values in sums.items() if name.startswith("cell_")}
+        for name in fields:
+            if "_fraction" in name:
+                fields[name] = np.clip(fields[name], 0, 1)
+        fields["cell_antenna_scan_angle"] = direction(sums["scan_cos"], sums["scan_sin"])
+        fields["cell_tb_time_seconds"] = combination.times(self.footprints.time)
+        air = air_at(fields["cell_tb_time_seconds"]) if air_at else None
+        if air is not None:
+            fields |= {
+                "pressure": air.pressure,
+                "temperature": air.temperature,
+                "water_vapor": air.water_vapor,
+            }
+        # Weights can be negative, so a cell can draw on ice and still have no ice fraction.
+        *errors, fields[TOUCHED_BY_ICE] = np.sqrt(combination.variances(self._variances, len(STOKES) + 1))
+        flags = combination.flags(self._flags)
+        for p, tb, error, flag in zip(
+            STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True
+        ):
+            missing = np.isnan(tb)
+            fields[f"cell_tb_{p}"] = tb
+            fields[f"cell_tb_error_{p}"] = np.where(missing, np.nan, error)
+            fields[f"cell_tb_qual_flag_{p}"] = np.where(missing, FLAG_FILL, flag)
+        for name in self._options.extra_fields:
+            fields[f"cell_{name}"] = interpolate_extra(name, self.footprints, combination, weighting.seen)
+        if self._options.all_fields:
+            fields |= rest_of_nasas_fields(fields, self.footprints, combination, weighting.seen)
+        if self._options.diagnostics:
+            fields |= self._diagnostics(weighting, fields["cell_tb_time_seconds"])
+        return fields
+
+    def _diagnostics(self, weighting: Weighting, time: Floats) -> dict[str, Array]:
+        chosen = weighting.combination.chosen
+        seen = weighting.seen[:, None]
+        row, column = self.footprints.in_source()
+        return {
+            "bg_coefficients": weighting.combination.coefficients,
+            "bg_rev": np.where(seen, row[chosen], FLAG_FILL),
+            "bg_scan": np.where(seen, column[chosen], FLAG_FILL),
+            "regularization_factor": weighting.regularisation,
+            "cell_tb_time_utc": to_iso_bytes(time),
+        }

@@ -1,0 +1,130 @@
+"""A tile's land and water fields: the multi-pixel estimate near shores, and the looks' mean elsewhere."""
+
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.coast.boxes import Boxes
+from foreshore.coast.look_mean import FLAGGED, ICY, SHORE, TYPICAL_NOISE, Channel, mean_of_looks
+from foreshore.coast.multi_pixel import (
+    FEWER_POINTS,
+    POINTS,
+    RADIUS,
+    MultiPixel,
+    Observations,
+    Places,
+    WaterPrior,
+    patches,
+)
+from foreshore.coast.open_water import PLAUSIBLE
+from foreshore.coast.single_pixel import VALID
+from foreshore.coast.support import Supports
+from foreshore.datamodel.fields import POLARIZATIONS
+from foreshore.pipeline.swath.footprints import Footprints
+from foreshore.pipeline.swath.stretches import Stretch
+from foreshore.pipeline.tile.cells import Cells
+from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE
+from foreshore.pipeline.tile.reference_tb import References, Sightings
+
+# K: the standard error of water's TB, by WaterReference. The fit scales them where the data show otherwise.
+_WATER_ERRORS = np.array([0.0, 0.8, 3.0, 6.0, 5.0])
+_LAKE_OR_SEA = 6.0  # K: the share of each is rough where a beam holds both, and they differ by 15
+_LARGEST_ERROR = 20.0  # K: beyond this the estimate says more of what was assumed than of what was seen
+_WARMEST_WATER = np.array([[PLAUSIBLE[p][1]] for p in POLARIZATIONS])
+_WARMEST_LAND = 320.0  # K
+
+Looks = Sequence[Mapping[str, Array]]  # each look's interpolated and single-pixel fields
+
+
+class Separator:
+    def __init__(
+        self,
+        stretch: Stretch,
+        footprints: Footprints,
+        references: References,
+        supports: Supports,
+    ) -> None:
+        water = functools.partial(_water_prior, references, (stretch.start.time + stretch.stop.time) / 2)
+        seen = _observations(footprints, stretch.beyond_ends(footprints.position) < RADIUS)
+        self.estimator = MultiPixel(seen, water, supports)
+
+    def fields(self, tiles: Sequence[tuple[Cells, Looks]]) -> list[dict[str, Array]]:
+        """For a stretch's tile on each grid, which are done together because they share their patches."""
+        cells = Cells(*map(np.concatenate, zip(*(cells for cells, _ in tiles), strict=True)))
+        means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
+        tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
+        tb[:, obstacles > 0] = np.nan
+        error = np.sqrt(variance + self.estimator.beam_mismatch(cells.is_water))
+        wanted = cells.own & (obstacles > 0) & ~(cells.is_water & (obstacles & ICY > 0))
+        for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
+            at = np.flatnonzero(wanted & which)
+            places = Places(cells.lat, cells.lon, cells.position).take(at)
+            tb[:, at], error[:, at] = self.estimator.estimate(places, cells.is_water[at], points)
+        fields = _named(tb.astype(np.float32), error.astype(np.float32), cells.is_water)
+        ends = itertools.pairwise(np.cumsum([0, *(len(c.own) for c, _ in tiles)]))
+        return [{name: values[first:last] for name, values in fields.items()} for first, last in ends]
+
+
+def _water_prior(references: References, time: float, places: Places) -> WaterPrior:
+    lake_share = references.mask.lake_share(places.lat, places.lon)
+    tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
+    errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
+    for kind, share in enumerate((1 - lake_share, lake_share)):
+        at = np.flatnonzero(share)
+        centres, patch = patches(places.lat[at], places.lon[at])  # a 3° mean hardly varies within one
+        sightings = Sightings(centres.lat, centres.lon, np.full(len(centres.lat), time))
+        of_kind, source = references.observed_water(sightings, np.full(len(centres.lat), bool(kind)))
+        tb[:, at] += share[at] * of_kind[:, patch]
+        errors[kind, at] = share[at] * _WATER_ERRORS[source[patch]]
+    return WaterPrior(tb, errors)
+
+
+def _channels(looks: Looks) -> list[list[Channel]]:
+    names = [
+        "cell_tb_{}",
+        "cell_tb_{}_surface_corrected",
+        "cell_surface_water_fraction_mb_{}",
+        TOUCHED_BY_ICE,
+    ]
+    names += ["cell_tb_error_{}", "cell_tb_qual_flag_{}"]
+    return [[Channel(*(look[name.format(p)] for name in names)) for look in looks] for p in POLARIZATIONS]
+
+
+def _observations(footprints: Footprints, near: Bools) -> Observations:
+    at = np.flatnonzero(near & footprints.trusted())
+    lat, lon = footprints["tb_lat"][at], footprints["tb_lon"][at]
+    names = ("tb_{}", "surface_water_fraction_mb_{}", "nedt_{}")
+    tb, fraction, noise = (np.stack([footprints[n.format(p)][at] for p in POLARIZATIONS]) for n in names)
+    kept = _free_of_ice(lat, lon, tb, fraction.clip(0, 1))
+    noise = np.maximum(np.nan_to_num(noise[:, kept], nan=TYPICAL_NOISE), 0.1)
+    places = Places(lat, lon, footprints.position[at]).take(kept)
+    return Observations(
+        places, footprints.spacecraft[at[kept]], tb[:, kept], fraction[:, kept].clip(0, 1), noise
+    )
+
+
+def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints:
+    """The ice fraction can be stale, and misses lakes. So ice is also known by water that is too bright."""
+    too_bright = (tb > fraction * _WARMEST_WATER + (1 - fraction) * _WARMEST_LAND).any(axis=0)
+    kept = np.isfinite(fraction).all(axis=0) & ~too_bright
+    telling = fraction[0] > 0.7
+    wet = np.flatnonzero(fraction[0] > SHORE)
+    if too_bright[telling].any():
+        frozen = Boxes(lat[telling], lon[telling], too_bright[None, telling] * 1.0).mean(
+            lat[wet], lon[wet], 1.5
+        )
+        kept[wet[frozen[0] > 0.2]] = False
+    return np.flatnonzero(kept)
+
+
+def _named(estimate: Floats, error: Floats, is_water: Bools) -> dict[str, Array]:
+    fields = {}
+    for p, tb, sigma in zip(POLARIZATIONS, estimate, error, strict=True):
+        for surface, cells, (low, high) in (("land", ~is_water, VALID[p]), ("water", is_water, PLAUSIBLE[p])):
+            valid = cells & (tb >= low) & (tb <= high) & (sigma <= _LARGEST_ERROR)
+            fields[f"cell_tb_{p}_{surface}"] = np.where(valid, tb, np.nan)
+            fields[f"cell_tb_{p}_{surface}_error"] = np.where(valid, sigma, np.nan)
+    return fields

@@ -1,0 +1,66 @@
+"""The single-pixel correction, applied to the looks of a tile or to the footprints themselves."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.coast.single_pixel import Samples, correct
+from foreshore.datamodel.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS, WaterReference
+from foreshore.earth.mask_file import LAND
+from foreshore.pipeline.swath.footprints import Footprints
+from foreshore.pipeline.tile.reference_tb import References, Sightings
+
+
+def correct_shore(
+    places: Sightings, is_water: Bools, looks: Sequence[Mapping[str, Array]], references: References
+) -> list[dict[str, Array]]:
+    """For each look: its corrected TB, flag and reference fields, from its interpolated ones."""
+
+    def channels(name: str) -> Floats:
+        return np.stack([look[name.format(p)] for p in POLARIZATIONS for look in looks])
+
+    source = np.zeros(len(is_water), np.uint8)
+    count = len(looks)
+
+    def water_near(at: Ints) -> Floats:
+        tb, source[at] = references.water(places.take(at))
+        return np.repeat(tb, count, axis=0)
+
+    def modelled_land(at: Ints) -> Floats:
+        return np.repeat(references.modelled_land(places.take(at)), count, axis=0)
+
+    measured = (channels("cell_tb_{}"), channels("cell_surface_water_fraction_mb_{}"))
+    icy = channels("cell_sea_ice_fraction") > 0
+    polarizations = [p for p in POLARIZATIONS for _ in looks]
+    samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy)
+    tb, flag, referenced = correct(samples, water_near, modelled_land if references.modelled else None)
+
+    def of_look(v: int, h: int) -> dict[str, Array]:
+        unseen = np.isnan(samples.tb[v])
+        used = np.where(referenced[v] | referenced[h], source, np.uint8(WaterReference.NONE))
+        return {
+            "cell_tb_v_surface_corrected": tb[v],
+            "cell_tb_h_surface_corrected": tb[h],
+            "cell_water_reference_source": np.where(unseen, BYTE_FILL, used),
+            "cell_coast_flag": np.where(unseen, BYTE_FILL, flag[v] | flag[h]),
+        }
+
+    return [of_look(i, i + count) for i in range(count)]
+
+
+def correct_footprints(footprints: Footprints, references: References) -> dict[str, Array]:
+    """The product of Chaubell et al. 2019, shaped (revolutions, slots), typed and filled as in the file."""
+    places = Sightings(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
+    stated = footprints["footprint_surface_status"]
+    is_water = np.where(
+        np.isnan(stated), references.mask.surface(places.lat, places.lon) != LAND, stated == 1
+    )
+    look = {f"cell_{field.name}": footprints[field.name] for field in OF_FOOTPRINT}
+    look |= {"cell_sea_ice_fraction": footprints.ice(), "cell_footprint_surface_status": is_water}
+    look |= correct_shore(places, is_water, [look], references)[0]
+    fields = {}
+    for field in OF_FOOTPRINT:
+        fields[field.name] = np.full(footprints.revolutions.field("tb_lat").shape, field.fill, field.dtype)
+        fields[field.name].put(footprints.slots, field.encode(look[f"cell_{field.name}"]))
+    return fields

@@ -1,0 +1,73 @@
+"""What a half-orbit shows as a whole. It is read off the footprints, whichever grids are made."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from foreshore.arrays import Floats
+from foreshore.coast.averages import SHAPE, OpenWater, sum_open_water
+from foreshore.datamodel.fields import POLARIZATIONS
+from foreshore.pipeline.swath.stretches import Stretch
+from foreshore.pipeline.tile.interpolate import Interpolator
+
+# K. NASA's assimilation drops a half-orbit beyond this: a wrong antenna azimuth puts the looks in different
+# places, so that one sees land where the other sees sea.
+FORE_AFT_LIMIT = 20.0
+_EVERY = 13  # one fore footprint in this many is compared: some 6,000 in a half-orbit
+_ENOUGH = 30  # comparisons
+_POINTING_KNOWN = 0.1  # km: the formal error, which is hopeful, up to which an estimate is reported
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    open_water: Floats  # sums, as the running averages keep them
+    differences: Floats  # fore − aft, (2, n) for V and H
+    pointing_equations: Floats = field(default_factory=lambda: np.zeros((2, 3)))
+
+    @classmethod
+    def total(cls, parts: Iterable["Survey"]) -> "Survey":
+        parts = [cls(np.zeros(SHAPE), np.empty((2, 0))), *parts]
+        differences = np.concatenate([part.differences for part in parts], axis=1)
+        equations = np.sum([part.pointing_equations for part in parts], axis=0)
+        return cls(np.sum([part.open_water for part in parts], axis=0), differences, equations)
+
+    @property
+    def pointing(self) -> tuple[float, float] | tuple[None, None]:
+        """Where the beam truly lay, in km from the stated place: along the scan, and outward across it."""
+        matrix, vector = self.pointing_equations[:, :2], self.pointing_equations[:, 2]
+        if np.linalg.eigvalsh(matrix)[0] < 1 / _POINTING_KNOWN**2:
+            return None, None
+        along, cross = np.linalg.solve(matrix, vector).tolist()
+        return along, cross
+
+    @property
+    def fore_aft_spread(self) -> float | None:
+        """The standard deviation of fore − aft in K, in the polarization where it is larger."""
+        return float(self.differences.std(axis=1).max()) if self.differences.shape[1] >= _ENOUGH else None
+
+    @property
+    def suspect(self) -> bool:
+        return (self.fore_aft_spread or 0.0) > FORE_AFT_LIMIT
+
+    @property
+    def contribution(self) -> Floats:
+        """What goes into the running averages."""
+        return np.zeros(SHAPE) if self.suspect else self.open_water
+
+
+def survey(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_at: Floats) -> Survey:
+    """The part of the survey between a stretch's own ends. `seen_at` has the times of `water`."""
+    own = (seen_at >= stretch.start.time) & (seen_at < stretch.stop.time)
+    sums = sum_open_water(OpenWater._make(array[..., own] for array in water))
+
+    footprints = interpolator.footprints
+    inside = stretch.holds(footprints.position)
+    tb = np.stack([footprints[f"tb_{p}"] for p in POLARIZATIONS])
+    tb[:, ~footprints.unflagged()] = np.nan
+    fore = footprints.of_look("fore")
+    fore = fore[inside[fore]][::_EVERY]
+    places = footprints.position[fore]
+    aft = interpolator.weigh(places, interpolator.select("aft", places)).combination.of(*tb)
+    differences = (tb[:, fore] - aft).astype(np.float64)
+    return Survey(sums, differences[:, np.isfinite(differences[0])])

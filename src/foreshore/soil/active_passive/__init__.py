@@ -1,0 +1,1 @@
+"""Sharpening soil moisture with radar backscatter."""
