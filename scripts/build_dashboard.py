@@ -251,7 +251,7 @@ def fetcher_panels():
             "Days left on the token",
             "With a password, the fetcher renews it by itself.",
             "none",
-            {"{{instance}}": "foreshore_fetch_token_days_left"},
+            {"{{instance}}": "foreshore_fetch_token_remaining_seconds / 86400"},
         ),
     ]
 

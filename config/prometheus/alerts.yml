@@ -156,7 +156,7 @@ groups:
           runbook_url: docs/runbook.md#foreshorefetchslow
 
       - alert: ForeshoreFetchTokenExpiring
-        expr: foreshore_fetch_token_days_left < 7 and foreshore_fetch_token_renewable == 0
+        expr: foreshore_fetch_token_remaining_seconds < 7 * 86400 and foreshore_fetch_token_renewable == 0
         for: 10m
         labels: {severity: ticket}
         annotations:

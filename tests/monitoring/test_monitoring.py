@@ -49,7 +49,7 @@ FETCHING = {
     'foreshore_fetch_failures_total{reason="record"}': 0,
     'foreshore_fetch_publication_to_inbox_seconds_bucket{le="600.0"}': BURSTS,
     "foreshore_fetch_publication_to_inbox_seconds_count": BURSTS + 30 * (MINUTES > 60),  # one catch-up
-    "foreshore_fetch_token_days_left": 30,
+    "foreshore_fetch_token_remaining_seconds": 30 * 86_400,
     "foreshore_fetch_token_renewable": 0,
     "foreshore_fetch_geos_missing_files": 9 * (MINUTES % 600 < 60),
 }
@@ -72,7 +72,7 @@ FAULTS = {
     "ForeshoreFetchStuck": ("oldest_pending", 60 * MINUTES),
     "ForeshoreFetchBadRecord": ('"record"', MINUTES // 60),
     "ForeshoreFetchSlow": ("inbox_seconds_bucket", 15),
-    "ForeshoreFetchTokenExpiring": ("days_left", 5),
+    "ForeshoreFetchTokenExpiring": ("token_remaining", 5 * 86_400),
     "ForeshoreFetchGeosMissing": ("geos_missing", 3),
 }
 
@@ -135,7 +135,7 @@ def test_bursts_and_gaps_page_no_one_and_each_fault_fires_its_own_alert(tmp_path
 def test_each_fault_of_the_fetcher_fires_its_own_alert_and_a_host_without_one_is_quiet(tmp_path):
     alerts = [alert for alert in ALERTS if "Fetch" in alert]
     host = {"up": 1} | FETCHING
-    renewing = host | {"foreshore_fetch_token_days_left": 1, "foreshore_fetch_token_renewable": 1}
+    renewing = host | {"foreshore_fetch_token_remaining_seconds": 3600, "foreshore_fetch_token_renewable": 1}
     check_scenarios(tmp_path, ["ForeshoreDown", *alerts], [host, renewing, HEALTHY], alerts)
 
 

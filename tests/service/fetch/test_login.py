@@ -118,10 +118,10 @@ def test_a_follower_renews_its_token_and_says_how_long_it_has(nasa, follower):
         env={"EARTHDATA_TOKEN": None, "EARTHDATA_USERNAME": USERNAME, "EARTHDATA_PASSWORD": PASSWORD}
     )
     follower.poll()
-    assert 58.9 < follower.metric("fetch_token_days_left") <= 60
+    assert 58.9 < follower.metric("fetch_token_remaining_seconds") / 86_400 <= 60
     nasa.token = jwt(time.time() + 10 * 86_400)
     follower.receive(nasa.publish("a.h5", b"x"))
-    assert follower.metric("fetch_token_days_left") == pytest.approx(10, abs=0.01)
+    assert follower.metric("fetch_token_remaining_seconds") / 86_400 == pytest.approx(10, abs=0.01)
     assert follower.metric("fetch_token_renewable") == 1
     assert not any(secret in follower.text() for secret in (nasa.token, "token-secret", PASSWORD))
 

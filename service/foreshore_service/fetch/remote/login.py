@@ -26,7 +26,6 @@ from foreshore_service.fetch.remote.hosts import EARTHDATA_LOGIN, may_have_token
 _HOW = "set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or add the login to ~/.netrc"
 _TOKEN = re.compile(r"[!-~]+")
 _BETWEEN_LOGINS = 900.0  # s; a wrong password tried every minute would lock the account
-_DAY = 86_400
 
 
 @dataclass(frozen=True)
@@ -115,9 +114,9 @@ class Login:
         """Whether there is a password with which to get another token."""
         return bool(self._credentials.password)
 
-    def days_left(self) -> float:
-        """Give the days until the token expires, or NaN if that is not known."""
-        return (self._expiry - time.time()) / _DAY
+    def seconds_left(self) -> float:
+        """Give the seconds until the token expires, or NaN if that is not known."""
+        return self._expiry - time.time()
 
     def header(self, url: str) -> str | None:
         """Give the Authorization header for an address, or None if it must not have the token."""
@@ -127,7 +126,7 @@ class Login:
         """Run `action` with a token, and once more with a new one if the server refuses it."""
         if self.can_renew and not self._token:
             self._log_in()
-        elif self.can_renew and self.days_left() < 0 and self._rested():
+        elif self.can_renew and self.seconds_left() < 0 and self._rested():
             with contextlib.suppress(FetchError):  # the stated day is rounded down, so it may still work
                 self._log_in()
         try:
@@ -155,7 +154,7 @@ class Login:
         elif self.can_renew:
             message = f"{server} refused the login's token; check the account at https://{EARTHDATA_LOGIN}"
         else:
-            fault = "has expired" if self.days_left() < 0 else "is wrong or has expired"
+            fault = "has expired" if self.seconds_left() < 0 else "is wrong or has expired"
             message = (
                 f"{server} refused the login: EARTHDATA_TOKEN {fault}; make a new token at "
                 f"https://{EARTHDATA_LOGIN}, or set EARTHDATA_USERNAME and EARTHDATA_PASSWORD"
