@@ -18,8 +18,8 @@ from foreshore.formats.geos import PATTERNS, GeosFolder
 from foreshore.formats.l1b.reader import read_granule
 from foreshore.jit import default_threads
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.ancillary import with_water_fractions
-from foreshore.pipeline.tile.tiler import Engine
 from foreshore.simulation.orbit import half_orbit_span
 from foreshore.simulation.scene import Scene
 from foreshore.simulation.weather import write_geos
@@ -38,7 +38,7 @@ def command(*arguments):
 
 def water_fractions(granule):
     revolutions = read_granule(granule).revolutions
-    integrator = Engine(Options()).water_fraction
+    integrator = Resources(Options()).water_fraction
     with ThreadPoolExecutor(default_threads()) as executor:
         seconds = best(lambda: with_water_fractions(revolutions, integrator, True, executor.map))
     print(f"Water fractions of every footprint: {seconds:.2f} s")

@@ -19,8 +19,8 @@ from foreshore.formats.l1b.reader import read_granule
 from foreshore.formats.storage.durable import write_file
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.stretches import cut_swath
-from foreshore.pipeline.tile.tiler import Engine
 
 # Each stage's functions, as (file, name).
 STAGES = {
@@ -29,9 +29,9 @@ STAGES = {
     "Select six": [("interpolate", "select"), ("interpolate", "__init__")],
     "Backus-Gilbert": [("interpolate", "weigh")],
     "Weighted sums, to the surface": [("interpolate", "fields")],
-    "Single-pixel correction": [("single_pixel", "correct_shore"), ("footprints", "open_water")],
+    "Single-pixel correction": [("single_pixel", "correct_looks"), ("footprints", "open_water")],
     "Multi-pixel estimate": [("multi_pixel", "__init__"), ("multi_pixel", "fields")],
-    "Pack and digest": [("encode", "pack"), ("tile", "digest")],
+    "Pack and digest": [("encode", "encode_rows"), ("tile", "digest")],
     "Compress, write and sync": [("writer", "add"), ("writer", "write")],
 }
 
@@ -83,7 +83,7 @@ def main():
     print(f"{cpu_name()}; one thread")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        producer = Producer(Engine(Options()), Inline())
+        producer = Producer(Resources(Options()), Inline())
         runs = []
         granule = Original().write(folder)
         for i in range(6):

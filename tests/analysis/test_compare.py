@@ -15,7 +15,7 @@ from foreshore.analysis.comparison.differences import Differences, Pairs, Places
 from foreshore.analysis.comparison.report import Comparison
 from foreshore.pictures.differences import difference_map
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.tile.tiler import Engine
+from foreshore.pipeline.resources import Resources
 from foreshore_service.cli.main import main
 from tests.support.granules import AMERICAS, rewrite
 
@@ -29,11 +29,11 @@ def strict_json(text):
 
 @pytest.fixture(scope="module")
 def compare():
-    engine = Engine(Options(grids=("global", "north")))
+    resources = Resources(Options(grids=("global", "north")))
 
     def run(*granules, nasa=()):
         with ThreadPoolExecutor(1) as executor:
-            comparison = Comparison(granules, nasa, engine, executor, lambda error: None)
+            comparison = Comparison(granules, nasa, resources, executor, lambda error: None)
             for half_orbit in comparison.half_orbits:
                 comparison.add(half_orbit)
         return strict_json(json.dumps(comparison.to_json()))

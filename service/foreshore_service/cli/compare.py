@@ -57,21 +57,21 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.jit import default_threads
     from foreshore.pictures.differences import difference_map
     from foreshore.pictures.plots import save
-    from foreshore.pipeline.tile.tiler import Engine
+    from foreshore.pipeline.resources import Resources
 
     folder: Path = arguments.folder
     folder.mkdir(parents=True, exist_ok=True)
     with as_settings():
-        engine = Engine(settings.options())
+        resources = Resources(settings.options())
     report = Report()
     with ThreadPoolExecutor(settings.threads or default_threads()) as executor:
-        comparison = Comparison(arguments.granules, arguments.nasa, engine, executor, report.refuse)
+        comparison = Comparison(arguments.granules, arguments.nasa, resources, executor, report.refuse)
         report.follow(map(comparison.add, comparison.half_orbits), len(comparison.half_orbits))
     for note in comparison.notes:
         print(f"foreshore: {printable(note)}", file=sys.stderr)
 
     results = comparison.to_json()
-    results["settings"] = json.loads(engine.options.to_json())
+    results["settings"] = json.loads(resources.options.to_json())
     written = [folder / "comparison.json"]
     write_file(written[0], json.dumps(results, indent=1, allow_nan=False).encode() + b"\n")
     for stale in folder.glob("difference_*.png"):  # an earlier run's maps would pass for this one's

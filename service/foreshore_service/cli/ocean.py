@@ -29,15 +29,15 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.formats.names import OCEAN, last_counters, product_name
     from foreshore.jit import default_threads
     from foreshore.ocean.product import resample, write_ocean
+    from foreshore.pipeline.resources import Resources
     from foreshore.pipeline.swath.archive import Archive
     from foreshore.pipeline.swath.index import RevolutionIndex
-    from foreshore.pipeline.tile.tiler import Engine
 
     settings = settings_from(arguments)
     report = Report()
     with as_settings():
         output = required_folder(settings, "output")
-        engine = Engine(settings.options())
+        resources = Resources(settings.options())
     archive = Archive(arguments.granules, report.refuse)
 
     def products() -> Iterator[Path | None]:
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
             write_ocean(
                 path,
                 swath,
-                resample(engine, swath, settings.ocean_footprint, executor),
+                resample(resources, swath, settings.ocean_footprint, executor),
                 settings.ocean_footprint,
             )
             yield path

@@ -45,12 +45,12 @@ def run(arguments: argparse.Namespace) -> int:
         from foreshore_service.reprocess.driver import Reprocessing
     except ModuleNotFoundError as error:
         raise ForeshoreError('reprocess needs Dask: in the checkout, run pip install ".[dask]"') from error
+    from foreshore.pipeline.resources import Resources
     from foreshore.pipeline.swath.archive import Archive
-    from foreshore.pipeline.tile.tiler import Engine
     from foreshore_service.reprocess.journal import Journal
 
     with as_settings():
-        Engine(options)
+        Resources(options)
     archive = Archive([folder.absolute() for folder in arguments.folders], report.refuse)
     if archive.half_orbits:
         output.mkdir(parents=True, exist_ok=True)

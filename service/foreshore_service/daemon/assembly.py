@@ -9,7 +9,7 @@ from foreshore.coast.averages import NO_AVERAGES
 from foreshore.errors import describe
 from foreshore.jit import default_threads
 from foreshore.pipeline.product.producer import Producer
-from foreshore.pipeline.tile.tiler import Engine
+from foreshore.pipeline.resources import Resources
 from foreshore.simulation.rehearsal import rehearse
 from foreshore_service.daemon.companions.scheduler import Afterwork
 from foreshore_service.daemon.metrics import Metrics
@@ -94,9 +94,9 @@ class Daemon:
 
     def _work(self, stop: threading.Event) -> None:
         with ThreadPoolExecutor(self._settings.threads or default_threads()) as executor:
-            producer = Producer(Engine(self._settings.options()), executor)
+            producer = Producer(Resources(self._settings.options()), executor)
             rehearse(producer)
-            executor.submit(producer.engine.supports.prepare)  # so that the first granule need not
+            executor.submit(producer.resources.supports.prepare)  # so that the first granule need not
             self.health.progress()
             self.health.started = True
             Worker(self._place, producer).run(stop)

@@ -55,7 +55,9 @@ class Worker:
         self._metrics = place.metrics
         self._health = place.health
         self._book = GranuleBook(place.database)
-        self._spool = Spool(place.database.path.with_name("granules"), producer.engine.options.further_inputs)
+        self._spool = Spool(
+            place.database.path.with_name("granules"), producer.resources.options.further_inputs
+        )
         self._intake = Intake(place.database, self._spool, place.releases, producer)
         self._retention = Retention(place.database, place.output, place.settings, place.metrics)
         self._heap = Heap()

@@ -15,9 +15,9 @@ from foreshore.formats.storage.durable import put_in_place
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.no_cells import NoCellsError
 from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.archive import Archive
 from foreshore.pipeline.swath.index import RevolutionIndex
-from foreshore.pipeline.tile.tiler import Engine
 from foreshore_service.ledger.database import pack_sums, unpack_sums
 
 
@@ -47,10 +47,10 @@ def survey(task: Task) -> Surveyed:
     refused = [(str(error.path), error.cause) for error in errors]
     if swath is None:
         return Surveyed(refused)
-    sums = first = pack_sums(producer.survey(swath).contribution)
+    sums = first = pack_sums(producer.statistics(swath).contribution)
     if any(source.half_orbit > half_orbit for source in swath.revolutions.sources()):
         alone = RevolutionIndex(lambda h: archive.read(h) if h <= half_orbit else []).swath(half_orbit)
-        first = pack_sums(producer.survey(alone or swath).contribution)
+        first = pack_sums(producer.statistics(alone or swath).contribution)
     return Surveyed(refused, archive.stamps[half_orbit], swath.time, sums, first)
 
 
@@ -75,4 +75,4 @@ def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
 @functools.lru_cache(maxsize=1)
 def _producer(options: bytes) -> Producer:
     """One per worker process, with as many threads as the worker was given."""
-    return Producer(Engine(pickle.loads(options)), ThreadPoolExecutor(get_worker().state.nthreads))
+    return Producer(Resources(pickle.loads(options)), ThreadPoolExecutor(get_worker().state.nthreads))

@@ -11,7 +11,7 @@ from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 # How the names of our files begin.
 PRODUCT, OCEAN = "SMAP_L1C_TB_E", "SMAP_L1C_TB_OCEAN"
 SOIL, ACTIVE_PASSIVE = "SMAP_L2_SM_P_E", "SMAP_L2_SM_AP"
-RELEASE = "F00001"  # where NASA puts R or N: F marks a foreshore product, the digits its algorithm
+ALGORITHM_ID = "F00001"  # where NASA puts R or N: F marks a foreshore product, the digits its algorithm
 LAST_ORBIT = 99_999  # names hold five digits
 
 # Subsetters and download tools add to a granule's name at both ends.
@@ -76,7 +76,7 @@ def is_named_as_granule(name: str) -> bool:
 
 
 def product_name(half_orbit: HalfOrbit, stamp: str, counter: int, kind: str = PRODUCT) -> str:
-    return f"{kind}_{half_orbit}_{stamp}_{RELEASE}_{counter:03d}.{'nc' if kind == OCEAN else 'h5'}"
+    return f"{kind}_{half_orbit}_{stamp}_{ALGORITHM_ID}_{counter:03d}.{'nc' if kind == OCEAN else 'h5'}"
 
 
 def companions(product: Path) -> dict[str, Path]:

@@ -21,10 +21,10 @@ from foreshore.ocean.gridding import grid_look
 from foreshore.ocean.land import land_brightness_seen
 from foreshore.ocean.matching import Shapes
 from foreshore.ocean.patches import LAT, LON, patches_holding
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import Footprints, gather_footprints, is_aft
 from foreshore.pipeline.swath.stretches import REACH, Stretch, Swath
-from foreshore.pipeline.tile.reference_tb import References
-from foreshore.pipeline.tile.tiler import Engine
+from foreshore.pipeline.tile.reference_tb import ReferenceTb
 
 FOOTPRINTS = (40, 70)  # km: the antenna's own ellipse, and a circle
 _FORMAT_VERSION = 1
@@ -48,21 +48,21 @@ FIELDS = (
 Look = dict[str, Array]  # `row`, `column` and FIELDS, for the cells that have a value
 
 
-def resample(engine: Engine, swath: Swath, footprint: int, executor: Executor) -> dict[str, Look]:
-    weather = engine.weather(swath)
-    swath = engine.complete(swath, weather, executor.map)
+def resample(resources: Resources, swath: Swath, footprint: int, executor: Executor) -> dict[str, Look]:
+    weather = resources.read_weather(swath)
+    swath = resources.with_ancillary(swath, weather, executor.map)
     footprints = gather_footprints(swath.revolutions)
     footprints = footprints.only(footprints.unflagged())
-    observed = WaterEstimator(footprints.open_water(engine.mask)[1], NO_AVERAGES)
+    observed = WaterEstimator(footprints.open_water(resources.mask)[1], NO_AVERAGES)
     land = executor.submit(
-        land_brightness_seen, footprints, References(observed, engine.mask, weather, False)
+        land_brightness_seen, footprints, ReferenceTb(observed, resources.mask, weather, False)
     )
     seen = resample_along_scan(footprints)
     sums = seen.combination.of(*_channels(footprints, land.result())).T
     scan = np.radians(seen.azimuth)
     values = np.column_stack([sums, np.cos(scan), np.sin(scan), seen.time - swath.time])
 
-    along, across = (sigma**2 for sigma in engine.pattern.ground_sigmas)
+    along, across = (sigma**2 for sigma in resources.pattern.ground_sigmas)
     circle = footprint**2 / (8 * math.log(2))
     shapes = Shapes(along, across, *((along, across) if footprint == FOOTPRINTS[0] else (circle, circle)))
     tasks = {

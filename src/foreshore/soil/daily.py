@@ -13,7 +13,7 @@ from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_unix
 from foreshore.formats.maps import MapFile
-from foreshore.formats.names import RELEASE
+from foreshore.formats.names import ALGORITHM_ID
 from foreshore.formats.soil_layout import FORMAT_VERSION, L3_GROUPS, OPTIONS, SOIL_FIELDS
 from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.pipeline.product.metadata import identification, software, strings
@@ -26,7 +26,7 @@ def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) ->
     """`day` is YYYYMMDD. An existing file is never replaced: the new one gets the next counter."""
     folder.mkdir(parents=True, exist_ok=True)
     counters = [int(path.stem[-3:]) for path in folder.glob(f"{_KIND}_{day}_F*_[0-9][0-9][0-9].h5")]
-    path = folder / f"{_KIND}_{day}_{RELEASE}_{max(counters, default=0) + 1:03d}.h5"
+    path = folder / f"{_KIND}_{day}_{ALGORITHM_ID}_{max(counters, default=0) + 1:03d}.h5"
     names = [name for name in SOIL_FIELDS if all(name in source.fields for source in sources.values())]
     maps = (_composite([s for h, s in sources.items() if h.direction == d], d, names) for d in L3_GROUPS)
     metadata = {

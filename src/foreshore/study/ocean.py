@@ -17,9 +17,9 @@ from foreshore.ocean.along_scan import resample_along_scan
 from foreshore.ocean.patches import LAT, LON
 from foreshore.ocean.product import resample
 from foreshore.pipeline.options import Options
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import Footprints, gather_footprints
 from foreshore.pipeline.swath.stretches import cut_swath
-from foreshore.pipeline.tile.tiler import Engine
 from foreshore.simulation.simulator import Simulator, Table
 from foreshore.study.cells import joined
 from foreshore.study.regions import Overpass
@@ -33,18 +33,18 @@ def resampled(simulator: Simulator, passes: Iterable[Overpass], footprint: int) 
     """Both looks of each region's cells with the truth, and the mean fit quality of the first step."""
     tables = []
     fits = []
-    engine = Engine(Options())
+    resources = Resources(Options())
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(default_threads()) as executor:
         for each in passes:
             swath = cut_swath(each.half_orbit, read_granule(each.write(simulator, Path(folder))).revolutions)
-            cells = joined(list(resample(engine, swath, footprint, executor).values()))
+            cells = joined(list(resample(resources, swath, footprint, executor).values()))
             cells = {
                 k: v[each.region.holds(LAT[cells["row"]], LON[cells["column"]])] for k, v in cells.items()
             }
             time = cells["time"] + from_unix(cells["time"][0]) - cells["time"][0]
             truth = simulator.truth(LAT[cells["row"]], LON[cells["column"]], time)
             tables.append(cells | {f"true_{p}": truth[f"water_{p}"] for p in POLARIZATIONS})
-            fits.append(along_scan_fit(gather_footprints(swath.revolutions[:4]), engine.pattern))
+            fits.append(along_scan_fit(gather_footprints(swath.revolutions[:4]), resources.pattern))
     return joined(tables), float(np.mean(fits))
 
 

@@ -13,8 +13,8 @@ from foreshore.coast.averages import NO_AVERAGES
 from foreshore.formats.l1b.reader import read_granule
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.index import RevolutionIndex
-from foreshore.pipeline.tile.tiler import Engine
 from tests.support.deliveries import box
 from tests.support.granules import AMERICAS
 from tests.support.products import assert_same, cells_of, made_from, read
@@ -26,7 +26,7 @@ def stream(paths, threads, grids):
     held = {}
     entries = []
     with ThreadPoolExecutor(threads) as executor:
-        producer = Producer(Engine(Options(grids)), executor)
+        producer = Producer(Resources(Options(grids)), executor)
         for counter, path in enumerate(paths, 1):
             index.add(read_granule(path))
             order = Order(index.swath(AMERICAS), NO_AVERAGES, counter, entries)

@@ -104,7 +104,9 @@ def test_nothing_is_compiled_once_the_daemon_is_ready(whole, tmp_path):
         from concurrent.futures import ThreadPoolExecutor
         from numba.core.dispatcher import Dispatcher
         import foreshore
-        from foreshore.pipeline.production import Engine, Options, Producer
+        from foreshore.pipeline.options import Options
+        from foreshore.pipeline.product.producer import Producer
+        from foreshore.pipeline.resources import Resources
         from foreshore.simulation.rehearsal import rehearse
 
         def compiled():
@@ -112,7 +114,7 @@ def test_nothing_is_compiled_once_the_daemon_is_ready(whole, tmp_path):
             objects = [o for module in modules for o in vars(module).values()]
             return {(o.__name__, s) for o in objects if isinstance(o, Dispatcher) for s in o.signatures}
 
-        rehearse(Producer(Engine(Options()), ThreadPoolExecutor(1)))
+        rehearse(Producer(Resources(Options()), ThreadPoolExecutor(1)))
         before = compiled()
         foreshore.process(sys.argv[1], sys.argv[2])
         print(len(before) > 10, compiled() - before)

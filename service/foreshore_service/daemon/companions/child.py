@@ -36,8 +36,8 @@ def _ocean(job: Job) -> None:
 
     from foreshore.jit import default_threads
     from foreshore.ocean.product import resample, write_ocean
+    from foreshore.pipeline.resources import Resources
     from foreshore.pipeline.swath.index import RevolutionIndex
-    from foreshore.pipeline.tile.tiler import Engine
     from foreshore_service.daemon.receive.copies import Spool
 
     settings = job.settings
@@ -46,7 +46,7 @@ def _ocean(job: Job) -> None:
     if swath is None:
         raise SystemExit("its granules are no longer kept")
     with ThreadPoolExecutor(settings.threads or default_threads()) as executor:
-        looks = resample(Engine(settings.options()), swath, settings.ocean_footprint, executor)
+        looks = resample(Resources(settings.options()), swath, settings.ocean_footprint, executor)
     write_ocean(job.target, swath, looks, settings.ocean_footprint)
 
 

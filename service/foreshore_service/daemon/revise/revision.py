@@ -99,7 +99,7 @@ class Releases:
         with self._metrics.stage.labels("commit").time():
             with self._database.transaction():
                 self._book.save(half_orbit, _standing(swath, stamp, counter, order.averages))
-                self._history.contribute(Contribution(half_orbit, swath.time, draft.survey.contribution))
+                self._history.contribute(Contribution(half_orbit, swath.time, draft.statistics.contribution))
                 if announcement:
                     self._book.add(announcement)
                 also()
@@ -162,9 +162,9 @@ class Releases:
             "name": name,
             "bytes": temporary_name(self._output / name).stat().st_size,
             "complete": swath.complete,
-            "fore_aft_difference": draft.survey.fore_aft_spread,
-            "suspect": draft.survey.suspect,
-            "pointing_offset": dict(zip(POINTING_AXES, draft.survey.pointing, strict=True)),
+            "fore_aft_difference": draft.statistics.fore_aft_spread,
+            "suspect": draft.statistics.suspect,
+            "pointing_offset": dict(zip(POINTING_AXES, draft.statistics.pointing, strict=True)),
             "ancillary_problems": draft.shortfalls,
             **dict(zip(("observation_start", "observation_end"), swath.observed(), strict=True)),
             "arrival_time": cause.time,

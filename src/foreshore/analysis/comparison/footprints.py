@@ -10,9 +10,10 @@ from foreshore.arrays import Array, Bools
 from foreshore.coast.averages import Averages
 from foreshore.datamodel.fields import FILL, POLARIZATIONS
 from foreshore.earth.mask_file import LAND
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.ancillary import Mapper, with_water_fractions
 from foreshore.pipeline.swath.stretches import Swath
-from foreshore.pipeline.tile.tiler import Conditions, Engine, Tiler
+from foreshore.pipeline.tile.tiler import Conditions, footprint_fields
 
 CORRECTED = tuple(f"tb_{p}_surface_corrected" for p in POLARIZATIONS)
 FRACTIONS = tuple(f"surface_water_fraction_mb_{p}" for p in POLARIZATIONS)
@@ -20,12 +21,12 @@ STATUS = "footprint_surface_status"
 FOOTPRINT_UNITS = dict.fromkeys(CORRECTED, "K") | dict.fromkeys((*FRACTIONS, STATUS), "1")
 
 
-def with_our_surface(engine: Engine, swath: Swath, mapper: Mapper = map) -> Swath:
+def with_our_surface(resources: Resources, swath: Swath, mapper: Mapper = map) -> Swath:
     """Replace NASA's water fractions and surface status by those of our own mask and antenna pattern.
 
     Parameters
     ----------
-    engine
+    resources
         Gives the mask and the pattern.
     swath
         The half-orbit as it was read.
@@ -38,20 +39,22 @@ def with_our_surface(engine: Engine, swath: Swath, mapper: Mapper = map) -> Swat
         The same footprints. Those that cannot be used have no fraction and no status.
     """
     revolutions = _without(swath, *FRACTIONS).revolutions
-    revolutions = with_water_fractions(revolutions, engine.water_fraction, True, mapper)
+    revolutions = with_water_fractions(revolutions, resources.water_fraction, True, mapper)
     usable = revolutions.usable()
     status = np.full(usable.shape, np.nan, np.float32)
     lat, lon = (revolutions.field(name)[usable] for name in ("tb_lat", "tb_lon"))
-    status[usable] = engine.mask.surface(lat, lon) != LAND
-    return swath.holding(replace(revolutions, footprints=revolutions.footprints | {STATUS: status}))
+    status[usable] = resources.mask.surface(lat, lon) != LAND
+    return swath.with_revolutions(replace(revolutions, footprints=revolutions.footprints | {STATUS: status}))
 
 
-def corrected_tb(engine: Engine, swath: Swath, averages: Averages, mapper: Mapper = map) -> dict[str, Array]:
+def corrected_tb(
+    resources: Resources, swath: Swath, averages: Averages, mapper: Mapper = map
+) -> dict[str, Array]:
     """Correct each footprint as the footprint product does, without sight of NASA's corrected TB.
 
     Parameters
     ----------
-    engine, swath, mapper
+    resources, swath, mapper
         As for `with_our_surface`.
     averages
         The running open-water averages of the half-orbits before this one.
@@ -61,9 +64,9 @@ def corrected_tb(engine: Engine, swath: Swath, averages: Averages, mapper: Mappe
     dict
         Each of CORRECTED in K, shaped (revolutions, slots), with NaN where there is no valid result.
     """
-    weather = engine.weather(swath)
-    completed = engine.complete(_without(swath, *CORRECTED), weather, mapper)
-    fields = Tiler(engine, completed.whole(), Conditions(averages, weather)).footprint_fields()
+    weather = resources.read_weather(swath)
+    supplied = resources.with_ancillary(_without(swath, *CORRECTED), weather, mapper)
+    fields = footprint_fields(resources, supplied.whole(), Conditions(averages, weather))
     return {name: np.where(fields[name] == FILL, np.nan, fields[name]) for name in CORRECTED}
 
 
@@ -102,4 +105,4 @@ def pair_footprints(
 
 def _without(swath: Swath, *names: str) -> Swath:
     kept = {name: values for name, values in swath.revolutions.footprints.items() if name not in names}
-    return swath.holding(replace(swath.revolutions, footprints=kept))
+    return swath.with_revolutions(replace(swath.revolutions, footprints=kept))

@@ -17,10 +17,10 @@ from foreshore.errors import InputError
 from foreshore.formats.storage.walk import expand
 from foreshore.pipeline.product.batch import PassingHistory
 from foreshore.pipeline.product.producer import Producer
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.archive import Archive
 from foreshore.pipeline.swath.index import RevolutionIndex
 from foreshore.pipeline.swath.stretches import Swath
-from foreshore.pipeline.tile.tiler import Engine
 from foreshore.version import __version__
 
 FORMAT_VERSION = 1  # of comparison.json
@@ -38,7 +38,7 @@ class Comparison:
         L1B_TB files, or folders of them.
     nasa
         NASA's L1C_TB_E files of the same half-orbits, or folders of them. May be empty.
-    engine
+    resources
         Makes our results, with the user's settings.
     executor
         Runs the work in parallel.
@@ -57,14 +57,14 @@ class Comparison:
         self,
         granules: Iterable[Path],
         nasa: Sequence[Path],
-        engine: Engine,
+        resources: Resources,
         executor: Executor,
         on_refusal: Callable[[InputError], None],
     ) -> None:
-        self._engine = engine
+        self._resources = resources
         self._executor = executor
         self._on_refusal = on_refusal
-        self._producer = Producer(engine, executor)
+        self._producer = Producer(resources, executor)
         self._history = PassingHistory()
         self._refused: dict[Path, str] = {}
         self._used: dict[str, list[str]] = {"granules": [], "nasa_files": []}
@@ -75,7 +75,7 @@ class Comparison:
         }
         self.findings: list[Finding] = []
         self.notes: list[str] = []
-        further = (*engine.options.further_inputs, *footprints.CORRECTED)
+        further = (*resources.options.further_inputs, *footprints.CORRECTED)
         self._archive = Archive(granules, self._refuse_granule, further)
         self._index = RevolutionIndex(self._archive.read)
         self.half_orbits = self._archive.half_orbits
@@ -98,11 +98,13 @@ class Comparison:
             return
         self._used["granules"] += [path.name for path in paths]
         averages = Averages.before(half_orbit, swath.time, self._history.contributions_before(half_orbit))
-        our_surface = footprints.with_our_surface(self._engine, swath, self._executor.map)
+        our_surface = footprints.with_our_surface(self._resources, swath, self._executor.map)
         self._add_footprints(swath, our_surface, averages)
         self._add_cells(swath, our_surface, averages)
-        self.notes += [f"{half_orbit}: {problem}" for problem in sorted(self._engine.weather(swath).problems)]
-        contribution = self._producer.survey(swath).contribution
+        self.notes += [
+            f"{half_orbit}: {problem}" for problem in sorted(self._resources.read_weather(swath).problems)
+        ]
+        contribution = self._producer.statistics(swath).contribution
         self._history.contribute(Contribution(half_orbit, swath.time, contribution))
 
     @property
@@ -132,7 +134,7 @@ class Comparison:
         }
 
     def _grids(self) -> list[str]:
-        return [grid for grid in self._engine.options.grids if grid in self._differences]
+        return [grid for grid in self._resources.options.grids if grid in self._differences]
 
     def _match_nasa_files(self, paths: Iterable[Path]) -> dict[HalfOrbit, list[Path]]:
         """Sort NASA's files by half-orbit, the latest release first, and refuse those without a granule."""
@@ -149,7 +151,7 @@ class Comparison:
         return matched
 
     def _add_footprints(self, swath: Swath, our_surface: Swath, averages: Averages) -> None:
-        corrected = footprints.corrected_tb(self._engine, swath, averages, self._executor.map)
+        corrected = footprints.corrected_tb(self._resources, swath, averages, self._executor.map)
         pairs = list(footprints.pair_footprints(swath, our_surface, corrected, self._counted(swath)))
         self._gather(pairs)
         if lacking := [pair.name for pair in pairs if np.isnan(pair.nasa).all()]:
@@ -182,7 +184,7 @@ class Comparison:
         ours, of_our_mask = (cells.our_cells(self._producer, s, averages) for s in (swath, our_surface))
         shared = [grid for grid in nasa if grid in ours and cells.shares_cells(ours[grid], nasa[grid])]
         if not shared:
-            grids = " or ".join(self._engine.options.grids)
+            grids = " or ".join(self._resources.options.grids)
             self._refuse(InputError(path, f"it has no cell of the {grids} grid that the granules cover"))
             return
         self._used["nasa_files"].append(path.name)
@@ -200,7 +202,7 @@ class Comparison:
             )
         for i, path in enumerate(paths):
             try:
-                nasa = cells.read_cells(path, self._engine.options.grids)
+                nasa = cells.read_cells(path, self._resources.options.grids)
             except InputError as error:
                 self._refuse(error)
                 continue
@@ -219,7 +221,7 @@ class Comparison:
         if path not in self._checked:
             self._checked.add(path)
             try:
-                self.findings += check_assumptions(path, self._engine.mask)
+                self.findings += check_assumptions(path, self._resources.mask)
             except InputError as error:
                 if path not in self._refused:
                     self.notes.append(f"{path.name}: the assumptions cannot be tested: {error.cause}")

@@ -16,9 +16,9 @@ from foreshore.jit import default_threads
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.no_cells import NOTHING_TO_GRID
 from foreshore.pipeline.product.producer import Order, Producer
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.archive import Archive
 from foreshore.pipeline.swath.index import RevolutionIndex
-from foreshore.pipeline.tile.tiler import Engine
 
 _LOG = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ def run_batch(
     output.mkdir(parents=True, exist_ok=True)
     index = RevolutionIndex(archive.read)
     with ThreadPoolExecutor(threads or default_threads()) as executor:
-        producer = Producer(Engine(options), executor)
+        producer = Producer(Resources(options), executor)
         for half_orbit in archive.half_orbits:
             swath = index.swath(half_orbit)
             if swath is None:
@@ -97,5 +97,5 @@ def run_batch(
             if not any(entry.cells for entry in draft.entries):
                 _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
             put_in_place(path)
-            history.contribute(Contribution(half_orbit, swath.time, draft.survey.contribution))
+            history.contribute(Contribution(half_orbit, swath.time, draft.statistics.contribution))
             yield path

@@ -11,15 +11,17 @@ from foreshore.datamodel.fields import FILL
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.time import to_iso
 from foreshore.errors import printable
-from foreshore.formats.names import PRODUCT, RELEASE
+from foreshore.formats.names import ALGORITHM_ID, PRODUCT
 from foreshore.formats.product.layout import FORMAT_VERSION
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.swath.stretches import Swath
-from foreshore.pipeline.tile.statistics import Survey
+from foreshore.pipeline.tile.statistics import Statistics
 from foreshore.version import __version__
 
 
-def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) -> dict[str, dict[str, Any]]:
+def product_metadata(
+    name: str, swath: Swath, statistics: Statistics, options: Options
+) -> dict[str, dict[str, Any]]:
     sources = swath.revolutions.sources()
     times = swath.revolutions.field("tb_time_seconds")
     observed = (np.nanmin(times), np.nanmax(times)) if len(times) else None
@@ -36,10 +38,10 @@ def product_metadata(name: str, swath: Swath, survey: Survey, options: Options) 
         "ProcessStep": software(FORMAT_VERSION) | {"settings": options.to_json()},
         "DataQuality": {
             "complete": np.uint8(swath.complete),
-            "foreAftDifference": _number(survey.fore_aft_spread),
-            "foreAftDisagree": np.uint8(survey.suspect),
-            "pointingOffsetAlongScan": _number(survey.pointing[0]),
-            "pointingOffsetCrossScan": _number(survey.pointing[1]),
+            "foreAftDifference": _number(statistics.fore_aft_spread),
+            "foreAftDisagree": np.uint8(statistics.suspect),
+            "pointingOffsetAlongScan": _number(statistics.pointing[0]),
+            "pointingOffsetCrossScan": _number(statistics.pointing[1]),
         },
     }
 
@@ -59,7 +61,7 @@ def identification(name: str, kind: str) -> dict[str, Any]:
     return {
         "fileName": name,
         "SMAPShortName": kind.removeprefix("SMAP_"),
-        "CompositeReleaseID": RELEASE,
+        "CompositeReleaseID": ALGORITHM_ID,
         "originatorOrganizationName": "foreshore",
         "abstract": "Made by foreshore from SMAP L1B_TB granules. This is not NASA's own product.",
     }

@@ -14,9 +14,17 @@ from foreshore.formats.product.writer import ProductWriter, product_template
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.metadata import ancillary_metadata, product_metadata
 from foreshore.pipeline.product.no_cells import why_no_cells
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.stretches import Stretch, Swath
-from foreshore.pipeline.tile.statistics import Survey
-from foreshore.pipeline.tile.tiler import Conditions, Engine, Tiler
+from foreshore.pipeline.tile.statistics import Statistics
+from foreshore.pipeline.tile.tiler import (
+    Conditions,
+    TileFields,
+    empty_fields,
+    footprint_fields,
+    stretch_statistics,
+    tile_stretch,
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Draft:
     order: Order
     options: Options
     weather: Weather
-    survey: Survey
+    statistics: Statistics
     writer: ProductWriter
 
     @property
@@ -60,7 +68,7 @@ class Draft:
 
     def write(self, path: Path) -> None:
         """Write and sync it under `path`'s temporary name."""
-        metadata = product_metadata(path.name, self.order.swath, self.survey, self.options)
+        metadata = product_metadata(path.name, self.order.swath, self.statistics, self.options)
         self.writer.write(path, metadata | ancillary_metadata(self.weather.files, self.shortfalls))
 
 
@@ -90,10 +98,10 @@ class _InOrder:
 
 
 class Producer:
-    def __init__(self, engine: Engine, executor: Executor) -> None:
-        self.engine = engine
+    def __init__(self, resources: Resources, executor: Executor) -> None:
+        self.resources = resources
         self._executor = executor
-        self._template = product_template(engine.empty_fields())
+        self._template = product_template(empty_fields(resources))
 
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
         """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
@@ -101,58 +109,67 @@ class Producer:
         writer = ProductWriter(self._template, order.folder)
         in_order = _InOrder(writer)
 
-        def make(stretch: Stretch) -> Survey:
-            tiles, survey = self._stretch(order, stretch, conditions, on_tile)
-            in_order.add(stretch.index, tiles)
-            return survey
+        def make(stretch: Stretch) -> Statistics:
+            tiles, statistics = tile_stretch(self.resources, stretch, conditions)
+            in_order.add(stretch.index, _publish_changes(order, stretch, tiles, on_tile))
+            return statistics
 
         tasks = [self._executor.submit(make, stretch) for stretch in swath.stretches]
-        surveys = []
+        parts = []
         try:
             for task in tasks:
-                surveys.append(task.result())
+                parts.append(task.result())
                 if task is not tasks[-1]:
                     writer.sync()
             in_order.drain()
-            if self.engine.options.footprint_product and swath.stretches:
-                writer.add_footprints(Tiler(self.engine, swath.whole(), conditions).footprint_fields())
+            if self.resources.options.footprint_product and swath.stretches:
+                writer.add_footprints(footprint_fields(self.resources, swath.whole(), conditions))
         except BaseException:
             for task in tasks:  # no tile of this product may still go out
                 if not task.cancel():
                     task.exception()
             writer.discard()
             raise
-        return Draft(order, self.engine.options, conditions.weather, Survey.total(surveys), writer)
+        return Draft(order, self.resources.options, conditions.weather, Statistics.total(parts), writer)
 
-    def survey(self, swath: Swath) -> Survey:
-        """The survey alone, without the pointing, at a fraction of the cost."""
+    def statistics(self, swath: Swath) -> Statistics:
+        """The statistics alone, without the pointing, at a fraction of the cost."""
         swath, conditions = self._prepare(Order(swath, NO_AVERAGES, 0))
-        return Survey.total(
-            self._executor.map(lambda s: Tiler(self.engine, s, conditions).survey(), swath.stretches)
+        return Statistics.total(
+            self._executor.map(lambda s: stretch_statistics(self.resources, s, conditions), swath.stretches)
         )
 
     def _prepare(self, order: Order) -> tuple[Swath, Conditions]:
-        weather = self.engine.weather(order.swath)
-        swath = self.engine.complete(order.swath, weather, self._executor.map)
+        weather = self.resources.read_weather(order.swath)
+        swath = self.resources.with_ancillary(order.swath, weather, self._executor.map)
         return swath, Conditions(order.averages, weather)
 
-    def _stretch(
-        self, order: Order, stretch: Stretch, conditions: Conditions, on_tile: Callable[[Tile, str], None]
-    ) -> tuple[list[tuple[Tile, str]], Survey]:
-        tiler = Tiler(self.engine, stretch, conditions)
-        tiles = []
-        grids = self.engine.options.grids
-        separator = tiler.separator()
-        for grid, fields in zip(grids, tiler.tiles(grids, separator), strict=True):
-            identity = (*order.swath.half_orbit, grid, stretch.index, order.counter, stretch.complete)
-            tile = Tile(*identity, fields, *observation_span(fields))
-            before = next((entry for entry in order.previous if entry[:2] == (grid, stretch.index)), None)
-            if not tile.cells and before is None:  # one that has lost its cells goes out empty
-                continue
-            content = digest(tile)
-            if before is not None and before.digest == content:
-                tile = replace(tile, revision=before.revision)
-            else:
-                on_tile(tile, content)
-            tiles.append((tile, content))
-        return tiles, replace(tiler.survey(), pointing_equations=separator.estimator.pointing_equations())
+
+def _publish_changes(
+    order: Order,
+    stretch: Stretch,
+    fields_by_grid: Mapping[str, TileFields],
+    on_tile: Callable[[Tile, str], None],
+) -> list[tuple[Tile, str]]:
+    """Hand each of a stretch's tiles that is new or has changed to `on_tile`, and return all with digests.
+
+    A tile whose content is as in the previous product keeps the revision that it had there.
+    """
+    previous = {entry.grid: entry for entry in order.previous if entry.tile == stretch.index}
+    orbit, direction = order.swath.half_orbit
+    tiles = []
+    for grid, fields in fields_by_grid.items():
+        start, end = observation_span(fields)
+        tile = Tile(
+            orbit, direction, grid, stretch.index, order.counter, stretch.complete, fields, start, end
+        )
+        before = previous.get(grid)
+        if not tile.cells and before is None:  # but a tile that has lost its cells goes out empty
+            continue
+        content = digest(tile)
+        if before is not None and before.digest == content:
+            tile = replace(tile, revision=before.revision)
+        else:
+            on_tile(tile, content)
+        tiles.append((tile, content))
+    return tiles

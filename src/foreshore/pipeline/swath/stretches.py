@@ -77,7 +77,7 @@ class Swath:
         """When the half-orbit starts, in J2000 seconds; 0 if nothing is known of it."""
         return self.stretches[0].start.time if self.stretches else 0.0
 
-    def holding(self, revolutions: Revolutions) -> "Swath":
+    def with_revolutions(self, revolutions: Revolutions) -> "Swath":
         """The same cuts through the same revolutions, with other footprint fields."""
         return Swath(
             self.half_orbit,

@@ -7,7 +7,7 @@ from foreshore.datamodel.fields import FILL, Field
 from foreshore.jit import kernel
 
 
-def pack(field: Field, values: Array, rows: Ints) -> Array:
+def encode_rows(field: Field, values: Array, rows: Ints) -> Array:
     """`field.encode(values[rows])`"""
     if values.dtype.kind != "f" or values.ndim != 1:
         return field.encode(values.take(rows, axis=0))

@@ -27,7 +27,7 @@ from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
 from foreshore.pipeline.tile.cells import Cells
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE
-from foreshore.pipeline.tile.reference_tb import References, Sightings
+from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 
 # K: the standard error of water's TB, by WaterReference. The fit scales them where the data show otherwise.
 _WATER_ERRORS = np.array([0.0, 0.8, 3.0, 6.0, 5.0])
@@ -39,17 +39,17 @@ _WARMEST_LAND = 320.0  # K
 Looks = Sequence[Mapping[str, Array]]  # each look's interpolated and single-pixel fields
 
 
-class Separator:
+class MultiPixelCorrection:
     def __init__(
         self,
         stretch: Stretch,
         footprints: Footprints,
-        references: References,
+        reference_tb: ReferenceTb,
         supports: Supports,
     ) -> None:
-        water = functools.partial(_water_prior, references, (stretch.start.time + stretch.stop.time) / 2)
+        water = functools.partial(_water_prior, reference_tb, (stretch.start.time + stretch.stop.time) / 2)
         seen = _observations(footprints, stretch.beyond_ends(footprints.position) < RADIUS)
-        self.estimator = MultiPixel(seen, water, supports)
+        self._estimator = MultiPixel(seen, water, supports)
 
     def fields(self, tiles: Sequence[tuple[Cells, Looks]]) -> list[dict[str, Array]]:
         """For a stretch's tile on each grid, which are done together because they share their patches."""
@@ -57,26 +57,30 @@ class Separator:
         means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
         tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
         tb[:, obstacles > 0] = np.nan
-        error = np.sqrt(variance + self.estimator.beam_mismatch(cells.is_water))
+        error = np.sqrt(variance + self._estimator.beam_mismatch(cells.is_water))
         wanted = cells.own & (obstacles > 0) & ~(cells.is_water & (obstacles & ICY > 0))
         for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
             at = np.flatnonzero(wanted & which)
             places = Places(cells.lat, cells.lon, cells.position).take(at)
-            tb[:, at], error[:, at] = self.estimator.estimate(places, cells.is_water[at], points)
+            tb[:, at], error[:, at] = self._estimator.estimate(places, cells.is_water[at], points)
         fields = _named(tb.astype(np.float32), error.astype(np.float32), cells.is_water)
         ends = itertools.pairwise(np.cumsum([0, *(len(c.own) for c, _ in tiles)]))
         return [{name: values[first:last] for name, values in fields.items()} for first, last in ends]
 
+    def pointing_equations(self) -> Floats:
+        """Return the normal equations for the beam's offset, summed over the patches that `fields` fitted."""
+        return self._estimator.pointing_equations()
 
-def _water_prior(references: References, time: float, places: Places) -> WaterPrior:
-    lake_share = references.mask.lake_share(places.lat, places.lon)
+
+def _water_prior(reference_tb: ReferenceTb, time: float, places: Places) -> WaterPrior:
+    lake_share = reference_tb.mask.lake_share(places.lat, places.lon)
     tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
     errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
     for kind, share in enumerate((1 - lake_share, lake_share)):
         at = np.flatnonzero(share)
         centres, patch = patches(places.lat[at], places.lon[at])  # a 3° mean hardly varies within one
-        sightings = Sightings(centres.lat, centres.lon, np.full(len(centres.lat), time))
-        of_kind, source = references.observed_water(sightings, np.full(len(centres.lat), bool(kind)))
+        timed = TimedPlaces(centres.lat, centres.lon, np.full(len(centres.lat), time))
+        of_kind, source = reference_tb.observed_water(timed, np.full(len(centres.lat), bool(kind)))
         tb[:, at] += share[at] * of_kind[:, patch]
         errors[kind, at] = share[at] * _WATER_ERRORS[source[patch]]
     return WaterPrior(tb, errors)

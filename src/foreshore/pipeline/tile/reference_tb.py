@@ -14,17 +14,17 @@ from foreshore.emission.water import typical_temperature, typical_water_brightne
 from foreshore.formats.geos import Weather
 
 
-class Sightings(NamedTuple):
+class TimedPlaces(NamedTuple):
     lat: Floats
     lon: Floats
     time: Floats
 
-    def take(self, at: Ints) -> "Sightings":
-        return Sightings(self.lat[at], self.lon[at], self.time[at])
+    def take(self, at: Ints) -> "TimedPlaces":
+        return TimedPlaces(self.lat[at], self.lon[at], self.time[at])
 
 
 @dataclass(frozen=True)
-class References:
+class ReferenceTb:
     """TB is (2, n), for V and H. Typical values stand in for whatever the weather lacks."""
 
     observed: WaterEstimator
@@ -32,7 +32,7 @@ class References:
     weather: Weather
     modelled: bool
 
-    def water(self, places: Sightings) -> tuple[Floats, Ints]:
+    def water(self, places: TimedPlaces) -> tuple[Floats, Ints]:
         """TB, and the WaterReference of each."""
         is_lake = self.mask.lake_dominates(places.lat, places.lon)
         if not self.modelled:
@@ -41,14 +41,14 @@ class References:
         source = np.full(len(wind), WaterReference.MODEL, np.uint8)
         return typical_water_brightness(self._temperature(places), is_lake, wind), source
 
-    def observed_water(self, places: Sightings, is_lake: Bools) -> tuple[Floats, Ints]:
+    def observed_water(self, places: TimedPlaces, is_lake: Bools) -> tuple[Floats, Ints]:
         return self.observed.estimate(
             places.lat, places.lon, is_lake, lambda at: self._temperature(places.take(at))
         )
 
-    def modelled_land(self, places: Sightings) -> Floats:
+    def modelled_land(self, places: TimedPlaces) -> Floats:
         return typical_land_brightness(self._temperature(places), self.weather.at("soil_moisture", *places))
 
-    def _temperature(self, places: Sightings) -> Floats:
+    def _temperature(self, places: TimedPlaces) -> Floats:
         known = self.weather.at("surface_temperature", *places)
         return np.where(np.isnan(known), typical_temperature(places.lat), known)

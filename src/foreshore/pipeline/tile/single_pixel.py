@@ -9,11 +9,11 @@ from foreshore.coast.single_pixel import Samples, correct
 from foreshore.datamodel.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS, WaterReference
 from foreshore.earth.mask_file import LAND
 from foreshore.pipeline.swath.footprints import Footprints
-from foreshore.pipeline.tile.reference_tb import References, Sightings
+from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 
 
-def correct_shore(
-    places: Sightings, is_water: Bools, looks: Sequence[Mapping[str, Array]], references: References
+def correct_looks(
+    places: TimedPlaces, is_water: Bools, looks: Sequence[Mapping[str, Array]], reference_tb: ReferenceTb
 ) -> list[dict[str, Array]]:
     """For each look: its corrected TB, flag and reference fields, from its interpolated ones."""
 
@@ -24,17 +24,17 @@ def correct_shore(
     count = len(looks)
 
     def water_near(at: Ints) -> Floats:
-        tb, source[at] = references.water(places.take(at))
+        tb, source[at] = reference_tb.water(places.take(at))
         return np.repeat(tb, count, axis=0)
 
     def modelled_land(at: Ints) -> Floats:
-        return np.repeat(references.modelled_land(places.take(at)), count, axis=0)
+        return np.repeat(reference_tb.modelled_land(places.take(at)), count, axis=0)
 
     measured = (channels("cell_tb_{}"), channels("cell_surface_water_fraction_mb_{}"))
     icy = channels("cell_sea_ice_fraction") > 0
     polarizations = [p for p in POLARIZATIONS for _ in looks]
     samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy)
-    tb, flag, referenced = correct(samples, water_near, modelled_land if references.modelled else None)
+    tb, flag, referenced = correct(samples, water_near, modelled_land if reference_tb.modelled else None)
 
     def of_look(v: int, h: int) -> dict[str, Array]:
         unseen = np.isnan(samples.tb[v])
@@ -49,16 +49,16 @@ def correct_shore(
     return [of_look(i, i + count) for i in range(count)]
 
 
-def correct_footprints(footprints: Footprints, references: References) -> dict[str, Array]:
+def correct_footprints(footprints: Footprints, reference_tb: ReferenceTb) -> dict[str, Array]:
     """The product of Chaubell et al. 2019, shaped (revolutions, slots), typed and filled as in the file."""
-    places = Sightings(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
+    places = TimedPlaces(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
     stated = footprints["footprint_surface_status"]
     is_water = np.where(
-        np.isnan(stated), references.mask.surface(places.lat, places.lon) != LAND, stated == 1
+        np.isnan(stated), reference_tb.mask.surface(places.lat, places.lon) != LAND, stated == 1
     )
     look = {f"cell_{field.name}": footprints[field.name] for field in OF_FOOTPRINT}
     look |= {"cell_sea_ice_fraction": footprints.ice(), "cell_footprint_surface_status": is_water}
-    look |= correct_shore(places, is_water, [look], references)[0]
+    look |= correct_looks(places, is_water, [look], reference_tb)[0]
     fields = {}
     for field in OF_FOOTPRINT:
         fields[field.name] = np.full(footprints.revolutions.field("tb_lat").shape, field.fill, field.dtype)

@@ -20,13 +20,13 @@ _POINTING_KNOWN = 0.1  # km: the formal error, which is hopeful, up to which an 
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Statistics:
     open_water: Floats  # sums, as the running averages keep them
     differences: Floats  # fore − aft, (2, n) for V and H
     pointing_equations: Floats = field(default_factory=lambda: np.zeros((2, 3)))
 
     @classmethod
-    def total(cls, parts: Iterable["Survey"]) -> "Survey":
+    def total(cls, parts: Iterable["Statistics"]) -> "Statistics":
         parts = [cls(np.zeros(SHAPE), np.empty((2, 0))), *parts]
         differences = np.concatenate([part.differences for part in parts], axis=1)
         equations = np.sum([part.pointing_equations for part in parts], axis=0)
@@ -56,8 +56,8 @@ class Survey:
         return np.zeros(SHAPE) if self.suspect else self.open_water
 
 
-def survey(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_at: Floats) -> Survey:
-    """The part of the survey between a stretch's own ends. `seen_at` has the times of `water`."""
+def measure(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_at: Floats) -> Statistics:
+    """The part of the statistics between a stretch's own ends. `seen_at` has the times of `water`."""
     own = (seen_at >= stretch.start.time) & (seen_at < stretch.stop.time)
     sums = sum_open_water(OpenWater._make(array[..., own] for array in water))
 
@@ -70,4 +70,4 @@ def survey(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_
     places = footprints.position[fore]
     aft = interpolator.weigh(places, interpolator.select("aft", places)).combination.of(*tb)
     differences = (tb[:, fore] - aft).astype(np.float64)
-    return Survey(sums, differences[:, np.isfinite(differences[0])])
+    return Statistics(sums, differences[:, np.isfinite(differences[0])])

@@ -1,141 +1,153 @@
-"""The engine: a stretch of revolutions goes in, its tiles come out.
+"""Turning one stretch of the swath into its tiles: `tile_stretch` runs the steps in this folder.
 
-It knows no sockets, threads or clocks. A tile depends on nothing but its stretch, the options and the
-conditions, which is why it has the same bits however its revolutions arrived.
+    footprints → cells → interpolate, to_surface → single_pixel → multi_pixel → encode
+
+Nothing here knows of sockets, threads or clocks. A tile depends on nothing but its stretch, the options and
+the conditions, which is why it has the same bits however its revolutions arrived.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array
+from foreshore.arrays import Array, Floats
 from foreshore.coast.averages import NO_AVERAGES, Averages
 from foreshore.coast.open_water import WaterEstimator
-from foreshore.coast.support import BEAM_CELL, Supports
 from foreshore.datamodel.fields import LOOKS, declared
 from foreshore.datamodel.revolutions import no_revolutions
 from foreshore.earth.grids import GRIDS
-from foreshore.earth.mask import load_mask
-from foreshore.earth.strips import Strips
-from foreshore.formats.geos import GeosFolder, Weather
-from foreshore.instrument.pattern import Pattern
-from foreshore.instrument.water_fraction import WaterFraction
+from foreshore.formats.geos import Weather
 from foreshore.interpolation.selection import MISSING
-from foreshore.pipeline.options import Options
-from foreshore.pipeline.swath.ancillary import Mapper, with_sea_ice, with_water_fractions
+from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import gather_footprints
-from foreshore.pipeline.swath.stretches import Cut, Stretch, Swath
+from foreshore.pipeline.swath.stretches import Cut, Stretch
 from foreshore.pipeline.tile.cells import HALO, Cells, cells_under
-from foreshore.pipeline.tile.encode import pack
+from foreshore.pipeline.tile.encode import encode_rows
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, Interpolator, reach_of
-from foreshore.pipeline.tile.multi_pixel import Looks, Separator
-from foreshore.pipeline.tile.reference_tb import References, Sightings
-from foreshore.pipeline.tile.single_pixel import correct_footprints, correct_shore
-from foreshore.pipeline.tile.statistics import Survey, survey
+from foreshore.pipeline.tile.multi_pixel import Looks, MultiPixelCorrection
+from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
+from foreshore.pipeline.tile.single_pixel import correct_footprints, correct_looks
+from foreshore.pipeline.tile.statistics import Statistics, measure
 from foreshore.pipeline.tile.to_surface import Air
 
-_SLACK = 30.0  # s: footprints come after their revolution's time, and a cell's time can lie beyond theirs
+TileFields = dict[str, Array]  # named, typed and filled as in the product file
 
 
 class Conditions(NamedTuple):
     """What a half-orbit's tiles depend on besides their revolutions."""
 
-    averages: Averages
+    averages: Averages  # of open water's TB, over the half-orbits before
     weather: Weather
 
 
-class Engine:
-    def __init__(self, options: Options) -> None:
-        self.options = options
-        self.mask = load_mask(options.mask)
-        path = options.antenna_pattern
-        self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
-        self.water_fraction = WaterFraction(self.mask, self.pattern)
-        self.supports = Supports(self.pattern, self.water_fraction.fine, Strips(self.mask.raster, BEAM_CELL))
+class TiledStretch(NamedTuple):
+    """All that comes of one stretch."""
 
-    def weather(self, swath: Swath) -> Weather:
-        options = self.options
-        times = swath.revolutions.time
-        if options.geos is None or not len(times):
-            return Weather()
-        folder = GeosFolder(options.geos, options.geos_patterns, options.geos_variables)
-        return folder.weather(options.weather_quantities, times[0] - _SLACK, times[-1] + _SLACK)
-
-    def complete(self, swath: Swath, weather: Weather, mapper: Mapper = map) -> Swath:
-        """The swath with water fractions and sea ice for every footprint."""
-        everywhere = self.options.water_fraction == "integrate"
-        revolutions = with_water_fractions(swath.revolutions, self.water_fraction, everywhere, mapper)
-        return swath.holding(with_sea_ice(revolutions, weather))
-
-    def empty_fields(self) -> dict[str, Array]:
-        """Every field that tiles will have, with no cells."""
-        nowhere = Cut(0.0, np.zeros(3), np.zeros(3))
-        stretch = Stretch(0, nowhere, nowhere, no_revolutions())
-        tiler = Tiler(self, stretch, Conditions(NO_AVERAGES, Weather()))
-        return next(tiler.tiles(["global"], tiler.separator()))
+    tiles: dict[str, TileFields]  # by grid
+    statistics: Statistics
 
 
-class Tiler:
-    """One stretch, prepared once for all grids."""
+def tile_stretch(resources: Resources, stretch: Stretch, conditions: Conditions) -> TiledStretch:
+    """Make a stretch's tile on each of the options' grids, and its share of the half-orbit's statistics."""
+    tiler = _Tiler(resources, stretch, conditions)
+    tiles, pointing_equations = tiler.tiles(resources.options.grids)
+    return TiledStretch(tiles, replace(tiler.statistics(), pointing_equations=pointing_equations))
 
-    def __init__(self, engine: Engine, stretch: Stretch, conditions: Conditions) -> None:
-        self._engine = engine
+
+def stretch_statistics(resources: Resources, stretch: Stretch, conditions: Conditions) -> Statistics:
+    """Sum a stretch's open water and its fore-minus-aft differences, without making its tiles.
+
+    The pointing is left out, since it is a by-product of the multi-pixel estimate.
+    """
+    return _Tiler(resources, stretch, conditions).statistics()
+
+
+def footprint_fields(resources: Resources, stretch: Stretch, conditions: Conditions) -> dict[str, Array]:
+    """Apply the single-pixel correction to a stretch's footprints themselves, with no grid."""
+    reference_tb = _Tiler(resources, stretch, conditions).reference_tb
+    return correct_footprints(gather_footprints(stretch.revolutions), reference_tb)
+
+
+def empty_fields(resources: Resources) -> TileFields:
+    """Return every field that tiles will have under these options, with no cells."""
+    nowhere = Cut(0.0, np.zeros(3), np.zeros(3))
+    stretch = Stretch(0, nowhere, nowhere, no_revolutions())
+    tiles, _ = _Tiler(resources, stretch, Conditions(NO_AVERAGES, Weather())).tiles(["global"])
+    return tiles["global"]
+
+
+class _Tiler:
+    """One stretch's footprints, gathered and indexed once for all grids."""
+
+    def __init__(self, resources: Resources, stretch: Stretch, conditions: Conditions) -> None:
+        options = resources.options
+        self._resources = resources
         self._stretch = stretch
         self._weather = conditions.weather
+
+        # Open water is taken from the stretch's whole reach. All else needs only the footprints near it.
         within_reach = gather_footprints(stretch.revolutions)
-        at, water = within_reach.open_water(engine.mask)
-        self._open_water = water, within_reach.time[at]
-        observed = WaterEstimator(water, conditions.averages)
-        # Only open water is needed from all of the reach.
-        nearby = stretch.beyond_ends(within_reach.position) < HALO + reach_of(engine.options.points)
+        on_open_water, self._open_water = within_reach.open_water(resources.mask)
+        self._open_water_times = within_reach.time[on_open_water]
+        observed = WaterEstimator(self._open_water, conditions.averages)
+        self.reference_tb = ReferenceTb(observed, resources.mask, self._weather, options.reference == "model")
+
+        nearby = stretch.beyond_ends(within_reach.position) < HALO + reach_of(options.points)
         self._footprints = within_reach.only(nearby)
-        self._interpolator = Interpolator(self._footprints, engine.options)
-        self._references = References(
-            observed, engine.mask, self._weather, engine.options.reference == "model"
+        self._interpolator = Interpolator(self._footprints, options)
+
+    def statistics(self) -> Statistics:
+        """Measure the stretch's open water and its fore-minus-aft differences."""
+        return measure(self._stretch, self._interpolator, self._open_water, self._open_water_times)
+
+    def tiles(self, grids: Sequence[str]) -> tuple[dict[str, TileFields], Floats]:
+        """Make the tile on each grid. Also return the pointing's normal equations, from the same fits."""
+        multi_pixel = MultiPixelCorrection(
+            self._stretch, self._footprints, self.reference_tb, self._resources.supports
         )
+        gridded = [self._grid_looks(grid) for grid in grids]
+        land_and_water = multi_pixel.fields(gridded)
+        tiles = {
+            grid: _encode_tile(cells, looks, fields)
+            for grid, (cells, looks), fields in zip(grids, gridded, land_and_water, strict=True)
+        }
+        return tiles, multi_pixel.pointing_equations()
 
-    def separator(self) -> Separator:
-        return Separator(self._stretch, self._footprints, self._references, self._engine.supports)
-
-    def survey(self) -> Survey:
-        """Without the pointing, which takes the separator."""
-        return survey(self._stretch, self._interpolator, *self._open_water)
-
-    def footprint_fields(self) -> dict[str, Array]:
-        return correct_footprints(gather_footprints(self._stretch.revolutions), self._references)
-
-    def tiles(self, grids: Sequence[str], separator: Separator) -> Iterator[dict[str, Array]]:
-        """The tile on each grid, typed and filled as in the file."""
-        tiles = [self._looks(grid) for grid in grids]
-        for (cells, looks), fields in zip(tiles, separator.fields(tiles), strict=True):
-            fields |= {
-                "cell_row": cells.row,
-                "cell_column": cells.column,
-                "cell_lat": cells.lat,
-                "cell_lon": cells.lon,
-                "cell_grid_surface_status": cells.is_water,
-            }
-            for name, look in zip(LOOKS, looks, strict=True):
-                fields |= {
-                    f"{field}_{name}": values for field, values in look.items() if field != TOUCHED_BY_ICE
-                }
-            own = np.flatnonzero(cells.own)
-            yield {name: pack(declared(name), fields[name], own) for name in sorted(fields)}
-
-    def _looks(self, grid: str) -> tuple[Cells, Looks]:
-        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._engine.mask)
-        chosen = [self._interpolator.select(look, cells.position) for look in LOOKS]
-        covered = np.flatnonzero((chosen[0][:, 0] != MISSING) | (chosen[1][:, 0] != MISSING))
+    def _grid_looks(self, grid: str) -> tuple[Cells, Looks]:
+        """Find the cells that either look covers, and each look's interpolated and single-pixel fields."""
+        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._resources.mask)
+        fore, aft = (self._interpolator.select(look, cells.position) for look in LOOKS)
+        covered = np.flatnonzero((fore[:, 0] != MISSING) | (aft[:, 0] != MISSING))
         cells = cells.take(covered)
 
         def air_at(time: Array) -> Air:
             return Air.at(self._weather, cells.lat, cells.lon, time)
 
-        weightings = (self._interpolator.weigh(cells.position, c.take(covered, axis=0)) for c in chosen)
-        looks = [
-            self._interpolator.fields(w, air_at if self._engine.options.geos else None) for w in weightings
-        ]
-        places = Sightings(cells.lat, cells.lon, np.fmin(*(look["cell_tb_time_seconds"] for look in looks)))
-        corrected = correct_shore(places, cells.is_water, looks, self._references)
-        return cells, [look | of_shore for look, of_shore in zip(looks, corrected, strict=True)]
+        looks = []
+        for chosen in (fore, aft):
+            weighting = self._interpolator.weigh(cells.position, chosen.take(covered, axis=0))
+            looks.append(
+                self._interpolator.fields(weighting, air_at if self._resources.options.geos else None)
+            )
+
+        first_seen = np.fmin(*(look["cell_tb_time_seconds"] for look in looks))
+        places = TimedPlaces(cells.lat, cells.lon, first_seen)
+        corrected = correct_looks(places, cells.is_water, looks, self.reference_tb)
+        return cells, [look | single_pixel for look, single_pixel in zip(looks, corrected, strict=True)]
+
+
+def _encode_tile(cells: Cells, looks: Looks, land_and_water: dict[str, Array]) -> TileFields:
+    """Gather a tile's fields under their names in the file, in their stored types and without the halo."""
+    fields = land_and_water | {
+        "cell_row": cells.row,
+        "cell_column": cells.column,
+        "cell_lat": cells.lat,
+        "cell_lon": cells.lon,
+        "cell_grid_surface_status": cells.is_water,
+    }
+    for suffix, look in zip(LOOKS, looks, strict=True):
+        fields |= {f"{name}_{suffix}": values for name, values in look.items() if name != TOUCHED_BY_ICE}
+    own = np.flatnonzero(cells.own)
+    return {name: encode_rows(declared(name), fields[name], own) for name in sorted(fields)}

@@ -1,0 +1,46 @@
+"""What a run loads once and every half-orbit uses: the options, the land mask and the antenna pattern."""
+
+from foreshore.coast.support import BEAM_CELL, Supports
+from foreshore.earth.mask import load_mask
+from foreshore.earth.strips import Strips
+from foreshore.formats.geos import GeosFolder, Weather
+from foreshore.instrument.pattern import Pattern
+from foreshore.instrument.water_fraction import WaterFraction
+from foreshore.pipeline.options import Options
+from foreshore.pipeline.swath.ancillary import Mapper, with_sea_ice, with_water_fractions
+from foreshore.pipeline.swath.stretches import Swath
+
+_SLACK = 30.0  # s: footprints come after their revolution's time, and a cell's time can lie beyond theirs
+
+
+class Resources:
+    """The mask and the antenna pattern that the options name, and what follows from the two.
+
+    Making one reads their files, so it raises InputError if either is unusable. Threads may share it.
+    """
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.mask = load_mask(options.mask)
+        path = options.antenna_pattern
+        self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
+        self.water_fraction = WaterFraction(self.mask, self.pattern)
+        self.supports = Supports(self.pattern, self.water_fraction.fine, Strips(self.mask.raster, BEAM_CELL))
+
+    def read_weather(self, swath: Swath) -> Weather:
+        """Read the GEOS fields for the time of a swath. The result is empty if the options name no folder."""
+        options = self.options
+        times = swath.revolutions.time
+        if options.geos is None or not len(times):
+            return Weather()
+        folder = GeosFolder(options.geos, options.geos_patterns, options.geos_variables)
+        return folder.weather(options.weather_quantities, times[0] - _SLACK, times[-1] + _SLACK)
+
+    def with_ancillary(self, swath: Swath, weather: Weather, mapper: Mapper = map) -> Swath:
+        """Return the swath with a water fraction and sea ice for every footprint.
+
+        Pass an executor's `map` as `mapper` to integrate the fractions on several threads.
+        """
+        everywhere = self.options.water_fraction == "integrate"
+        revolutions = with_water_fractions(swath.revolutions, self.water_fraction, everywhere, mapper)
+        return swath.with_revolutions(with_sea_ice(revolutions, weather))
