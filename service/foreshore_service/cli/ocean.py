@@ -26,9 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from concurrent.futures import ThreadPoolExecutor
 
-    from foreshore.formats.names import OCEAN, last_counters, product_name
+    from foreshore.formats.counters import next_counter
+    from foreshore.formats.names import OCEAN, product_name
     from foreshore.jit import default_threads
-    from foreshore.ocean.product import resample, write_ocean
+    from foreshore.ocean.product import make_ocean_file
     from foreshore.pipeline.resources import Resources
     from foreshore.pipeline.swath.archive import Archive
     from foreshore.pipeline.swath.index import RevolutionIndex
@@ -47,14 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
                 yield None
                 continue
             output.mkdir(parents=True, exist_ok=True)
-            counter = last_counters(output, OCEAN)[half_orbit] + 1
-            path = output / product_name(half_orbit, archive.stamps[half_orbit], counter, OCEAN)
-            write_ocean(
-                path,
-                swath,
-                resample(resources, swath, settings.ocean_footprint, executor),
-                settings.ocean_footprint,
-            )
+            with next_counter(output, f"{OCEAN}_{half_orbit}") as counter:
+                path = output / product_name(half_orbit, archive.stamps[half_orbit], counter, OCEAN)
+                make_ocean_file(path, resources, swath, settings.ocean_footprint, executor)
             yield path
 
     with ThreadPoolExecutor(settings.threads or default_threads()) as executor:

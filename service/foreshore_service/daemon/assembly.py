@@ -11,21 +11,21 @@ from foreshore.jit import default_threads
 from foreshore.pipeline.product.producer import Producer
 from foreshore.pipeline.resources import Resources
 from foreshore.simulation.rehearsal import rehearse
-from foreshore_service.daemon.companions.scheduler import Afterwork
+from foreshore_service.daemon.companions.scheduler import CompanionScheduler
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.daemon.receive.after_processing import dispose_of
 from foreshore_service.daemon.receive.inbox import Inbox
-from foreshore_service.daemon.revise.revision import Releases
+from foreshore_service.daemon.revise.revision import Reviser
 from foreshore_service.daemon.send.publisher import Publisher
-from foreshore_service.daemon.send.pytroll import Announcer
+from foreshore_service.daemon.send.pytroll import PytrollAnnouncer
 from foreshore_service.daemon.send.replay import Replay
 from foreshore_service.daemon.send.sockets import Gate
-from foreshore_service.daemon.worker import Worker, Workplace
+from foreshore_service.daemon.worker import SharedParts, Worker
 from foreshore_service.errors import UsageError
 from foreshore_service.ledger.arrival import Arrival, signature
 from foreshore_service.ledger.database import Database
-from foreshore_service.ledger.granules import GranuleBook
-from foreshore_service.ledger.products import ProductBook
+from foreshore_service.ledger.granules import GranuleLedger
+from foreshore_service.ledger.products import ProductLedger
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.supervision import Task
 from foreshore_service.runtime.web import WebServer
@@ -45,24 +45,26 @@ class Daemon:
             gate = stack.enter_context(contextlib.closing(Gate(settings.server_key, settings.client_keys)))
             self._publisher = publisher = Publisher(gate, settings.publish, database.stream, limit, metrics)
             if settings.pytroll:
-                publisher.announcer = Announcer(gate, settings.pytroll, settings.pytroll_subject, output)
+                publisher.announcer = PytrollAnnouncer(
+                    gate, settings.pytroll, settings.pytroll_subject, output
+                )
             self._replay = Replay(
-                gate, settings.replay, limit, ProductBook(database), output, publisher, metrics
+                gate, settings.replay, limit, ProductLedger(database), output, publisher, metrics
             )
-            self._inbox = self._open_inbox(inbox, GranuleBook(database))
+            self._inbox = self._open_inbox(inbox, GranuleLedger(database))
             stack.callback(self._inbox.close)
             self._web = WebServer(settings.metrics, metrics.registry, self.health)
             stack.callback(self._web.close)
             self._resources = stack.pop_all()
-        releases = Releases(database, output, publisher, metrics, self.health)
-        self._place = Workplace(settings, output, database, self._inbox, releases, metrics, self.health)
-        self._afterwork = Afterwork(settings, output, database, publisher, metrics)
-        releases.resume_numbering()
+        reviser = Reviser(database, output, publisher, metrics, self.health)
+        self._parts = SharedParts(settings, output, database, self._inbox, reviser, metrics, self.health)
+        self._companions = CompanionScheduler(settings, output, database, publisher, metrics)
+        reviser.resume_numbering()
         metrics.show_averages(NO_AVERAGES)
         metrics.backlog.set_function(self._inbox.__len__)
 
     def tasks(self) -> list[Task]:
-        return [self._work, self._replay.run, self._rescan, self._beat, self._afterwork.run]
+        return [self._work, self._replay.run, self._rescan, self._beat, self._companions.run]
 
     def addresses(self) -> dict[str, str]:
         return {
@@ -75,12 +77,12 @@ class Daemon:
         self._publisher.flush(0.5)
         self._resources.close()
 
-    def _open_inbox(self, folder: Path, book: GranuleBook) -> Inbox:
+    def _open_inbox(self, folder: Path, granules: GranuleLedger) -> Inbox:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise UsageError(f"{folder}: the inbox cannot be made: {describe(error)}") from error
-        files = book.files()
+        files = granules.files()
         for path, (as_it_was, outcome) in files.items():
             with contextlib.suppress(OSError):
                 if outcome in ("processed", "duplicate") and signature(path.stat()) == as_it_was:
@@ -99,7 +101,7 @@ class Daemon:
             executor.submit(producer.resources.supports.prepare)  # so that the first granule need not
             self.health.progress()
             self.health.started = True
-            Worker(self._place, producer).run(stop)
+            Worker(self._parts, producer).run(stop)
 
     def _rescan(self, stop: threading.Event) -> None:
         while not stop.wait(self._settings.rescan_seconds):

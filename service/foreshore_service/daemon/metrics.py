@@ -75,7 +75,7 @@ class Metrics(ServiceMetrics):
             "ancillary_fallbacks", "Products made without an ancillary input that the settings call for"
         )
 
-        self.afterwork = self._counter(
+        self.companions = self._counter(
             "afterwork", "Files made after a product", kind=["ocean", "quicklook"], outcome=["made", "failed"]
         )
         self.pruned = self._counter("pruned_files", "Files deleted by retention", kind=["product", "granule"])

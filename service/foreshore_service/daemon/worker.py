@@ -15,16 +15,16 @@ from foreshore.formats.l1b.identity import is_granule
 from foreshore.pipeline.product.producer import Producer
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.daemon.receive.after_processing import dispose_of
-from foreshore_service.daemon.receive.copies import NotYetError, Spool
+from foreshore_service.daemon.receive.copies import GranuleCopies, NotYetError
 from foreshore_service.daemon.receive.inbox import Inbox
 from foreshore_service.daemon.retention import Retention
-from foreshore_service.daemon.revise.admission import Intake
-from foreshore_service.daemon.revise.revision import Cause, Releases
+from foreshore_service.daemon.revise.admission import Admission
+from foreshore_service.daemon.revise.revision import Reviser, Trigger
 from foreshore_service.errors import UsageError
 from foreshore_service.ledger.arrival import Arrival
 from foreshore_service.ledger.database import Database, is_passing
-from foreshore_service.ledger.granules import GranuleBook, Job
-from foreshore_service.runtime.health import Health
+from foreshore_service.ledger.granules import GranuleLedger, Job
+from foreshore_service.runtime.health import Health, State
 from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.logs import log
 from foreshore_service.settings.model import Settings
@@ -32,38 +32,38 @@ from foreshore_service.settings.model import Settings
 MAX_TRIES = 5
 _TICK = 0.2  # s between signs of life while idle
 _RETRY = 2.0  # s between tries while storage fails
-_LOCKED = 0.5  # s between looks at a file that is not ready
+_NOT_READY = 0.5  # s between looks at a file that is not ready
 
 
 @dataclass(frozen=True)
-class Workplace:
+class SharedParts:
     """What the worker shares with the rest of the daemon."""
 
     settings: Settings
     output: Path
     database: Database
     inbox: Inbox
-    releases: Releases
+    reviser: Reviser
     metrics: Metrics
     health: Health
 
 
 class Worker:
-    def __init__(self, place: Workplace, producer: Producer) -> None:
-        self._place = place
-        self._inbox = place.inbox
-        self._metrics = place.metrics
-        self._health = place.health
-        self._book = GranuleBook(place.database)
-        self._spool = Spool(
-            place.database.path.with_name("granules"), producer.resources.options.further_inputs
+    def __init__(self, parts: SharedParts, producer: Producer) -> None:
+        self._parts = parts
+        self._inbox = parts.inbox
+        self._metrics = parts.metrics
+        self._health = parts.health
+        self._granules = GranuleLedger(parts.database)
+        self._copies = GranuleCopies(
+            parts.database.path.with_name("granules"), producer.resources.options.further_inputs
         )
-        self._intake = Intake(place.database, self._spool, place.releases, producer)
-        self._retention = Retention(place.database, place.output, place.settings, place.metrics)
+        self._admission = Admission(parts.database, self._copies, parts.reviser, producer, parts.metrics)
+        self._retention = Retention(parts.database, parts.output, parts.settings, parts.metrics)
         self._heap = Heap()
-        self._in_hand: tuple[Job, Cause] | None = None  # the job whose try this run has already counted
+        self._current: tuple[Job, Trigger] | None = None  # the job whose try this run has already counted
         self._recovered = False
-        self._next_chores = 0.0
+        self._next_housekeeping = 0.0
         self._last_delay = ("", "")
 
     def run(self, stop: threading.Event) -> None:
@@ -73,29 +73,32 @@ class Worker:
                 self._step()
             except (OSError, sqlite3.Error) as error:
                 if not is_passing(error):
-                    raise self._place.database.explain(error) from error
+                    raise self._parts.database.explain(error) from error
                 self._report_storage(error)
                 self._wait(stop)
         with contextlib.suppress(sqlite3.Error):
-            if self._in_hand:  # a clean stop is not the granule's doing
-                self._book.save(self._in_hand[0])
+            if self._current:  # a clean stop is not the granule's doing
+                self._granules.save(self._current[0])
 
     def _step(self) -> None:
         if not self._recovered:
-            self._place.releases.recover()
+            self._parts.reviser.recover()
             self._recovered = True
-            self._next_chores = 0.0
-        if time.monotonic() >= self._next_chores:
-            self._chores()
-        job = self._book.unfinished()
+            self._next_housekeeping = 0.0
+        if time.monotonic() >= self._next_housekeeping:
+            self._housekeeping()
+        job = self._granules.unfinished()
         if job or self._inbox.next(0):
-            if self._health.problem == "starting":
-                self._health.problem = None
-            self._resume(job) if job else self._admit_next()
-            self._next_chores = 0.0
-        if self._health.problem not in (None, "starting"):
+            if self._health.state is State.STARTING:
+                self._health.set_ready()
+            if job:
+                self._resume(job)
+            else:
+                self._admit_next()
+            self._next_housekeeping = 0.0
+        if self._health.state is State.BLOCKED:
             log("storage works again")
-        self._health.problem = None
+        self._health.set_ready()
         self._inbox.next(_TICK)
 
     def _admit_next(self) -> None:
@@ -104,27 +107,27 @@ class Worker:
             return
         try:
             with self._metrics.stage.labels("copy").time():
-                checksum = self._spool.take(arrival, self._health.progress)
+                checksum = self._copies.take(arrival, self._health.progress)
         except NotYetError as reason:
             if self._last_delay != (arrival.signature, str(reason)):
                 self._last_delay = (arrival.signature, str(reason))
                 log("granule is not ready", file=arrival.path, cause=str(reason))
-            self._inbox.later(arrival, _LOCKED)
+            self._inbox.later(arrival, _NOT_READY)
         except InputError as error:
             self._refuse(arrival, error.cause, arrival.path)
         else:
-            if self._book.has_seen(checksum):
+            if self._granules.has_seen(checksum):
                 self._finish(arrival, "duplicate")
             else:
                 self._process(Job(checksum, arrival))
 
     def _resume(self, job: Job) -> None:
         # A copy can be lost to a power cut. The inbox then offers the original again.
-        if not self._spool.is_intact(job.checksum):
-            self._book.abandon()
-            self._in_hand = None
-        elif self._in_hand:
-            self._process(self._in_hand[0])
+        if not self._copies.is_intact(job.checksum):
+            self._granules.abandon()
+            self._current = None
+        elif self._current:
+            self._process(self._current[0])
         elif job.tries >= MAX_TRIES:
             self._metrics.set_aside.inc()
             self._finish(
@@ -134,18 +137,18 @@ class Worker:
             self._process(job)
 
     def _process(self, job: Job) -> None:
-        if not self._in_hand:
-            self._book.save(job._replace(tries=job.tries + 1))
-            self._in_hand = (job, Cause(job.arrival.time, ""))
-        cause = self._in_hand[1]
+        if not self._current:
+            self._granules.save(job._replace(tries=job.tries + 1))
+            self._current = (job, Trigger(job.arrival.time, ""))
+        _, trigger = self._current
         try:
             with self._metrics.stage.labels("read").time():
-                granule = self._spool.read(job.checksum, job.arrival.path)
+                granule = self._copies.read(job.checksum, job.arrival.path)
             self._health.progress()
-            cause.stamp, cause.screened = granule.stamp, granule.screened
-            why_no_cells = self._intake.take(job, granule, cause)
+            trigger.stamp, trigger.screened = granule.stamp, granule.screened
+            why_no_cells = self._admission.admit(job, granule, trigger)
         except InputError as error:
-            self._refuse(job.arrival, error.cause, self._spool.path(job.checksum))
+            self._refuse(job.arrival, error.cause, self._copies.path(job.checksum))
         except (OSError, sqlite3.Error, UsageError):
             raise
         except Exception as error:  # a fault of ours that this granule brings out must not block the rest
@@ -165,8 +168,8 @@ class Worker:
 
     def _refuse(self, arrival: Arrival, cause: str, content: Path) -> None:
         if seconds := self._inbox.unsettled(arrival):
-            self._book.abandon()
-            self._in_hand = None
+            self._granules.abandon()
+            self._current = None
             self._inbox.later(arrival, seconds)
         elif is_granule(content, arrival.path.name):
             self._finish(arrival, "rejected", cause=cause)
@@ -176,38 +179,38 @@ class Worker:
     def _finish(
         self, arrival: Arrival, outcome: str, checksum: str | None = None, cause: str | None = None
     ) -> None:
-        self._book.finish(arrival, outcome, checksum, cause)
-        self._in_hand = None
+        self._granules.finish(arrival, outcome, checksum, cause)
+        self._current = None
         self._inbox.done(arrival)
-        self._metrics.index.set(len(self._intake.index))
+        self._metrics.index.set(len(self._admission.index))
         if outcome == "ignored":
             return
         if cause:
             log("granule rejected", logging.ERROR, file=arrival.path, cause=cause)
         else:
             log(f"granule {outcome}", file=arrival.path)
-            dispose_of(arrival, self._place.settings)
+            dispose_of(arrival, self._parts.settings)
         self._metrics.granules.labels(outcome).inc()
 
-    def _chores(self) -> None:
-        output = self._place.output
+    def _housekeeping(self) -> None:
+        output = self._parts.output
         output.mkdir(parents=True, exist_ok=True)
         if not os.access(output, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, "the output folder is not writable", str(output))
         for half_orbit in self._retention.prune():
-            self._intake.index.forget(half_orbit)
-        self._spool.sweep(self._book.needed_copies())
-        self._book.forget_files(self._inbox.take_vanished())
-        self._metrics.index.set(len(self._intake.index))
-        self._next_chores = time.monotonic() + self._place.settings.rescan_seconds
+            self._admission.index.forget(half_orbit)
+        self._copies.sweep(self._granules.needed_copies())
+        self._granules.forget_files(self._inbox.take_vanished())
+        self._metrics.index.set(len(self._admission.index))
+        self._next_housekeeping = time.monotonic() + self._parts.settings.rescan_seconds
 
     def _report_storage(self, error: Exception) -> None:
         problem = f"cannot write: {describe(error)}"
         if problem != self._health.problem:
-            where = getattr(error, "filename", None) or self._place.database.path.parent
+            where = getattr(error, "filename", None) or self._parts.database.path.parent
             log("storage failed; retrying", logging.ERROR, file=where, cause=describe(error))
         self._metrics.storage_errors.inc()
-        self._health.problem = problem
+        self._health.set_blocked(problem)
         self._recovered = False
 
     def _wait(self, stop: threading.Event) -> None:

@@ -76,7 +76,8 @@ class FollowService:
         self._metrics.token_renewable.set(self._fetcher.login.can_renew)
         self._polls_to_wide = 0
         self._unusable: set[str] = set()  # the records that have been reported
-        self.health.started, self.health.problem = True, None
+        self.health.started = True
+        self.health.set_ready()
 
     def tasks(self) -> list[Task]:
         """Give its one thread's work."""
@@ -98,11 +99,14 @@ class FollowService:
             while True:
                 began = time.monotonic()
                 try:
-                    self.health.problem = self._round()
+                    if cause := self._round():
+                        self.health.set_blocked(cause)
+                    else:
+                        self.health.set_ready()
                 except OSError as error:  # the queue still holds the file in hand
                     if self.health.problem != (problem := f"cannot write: {describe(error)}"):
                         log("storage failed; retrying", logging.ERROR, file=error.filename, cause=problem)
-                    self.health.problem = problem
+                    self.health.set_blocked(problem)
                     self._metrics.storage_errors.inc()
                 self._fetcher.client.pause(began + self._settings.fetch_poll_seconds - time.monotonic())
 

@@ -19,7 +19,7 @@ class Job(NamedTuple):
     tries: int = 0  # by runs of the daemon that died with it in hand
 
 
-class GranuleBook:
+class GranuleLedger:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._query = database.query

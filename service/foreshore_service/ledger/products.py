@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from foreshore.coast.averages import Averages
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
-from foreshore.stream.wire import Header
+from foreshore_service.ledger.announcement import Announcement
 from foreshore_service.ledger.database import Database, pack_sums, unpack_sums
 
 
-class Standing(NamedTuple):
+class HalfOrbitState(NamedTuple):
     """Where a half-orbit stands after its newest product."""
 
     stamp: str
@@ -22,22 +22,22 @@ class Standing(NamedTuple):
     averages: Averages | None  # as frozen at its first product; None once pruned
 
 
-class ProductBook:
+class ProductLedger:
     def __init__(self, database: Database) -> None:
         self._query = database.query
 
-    def standing(self, half_orbit: HalfOrbit) -> Standing | None:
+    def state(self, half_orbit: HalfOrbit) -> HalfOrbitState | None:
         for row in self._query("SELECT * FROM half_orbits WHERE half_orbit = ?", half_orbit.number):
             _, stamp, counter, rank, revolutions, complete, fingerprint, closed, sums = row
             averages = Averages(unpack_sums(sums)) if sums else None
             rank = Rank(*json.loads(rank))
-            return Standing(
+            return HalfOrbitState(
                 stamp, counter, rank, revolutions, bool(complete), fingerprint, bool(closed), averages
             )
         return None
 
-    def save(self, half_orbit: HalfOrbit, standing: Standing) -> None:
-        stamp, counter, rank, *rest, averages = standing
+    def save(self, half_orbit: HalfOrbit, state: HalfOrbitState) -> None:
+        stamp, counter, rank, *rest, averages = state
         row = (
             half_orbit.number,
             stamp,
@@ -48,15 +48,13 @@ class ProductBook:
         )
         self._query("REPLACE INTO half_orbits VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
 
-    def add(self, announcement: Header) -> None:
-        number = HalfOrbit(announcement["orbit"], announcement["direction"]).number
-        sequence, name, size, now = (
-            announcement[key] for key in ("sequence", "name", "bytes", "publication_time")
-        )
+    def add(self, announcement: Announcement) -> None:
+        number, now = announcement.half_orbit.number, announcement.publication_time
         self._query(
             "UPDATE products SET superseded = ? WHERE half_orbit = ? AND superseded IS NULL", now, number
         )
-        row = (sequence, number, name, size, now, json.dumps(announcement))
+        text = json.dumps(announcement.to_header())
+        row = (announcement.sequence, number, announcement.name, announcement.bytes, now, text)
         self._query("INSERT INTO products VALUES (?, ?, ?, ?, ?, NULL, 1, ?)", *row)
 
     def last_sequence(self) -> int:
@@ -64,31 +62,33 @@ class ProductBook:
             self._query("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'products'")[0][0]
         )
 
-    def last(self) -> Header | None:
+    def last(self) -> Announcement | None:
         return self._one("sequence = ?", self.last_sequence())
 
-    def newest(self, half_orbit: HalfOrbit, latest: int) -> Header | None:
+    def newest(self, half_orbit: HalfOrbit, latest: int) -> Announcement | None:
         """The announcement of a half-orbit's newest product up to the sequence number `latest`."""
         return self._one("half_orbit = ? AND sequence <= ?", half_orbit.number, latest)
 
-    def listing(self, after: int, latest: int, limit: int) -> list[Header]:
+    def listing(self, after: int, latest: int, limit: int) -> list[Announcement]:
         """The products whose half-orbit can still be served."""
         rows = self._query(
             "SELECT announcement FROM products WHERE sequence > ? AND sequence <= ? AND half_orbit IN "
             "(SELECT half_orbit FROM products WHERE on_disk AND superseded IS NULL) "
             "ORDER BY sequence LIMIT ?",
-            *(after, latest, limit),
+            after,
+            latest,
+            limit,
         )
-        return [json.loads(announcement) for (announcement,) in rows]
+        return [Announcement.from_json(text) for (text,) in rows]
 
-    def rebuildable(self, latest: int) -> list[Header]:
+    def rebuildable(self, latest: int) -> list[Announcement]:
         """The newest products of the half-orbits whose granules are still kept, the latest first."""
         rows = self._query(
             "SELECT announcement FROM products WHERE half_orbit IN (SELECT half_orbit FROM kept) "
             "AND on_disk AND superseded IS NULL AND sequence <= ? ORDER BY sequence DESC",
             latest,
         )
-        return [json.loads(announcement) for (announcement,) in rows]
+        return [Announcement.from_json(text) for (text,) in rows]
 
     def sequence_at(self, time: float) -> int:
         """The number of the last product that was published before a time."""
@@ -99,8 +99,8 @@ class ProductBook:
         """The highest number of a product that retention deleted without a successor."""
         return int(self._query("SELECT value FROM meta WHERE key = 'lost_through'")[0][0])
 
-    def _one(self, condition: str, *parameters: int) -> Header | None:
+    def _one(self, condition: str, *parameters: int) -> Announcement | None:
         rows = self._query(
             f"SELECT announcement FROM products WHERE {condition} ORDER BY sequence DESC LIMIT 1", *parameters
         )
-        return dict(json.loads(rows[0][0])) if rows else None
+        return Announcement.from_json(rows[0][0]) if rows else None

@@ -1,7 +1,6 @@
 """The ledger as an operator wants to see it. It is only read, so a running daemon is not disturbed."""
 
 import contextlib
-import json
 import os
 import sqlite3
 from datetime import UTC, datetime
@@ -10,6 +9,7 @@ from typing import Any
 
 from foreshore.errors import describe
 from foreshore_service.errors import UsageError
+from foreshore_service.ledger.announcement import Announcement
 from foreshore_service.ledger.database import NAME, VERSION
 from foreshore_service.runtime.locking import is_locked
 
@@ -35,7 +35,7 @@ def read_status(state: Path, last: int) -> dict[str, Any]:
                 "running": running,
                 "granules": {key: counts.get(key, 0) for key in ("processed", "duplicate", "rejected")},
                 "arrivals": _arrivals(ledger, "%", last),
-                "products": [_product(json.loads(announcement)) for (announcement,) in products],
+                "products": [_product(Announcement.from_json(text)) for (text,) in products],
                 "refused": _arrivals(ledger, "rejected", last),
             }
     except sqlite3.Error as error:
@@ -50,12 +50,15 @@ def _arrivals(ledger: sqlite3.Connection, outcomes: str, last: int) -> list[dict
     ]
 
 
-def _product(announcement: dict[str, Any]) -> dict[str, Any]:
-    published, observed = announcement["publication_time"], announcement["observation_start"]
+def _product(announcement: Announcement) -> dict[str, Any]:
+    published, observed = announcement.publication_time, announcement.observation_start
     return {
         "published": _utc(published),
-        **{key: announcement[key] for key in ("sequence", "name", "complete", "suspect")},
-        "latency_seconds": round(published - announcement["arrival_time"], 3),
+        "sequence": announcement.sequence,
+        "name": announcement.name,
+        "complete": announcement.complete,
+        "suspect": announcement.suspect,
+        "latency_seconds": round(published - announcement.arrival_time, 3),
         "age_hours": observed and round((published - observed) / 3600, 3),
     }
 

@@ -11,6 +11,8 @@ from distributed import get_worker
 from foreshore.coast.averages import Averages
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import InputError
+from foreshore.formats.counters import hold_counter
+from foreshore.formats.names import PRODUCT
 from foreshore.formats.storage.durable import put_in_place
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.no_cells import NoCellsError
@@ -56,19 +58,20 @@ def survey(task: Task) -> Surveyed:
 
 def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
     """Give the product's shortfalls."""
-    if path.exists():
-        return []
-    archive = Archive(task.files, lambda _: None, task.options.further_inputs)
-    swath = RevolutionIndex(archive.read).swath(task.half_orbit)
-    if swath is None:
-        raise InputError(task.files[0], "it could be read in the first pass, but no longer")
-    order = Order(swath, Averages(unpack_sums(averages)), counter, folder=path.parent)
-    draft = _producer(pickle.dumps(task.options)).produce(order)
-    if cause := draft.why_no_cells(archive.screened(task.half_orbit)):
-        draft.writer.discard()
-        raise NoCellsError(cause)
-    draft.write(path)
-    put_in_place(path)
+    with hold_counter(path.parent, f"{PRODUCT}_{task.half_orbit}", counter):
+        if path.exists():
+            return []
+        archive = Archive(task.files, lambda _: None, task.options.further_inputs)
+        swath = RevolutionIndex(archive.read).swath(task.half_orbit)
+        if swath is None:
+            raise InputError(task.files[0], "it could be read in the first pass, but no longer")
+        order = Order(swath, Averages(unpack_sums(averages)), counter, folder=path.parent)
+        draft = _producer(pickle.dumps(task.options)).produce(order)
+        if cause := draft.why_no_cells(archive.screened(task.half_orbit)):
+            draft.writer.discard()
+            raise NoCellsError(cause)
+        draft.write(path)
+        put_in_place(path)
     return draft.shortfalls
 
 

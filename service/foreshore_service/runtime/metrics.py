@@ -10,7 +10,7 @@ from typing import TypeVar
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from foreshore.version import __version__
-from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.health import Health, State
 
 Metric = TypeVar("Metric", Counter, Gauge, Histogram)
 
@@ -23,7 +23,7 @@ class ServiceMetrics:
         self._prefix = prefix
         ProcessCollector(registry=self.registry)
         self._gauge("build_info", "The running release", version=[__version__]).labels(__version__).set(1)
-        self._gauge("ready", "1 while it can work").set_function(lambda: health.problem is None)
+        self._gauge("ready", "1 while it can work").set_function(lambda: health.state is State.READY)
         self.storage_errors = self._counter(
             "storage_errors", "Failed attempts to write the output or the state"
         )

@@ -11,7 +11,7 @@ from typing import Protocol
 
 from foreshore.errors import ForeshoreError
 from foreshore.version import __version__
-from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.health import Health, State
 from foreshore_service.runtime.logs import log
 from foreshore_service.runtime.systemd import notify, watchdog_interval
 
@@ -39,7 +39,7 @@ def supervise(service: Service, signals: list[int], grace: float = _GRACE) -> in
     """
     compiling = "; the first start compiles the kernels, which takes up to a minute"
     log("starting" if service.health.started else f"starting{compiling}", version=__version__)
-    ready = service.health.problem is None
+    ready = service.health.state is State.READY
     if ready:  # said before its tasks can meet trouble, so that an outage elsewhere does not fail the start
         _announce(service)
     stop = threading.Event()
@@ -51,7 +51,7 @@ def supervise(service: Service, signals: list[int], grace: float = _GRACE) -> in
         thread.start()
     _report(service, ready, lambda: bool(signals) or not statuses.empty())
     stop.set()
-    service.health.problem = "stopping"
+    service.health.set_stopping()
     notify(STOPPING=1)
     deadline = time.monotonic() + (grace if service.health.started else 0.3)
     for thread in threads:

@@ -65,9 +65,9 @@ class SoilService:
         self._metrics = SoilMetrics(self.health, output, state)
         self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
         self._due = dict.fromkeys(self._store.unwritten(), 0.0)
-        self._cold: set[HalfOrbit] = set()  # without a temperature
-        self._metrics.waiting.set_function(self._cold.__len__)
-        self._next_chores = 0.0
+        self._without_temperature: set[HalfOrbit] = set()  # without a temperature
+        self._metrics.waiting.set_function(self._without_temperature.__len__)
+        self._next_housekeeping = 0.0
 
     def tasks(self) -> list[Task]:
         return [self._work]
@@ -92,7 +92,7 @@ class SoilService:
             except OSError as error:  # the cursor has not moved past the tile in hand, so it comes again
                 if self.health.problem != (problem := f"cannot write: {describe(error)}"):
                     log("storage failed; retrying", logging.ERROR, file=error.filename, cause=describe(error))
-                self.health.problem = problem
+                self.health.set_blocked(problem)
                 self._metrics.storage_errors.inc()
                 self.health.progress()
                 stop.wait(_RETRY)
@@ -114,8 +114,8 @@ class SoilService:
                     self._take(tile)
                 if due := [half_orbit for half_orbit, when in self._due.items() if when <= time.monotonic()]:
                     self._write(min(due))
-                self._chores()
-                self.health.problem = None
+                self._housekeeping()
+                self.health.set_ready()
                 self.health.progress()
 
     def _take(self, tile: Tile) -> None:
@@ -137,14 +137,16 @@ class SoilService:
                 log("soil moisture published", file=path, complete=complete)
             self._store.mark_written(half_orbit, fingerprint)
         except (NoTemperatureError, InputError) as error:
-            if half_orbit not in self._cold:
+            if half_orbit not in self._without_temperature:
                 log("nothing retrieved yet", logging.ERROR, half_orbit=str(half_orbit), cause=str(error))
-            self._cold.add(half_orbit)
-            self._due[half_orbit] = time.monotonic() + self._settings.rescan_seconds * len(self._cold) ** 0.5
+            self._without_temperature.add(half_orbit)
+            self._due[half_orbit] = (
+                time.monotonic() + self._settings.rescan_seconds * len(self._without_temperature) ** 0.5
+            )
             return
         self._heap.job_done()
         del self._due[half_orbit]
-        self._cold.discard(half_orbit)
+        self._without_temperature.discard(half_orbit)
 
     def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
         """The fingerprint in its newest file, which a crash may have kept from being marked as written."""
@@ -167,14 +169,14 @@ class SoilService:
         self._metrics.retrieval.observe(seconds)
         self._metrics.last_publish.set_to_current_time()
 
-    def _chores(self) -> None:
-        if time.monotonic() < self._next_chores:
+    def _housekeeping(self) -> None:
+        if time.monotonic() < self._next_housekeeping:
             return
-        self._next_chores = time.monotonic() + 6 * self._settings.rescan_seconds
+        self._next_housekeeping = time.monotonic() + 6 * self._settings.rescan_seconds
         now = time.time()
         for half_orbit in self._store.prune(now - self._settings.product_days * _DAY):
             self._due.pop(half_orbit, None)
-            self._cold.discard(half_orbit)
+            self._without_temperature.discard(half_orbit)
         replaced: dict[str, float] = {}  # when each half-orbit's next revision was written
         for path in sorted(self._output.glob(f"{SOIL}_*_F*.h5"), key=lambda p: p.stem[-3:], reverse=True):
             written = path.stat().st_mtime

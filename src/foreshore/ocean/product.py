@@ -48,6 +48,13 @@ FIELDS = (
 Look = dict[str, Array]  # `row`, `column` and FIELDS, for the cells that have a value
 
 
+def make_ocean_file(
+    path: Path, resources: Resources, swath: Swath, footprint: int, executor: Executor
+) -> None:
+    """Resample a half-orbit to a footprint of 40 or 70 km, and write it to `path` as netCDF."""
+    write_ocean(path, swath, resample(resources, swath, footprint, executor), footprint)
+
+
 def resample(resources: Resources, swath: Swath, footprint: int, executor: Executor) -> dict[str, Look]:
     weather = resources.read_weather(swath)
     swath = resources.with_ancillary(swath, weather, executor.map)

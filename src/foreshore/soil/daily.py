@@ -12,6 +12,7 @@ from foreshore.datamodel.fields import Field
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_unix
+from foreshore.formats.counters import next_counter
 from foreshore.formats.maps import MapFile
 from foreshore.formats.names import ALGORITHM_ID
 from foreshore.formats.soil_layout import FORMAT_VERSION, L3_GROUPS, OPTIONS, SOIL_FIELDS
@@ -25,16 +26,16 @@ _LOCAL_HOUR = {"D": 6, "A": 18}
 def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) -> Path:
     """`day` is YYYYMMDD. An existing file is never replaced: the new one gets the next counter."""
     folder.mkdir(parents=True, exist_ok=True)
-    counters = [int(path.stem[-3:]) for path in folder.glob(f"{_KIND}_{day}_F*_[0-9][0-9][0-9].h5")]
-    path = folder / f"{_KIND}_{day}_{ALGORITHM_ID}_{max(counters, default=0) + 1:03d}.h5"
-    names = [name for name in SOIL_FIELDS if all(name in source.fields for source in sources.values())]
-    maps = (_composite([s for h, s in sources.items() if h.direction == d], d, names) for d in L3_GROUPS)
-    metadata = {
-        "DatasetIdentification": identification(path.name, _KIND),
-        "ProcessStep": software(FORMAT_VERSION),
-    }
-    metadata["Lineage"] = {"inputFileNames": strings(source.path.name for source in sources.values())}
-    write_datasets(path, itertools.chain(*maps), metadata)
+    with next_counter(folder, f"{_KIND}_{day}") as counter:
+        path = folder / f"{_KIND}_{day}_{ALGORITHM_ID}_{counter:03d}.h5"
+        names = [name for name in SOIL_FIELDS if all(name in source.fields for source in sources.values())]
+        maps = (_composite([s for h, s in sources.items() if h.direction == d], d, names) for d in L3_GROUPS)
+        metadata = {
+            "DatasetIdentification": identification(path.name, _KIND),
+            "ProcessStep": software(FORMAT_VERSION),
+        }
+        metadata["Lineage"] = {"inputFileNames": strings(source.path.name for source in sources.values())}
+        write_datasets(path, itertools.chain(*maps), metadata)
     return path
 
 

@@ -12,9 +12,10 @@ from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_iso, to_stamp
 from foreshore.errors import InputError
+from foreshore.formats.counters import next_counter
 from foreshore.formats.geos import Weather
 from foreshore.formats.maps import MapFile
-from foreshore.formats.names import SOIL, last_counters, product_name
+from foreshore.formats.names import SOIL, product_name
 from foreshore.formats.soil_layout import FORMAT_VERSION, L2_GROUP, SOIL_FIELDS
 from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.formats.storage.walk import expand
@@ -56,17 +57,18 @@ def write_l2(
     folder.mkdir(parents=True, exist_ok=True)
     times = cells["tb_time_seconds"]
     first, last = (float(np.nanmin(times)), float(np.nanmax(times))) if len(times) else (0.0, 0.0)
-    path = folder / product_name(
-        half_orbit, to_stamp(first), last_counters(folder, kind)[half_orbit] + 1, kind
-    )
-    metadata = {
-        "DatasetIdentification": identification(path.name, kind),
-        "OrbitMeasuredLocation": location(half_orbit),
-        "Extent": {"rangeBeginningDateTime": to_iso(first), "rangeEndingDateTime": to_iso(last)},
-        "ProcessStep": software(FORMAT_VERSION),
-        "Lineage": lineage,
-    }
-    write_datasets(path, ((L2_GROUP, SOIL_FIELDS[name], values) for name, values in cells.items()), metadata)
+    with next_counter(folder, f"{kind}_{half_orbit}") as counter:
+        path = folder / product_name(half_orbit, to_stamp(first), counter, kind)
+        metadata = {
+            "DatasetIdentification": identification(path.name, kind),
+            "OrbitMeasuredLocation": location(half_orbit),
+            "Extent": {"rangeBeginningDateTime": to_iso(first), "rangeEndingDateTime": to_iso(last)},
+            "ProcessStep": software(FORMAT_VERSION),
+            "Lineage": lineage,
+        }
+        write_datasets(
+            path, ((L2_GROUP, SOIL_FIELDS[name], values) for name, values in cells.items()), metadata
+        )
     return path
 
 

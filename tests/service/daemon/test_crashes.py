@@ -92,10 +92,10 @@ def test_sigkill_at_random_moments_changes_nothing(daemon, undisturbed, tmp_path
 def test_sigkill_between_each_two_steps_of_a_commit_changes_nothing(daemon, undisturbed):
     shutil.copytree(undisturbed.inbox, daemon.inbox, dirs_exist_ok=True)
     moments = [
-        dying_in("foreshore_service.ledger.products", "module.ProductBook", "add", after=True),
+        dying_in("foreshore_service.ledger.products", "module.ProductLedger", "add", after=True),
         dying_in("foreshore_service.daemon.revise.revision", "module", "put_in_place"),
         dying_in("foreshore_service.daemon.revise.revision", "module", "put_in_place", after=True),
-        dying_in("foreshore_service.ledger.granules", "module.GranuleBook", "finish"),
+        dying_in("foreshore_service.ledger.granules", "module.GranuleLedger", "finish"),
     ]
     with daemon.subscriber() as subscriber:
         for command in moments:
@@ -108,7 +108,10 @@ def test_a_granule_that_kills_the_process_is_set_aside_after_five_tries(daemon, 
     deadly = coast[:8].write(daemon.inbox)
     coast[:8].renumbered(2).write(daemon.inbox)
     command = dying_in(
-        "foreshore_service.daemon.receive.copies", "module.Spool", "read", "'_24342_' in arguments[2].name"
+        "foreshore_service.daemon.receive.copies",
+        "module.GranuleCopies",
+        "read",
+        "'_24342_' in arguments[2].name",
     )
     for _ in range(5):
         assert daemon.start(command=command, ready=False).process.wait() == -signal.SIGKILL

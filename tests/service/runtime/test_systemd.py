@@ -62,7 +62,7 @@ def test_the_watchdog_starves_while_the_worker_hangs(daemon, manager, coast):
         from foreshore_service.daemon.receive import copies
         from foreshore_service.runtime import systemd
         from foreshore_service.cli.main import main
-        copies.Spool.read = lambda *_: systemd.notify(HUNG=1) or threading.Event().wait()
+        copies.GranuleCopies.read = lambda *_: systemd.notify(HUNG=1) or threading.Event().wait()
         main()
     """
     coast[:8].write(daemon.inbox)

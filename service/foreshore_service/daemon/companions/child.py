@@ -12,45 +12,48 @@ if TYPE_CHECKING:
     from foreshore_service.settings.model import Settings
 
 
-class Job(NamedTuple):
+class CompanionRequest(NamedTuple):
     kind: str
     product: Path
     target: Path
     half_orbit: HalfOrbit
-    spool: Path
+    copies: Path
     kept: dict[HalfOrbit, list[tuple[str, Path]]]
     settings: "Settings"
 
 
-def _quicklook(job: Job) -> None:
+def _quicklook(request: CompanionRequest) -> None:
     from foreshore.formats.maps import MapFile
     from foreshore.formats.product.reader import open_product
     from foreshore.pictures import plots
 
-    grid = next(name for name, fields in open_product(job.product).items() if len(fields["cell_row"]))
-    plots.save(plots.field_map(MapFile(job.product, grid), None, None), job.target)
+    grid = next(name for name, fields in open_product(request.product).items() if len(fields["cell_row"]))
+    plots.save(plots.field_map(MapFile(request.product, grid), None, None), request.target)
 
 
-def _ocean(job: Job) -> None:
+def _ocean(request: CompanionRequest) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
     from foreshore.jit import default_threads
-    from foreshore.ocean.product import resample, write_ocean
+    from foreshore.ocean.product import make_ocean_file
     from foreshore.pipeline.resources import Resources
     from foreshore.pipeline.swath.index import RevolutionIndex
-    from foreshore_service.daemon.receive.copies import Spool
+    from foreshore_service.daemon.receive.copies import GranuleCopies
 
-    settings = job.settings
-    spool = Spool(job.spool, ())
-    swath = RevolutionIndex(lambda half_orbit: spool.recall(job.kept[half_orbit])).swath(job.half_orbit)
+    settings = request.settings
+    copies = GranuleCopies(request.copies, ())
+    swath = RevolutionIndex(lambda half_orbit: copies.recall(request.kept[half_orbit])).swath(
+        request.half_orbit
+    )
     if swath is None:
         raise SystemExit("its granules are no longer kept")
     with ThreadPoolExecutor(settings.threads or default_threads()) as executor:
-        looks = resample(Resources(settings.options()), swath, settings.ocean_footprint, executor)
-    write_ocean(job.target, swath, looks, settings.ocean_footprint)
+        make_ocean_file(
+            request.target, Resources(settings.options()), swath, settings.ocean_footprint, executor
+        )
 
 
 if __name__ == "__main__":
     os.nice(19)
-    handed: Job = pickle.load(sys.stdin.buffer)
-    {"quicklook": _quicklook, "ocean": _ocean}[handed.kind](handed)
+    request: CompanionRequest = pickle.load(sys.stdin.buffer)
+    {"quicklook": _quicklook, "ocean": _ocean}[request.kind](request)

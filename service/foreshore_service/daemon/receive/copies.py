@@ -29,7 +29,7 @@ class NotYetError(Exception):
     """The file is locked, changing or out of reach: try again later."""
 
 
-class Spool:
+class GranuleCopies:
     def __init__(self, folder: Path, further: Sequence[str]) -> None:
         self._folder = folder
         self._further = further

@@ -10,25 +10,35 @@ from foreshore.errors import InputError
 from foreshore.pipeline.product.producer import Producer
 from foreshore.pipeline.swath.index import RevolutionIndex
 from foreshore.pipeline.swath.stretches import REACH, Swath
-from foreshore_service.daemon.receive.copies import Spool
-from foreshore_service.daemon.revise.revision import Cause, Releases
+from foreshore_service.daemon.metrics import Metrics
+from foreshore_service.daemon.receive.copies import GranuleCopies
+from foreshore_service.daemon.revise.revision import NoRevision, Reviser, Trigger
 from foreshore_service.ledger.database import Database
-from foreshore_service.ledger.granules import GranuleBook, Job
-from foreshore_service.ledger.products import ProductBook, Standing
+from foreshore_service.ledger.granules import GranuleLedger, Job
+from foreshore_service.ledger.products import HalfOrbitState, ProductLedger
 
 _FUTURE = 365 * 86_400.0  # s ahead of this host's clock: far more than any host is wrong by
 
 
-class Intake:
-    def __init__(self, database: Database, spool: Spool, releases: Releases, producer: Producer) -> None:
-        self._granules = GranuleBook(database)
-        self._products = ProductBook(database)
-        self._spool = spool
-        self._releases = releases
+class Admission:
+    def __init__(
+        self,
+        database: Database,
+        copies: GranuleCopies,
+        reviser: Reviser,
+        producer: Producer,
+        metrics: Metrics,
+    ) -> None:
+        self._database = database
+        self._metrics = metrics
+        self._granules = GranuleLedger(database)
+        self._products = ProductLedger(database)
+        self._copies = copies
+        self._reviser = reviser
         self._producer = producer
         self.index = RevolutionIndex(self._recall)
 
-    def take(self, job: Job, granule: Granule, cause: Cause) -> str | None:
+    def admit(self, job: Job, granule: Granule, trigger: Trigger) -> str | None:
         """Merge a granule and revise what it touches. Safe to repeat after a crash at any point.
 
         Raises InputError if it cannot be accepted. If its good TB gives no cell, it is kept for the pieces
@@ -41,45 +51,62 @@ class Intake:
         try:
             self.index.add(granule)
             swath = self.index.swath(half_orbit)
-            standing = self._products.standing(half_orbit)
+            state = self._products.state(half_orbit)
             assert swath is not None
-            if standing and (objection := _objection(granule, swath, standing)):
+            if state and (objection := _objection(granule, swath, state)):
                 raise InputError(job.arrival.path, objection)
-            why_no_cells = self._releases.revise(
-                self._producer, swath, cause, lambda: self._keep(job, half_orbit)
-            )
+            why_no_cells = self._revise(swath, trigger, job)
         except BaseException:
             self.index.forget(half_orbit)  # it is rebuilt from the granules that were accepted
             raise
         for side in (-1, +1):
-            self._fill_holes(half_orbit.shifted(side), cause)
+            self._fill_holes(half_orbit.shifted(side), trigger)
         return why_no_cells
 
-    def _keep(self, job: Job, half_orbit: HalfOrbit) -> None:
-        self._granules.keep(job, half_orbit, self._spool.make_durable(job.checksum))
+    def _revise(self, swath: Swath, trigger: Trigger, job: Job | None = None) -> str | None:
+        """Revise a half-orbit, and return the cause if its good TB gives no cell.
 
-    def _fill_holes(self, neighbour: HalfOrbit, cause: Cause) -> None:
-        standing = self._products.standing(neighbour)
-        if standing and not standing.complete and not standing.closed:
+        The granule of `job` is recorded in the same transaction as the revision, so that a crash leaves
+        both or neither. A neighbour's revision has no job.
+        """
+        with self._reviser.prepare(self._producer, swath, trigger) as revision:
+            if isinstance(revision, NoRevision):
+                if job:
+                    with self._database.transaction():
+                        self._keep(job, swath.half_orbit)
+                return revision.why_no_cells
+            with self._metrics.stage.labels("commit").time():
+                with self._database.transaction():
+                    self._reviser.record(revision)
+                    if job:
+                        self._keep(job, swath.half_orbit)
+                if revision.announcement:
+                    self._reviser.publish(revision.announcement)
+        return None
+
+    def _keep(self, job: Job, half_orbit: HalfOrbit) -> None:
+        self._granules.keep(job, half_orbit, self._copies.make_durable(job.checksum))
+
+    def _fill_holes(self, neighbour: HalfOrbit, trigger: Trigger) -> None:
+        state = self._products.state(neighbour)
+        if state and not state.complete and not state.closed:
             swath = self.index.swath(neighbour)
-            if swath and len(swath.revolutions) >= standing.revolutions:
-                self._releases.revise(self._producer, swath, cause)
+            if swath and len(swath.revolutions) >= state.revolutions:
+                self._revise(swath, trigger)
 
     def _recall(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
-        return self._spool.recall(self._granules.kept(half_orbit))
+        return self._copies.recall(self._granules.kept(half_orbit))
 
 
-def _objection(granule: Granule, swath: Swath, standing: Standing) -> str | None:
+def _objection(granule: Granule, swath: Swath, state: HalfOrbitState) -> str | None:
     """Why the revision would be worse than the product before it, if it would."""
     gone = f"the earlier granules of half-orbit {swath.half_orbit} are no longer kept"
-    if standing.closed and not _is_whole(granule, swath):
+    if state.closed and not _is_whole(granule, swath):
         return f"{gone}, so only a whole granule can revise it"
-    if standing.closed and granule.source.rank[:3] < standing.rank[:3]:  # a piece has a later stamp
+    if state.closed and granule.source.rank[:3] < state.rank[:3]:  # a piece has a later stamp
         return f"{gone}, and its product was made from a later release"
-    if len(swath.revolutions) < standing.revolutions - 1:  # a better orbit can move the ends by a revolution
-        return (
-            f"{gone}, and this one has {len(swath.revolutions)} revolutions to their {standing.revolutions}"
-        )
+    if len(swath.revolutions) < state.revolutions - 1:  # a better orbit can move the ends by a revolution
+        return f"{gone}, and this one has {len(swath.revolutions)} revolutions to their {state.revolutions}"
     return None
 
 

@@ -5,35 +5,37 @@ name; one transaction records it; only then is it renamed and announced. Before 
 simply done again, with the same result. After it, `recover` finishes the job.
 """
 
+import contextlib
 import logging
 import math
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from foreshore.coast.averages import Averages, Contribution
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 from foreshore.datamodel.tile import Tile, TileEntry
-from foreshore.formats.names import PRODUCT, last_counters, product_name
+from foreshore.formats.counters import next_counter
+from foreshore.formats.names import PRODUCT, product_name
 from foreshore.formats.storage.durable import put_in_place, sync, temporary_name
 from foreshore.formats.storage.scratch_file import remove_leftovers
 from foreshore.pipeline.product.producer import Draft, Order, Producer
 from foreshore.pipeline.swath.stretches import Swath
-from foreshore.stream.wire import Header
 from foreshore_service.daemon.metrics import POINTING_AXES, Metrics
 from foreshore_service.daemon.send.publisher import Publisher
+from foreshore_service.ledger.announcement import AnnouncedTile, Announcement
 from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.history import StoredHistory
-from foreshore_service.ledger.products import ProductBook, Standing
+from foreshore_service.ledger.products import HalfOrbitState, ProductLedger
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.logs import log
 
 
 @dataclass
-class Cause:
+class Trigger:
     """The arrival behind some revisions."""
 
     time: float
@@ -42,13 +44,30 @@ class Cause:
     sent: set[str] = field(default_factory=set)  # digests, so that a retry does not send tiles again
 
 
-class Releases:
+@dataclass(frozen=True)
+class Revision:
+    """What a half-orbit's revolutions change, computed but not yet recorded in the ledger."""
+
+    half_orbit: HalfOrbit
+    state: HalfOrbitState
+    contribution: Contribution  # its open-water sums, for the running averages
+    announcement: Announcement | None  # None if no tile changed, so that there is no new file
+
+
+@dataclass(frozen=True)
+class NoRevision:
+    """The result when there is nothing to record: the revolutions are as before, or give no cell."""
+
+    why_no_cells: str | None = None
+
+
+class Reviser:
     def __init__(
         self, database: Database, output: Path, publisher: Publisher, metrics: Metrics, health: Health
     ) -> None:
         self._database = database
         self._output = output
-        self._book = ProductBook(database)
+        self._products = ProductLedger(database)
         self._history = StoredHistory(database)
         self._publisher = publisher
         self._metrics = metrics
@@ -57,143 +76,66 @@ class Releases:
 
     def resume_numbering(self) -> None:
         """Let replay serve what is in place, which the last product recorded may not be."""
-        last = self._book.last()
-        unplaced = last is not None and os.path.exists(temporary_name(self._output / last["name"]))  # noqa: PTH110
-        self._publisher.sequence = self._book.last_sequence() - unplaced
+        last = self._products.last()
+        unplaced = last is not None and os.path.exists(temporary_name(self._output / last.name))  # noqa: PTH110
+        self._publisher.sequence = self._products.last_sequence() - unplaced
 
     def recover(self) -> None:
         """After a start or a storage error: finish the last product, and clear away unrecorded ones."""
         self._output.mkdir(parents=True, exist_ok=True)
-        if last := self._book.last():
-            self._complete(last)
+        if last := self._products.last():
+            self.publish(last)
         remove_leftovers(self._output, PRODUCT)
 
-    def revise(
-        self, producer: Producer, swath: Swath, cause: Cause, also: Callable[[], None] = lambda: None
-    ) -> str | None:
-        """Publish what has changed. `also` adds to the transaction that records it.
+    @contextlib.contextmanager
+    def prepare(self, producer: Producer, swath: Swath, trigger: Trigger) -> Iterator[Revision | NoRevision]:
+        """Compute a half-orbit's tiles, send the changed ones, and write the file under its temporary name.
 
-        If there is good TB and no cell, nothing is published, and the cause is returned.
+        Pass a `Revision` to `record` and then to `publish` inside the ``with`` block, which reserves the
+        file's counter.
         """
-        half_orbit = swath.half_orbit
-        standing = self._book.standing(half_orbit)
-        if standing and standing.fingerprint == swath.fingerprint():
-            with self._database.transaction():
-                also()
-            return None
-        previous = self._book.newest(half_orbit, self._publisher.sequence)
-        order = self._order(swath, standing, previous)
-        with self._metrics.stage.labels("tiles").time():
-            draft = producer.produce(order, lambda tile, digest: self._send(tile, digest, cause))
-        if previous is None and (why := draft.why_no_cells(cause.screened)):
-            draft.writer.discard()
-            with self._database.transaction():
-                also()
-            return why
-        stamp = standing.stamp if standing else cause.stamp
-        announcement = None
-        if previous is None or draft.entries != order.previous:
-            announcement = self._write(draft, product_name(half_orbit, stamp, order.counter), previous, cause)
-        draft.writer.discard()
-        counter = order.counter if announcement or not standing else standing.counter
-        with self._metrics.stage.labels("commit").time():
-            with self._database.transaction():
-                self._book.save(half_orbit, _standing(swath, stamp, counter, order.averages))
-                self._history.contribute(Contribution(half_orbit, swath.time, draft.statistics.contribution))
-                if announcement:
-                    self._book.add(announcement)
-                also()
-            if announcement:
-                self._complete(announcement)
-        return None
+        state = self._products.state(swath.half_orbit)
+        if state and state.fingerprint == swath.fingerprint():
+            yield NoRevision()
+            return
+        series = f"{PRODUCT}_{swath.half_orbit}"
+        with next_counter(self._output, series, after=state.counter if state else 0) as counter:
+            yield self._compute(producer, swath, trigger, state, counter)
 
-    def _order(self, swath: Swath, standing: Standing | None, previous: Header | None) -> Order:
-        half_orbit = swath.half_orbit
-        averages = standing.averages if standing else None
-        averages = averages or Averages.before(
-            half_orbit, swath.time, self._history.contributions_before(half_orbit)
-        )
-        counter = max(standing.counter if standing else 0, last_counters(self._output)[half_orbit]) + 1
-        keys = ("grid", "index", "revision", "complete", "cells", "digest")
-        entries = [TileEntry(*(tile[key] for key in keys)) for tile in previous["tiles"]] if previous else []
-        return Order(swath, averages, counter, entries, self._output)
+    def record(self, revision: Revision) -> None:
+        """Write a revision to the ledger, as part of the caller's transaction."""
+        self._products.save(revision.half_orbit, revision.state)
+        self._history.contribute(revision.contribution)
+        if revision.announcement:
+            self._products.add(revision.announcement)
 
-    def _send(self, tile: Tile, digest: str, cause: Cause) -> None:
-        identity = f"{tile.orbit}{tile.direction}{tile.grid}{tile.index}{digest}"
-        with self._sending:
-            if identity in cause.sent:
-                return
-            now = time.time()
-            tile = replace(tile, arrival_time=cause.time, publication_time=now)
-            self._publisher.tile(tile, digest)
-            if not cause.sent:
-                self._metrics.latency.labels("first_tile").observe(max(now - cause.time, 0))
-            cause.sent.add(identity)
-        self._metrics.count_tile(tile)
-        self._health.progress()
-
-    def _write(self, draft: Draft, name: str, previous: Header | None, cause: Cause) -> Header:
-        with self._metrics.stage.labels("write").time():
-            draft.write(self._output / name)
-            sync(self._output)
-        self._health.progress()
-        sequence = self._book.last_sequence() + 1
-        swath = draft.order.swath
-        since = (
-            {(t["grid"], t["index"], t["revision"]): t["sequence"] for t in previous["tiles"]}
-            if previous
-            else {}
-        )
-        tiles = [
-            {
-                "grid": e.grid,
-                "index": e.tile,
-                "revision": e.revision,
-                "complete": e.complete,
-                "cells": e.cells,
-            }
-            | {"digest": e.digest, "sequence": since.get(e[:3], sequence)}
-            for e in draft.entries
-        ]
-        return {
-            "sequence": sequence,
-            **swath.half_orbit._asdict(),
-            "revision": draft.order.counter,
-            "name": name,
-            "bytes": temporary_name(self._output / name).stat().st_size,
-            "complete": swath.complete,
-            "fore_aft_difference": draft.statistics.fore_aft_spread,
-            "suspect": draft.statistics.suspect,
-            "pointing_offset": dict(zip(POINTING_AXES, draft.statistics.pointing, strict=True)),
-            "ancillary_problems": draft.shortfalls,
-            **dict(zip(("observation_start", "observation_end"), swath.observed(), strict=True)),
-            "arrival_time": cause.time,
-            "publication_time": time.time(),
-            "tiles": tiles,
-        }
-
-    def _complete(self, product: Header) -> None:
+    def publish(self, product: Announcement) -> None:
         """Put a recorded product in place and announce it. Doing so twice does no harm."""
         metrics = self._metrics
-        path = self._output / product["name"]
-        spread = product["fore_aft_difference"]
-        metrics.last_publish.set(product["publication_time"])
+        path = self._output / product.name
+        spread = product.fore_aft_difference
+        metrics.last_publish.set(product.publication_time)
         metrics.fore_aft.set(math.nan if spread is None else spread)
-        for axis, km in product["pointing_offset"].items():
+        for axis, km in product.pointing_offset.items():
             metrics.pointing.labels(axis).set(math.nan if km is None else 1000 * km)
-        metrics.show_averages(self._history.averages_after(HalfOrbit(product["orbit"], product["direction"])))
+        metrics.show_averages(self._history.averages_after(product.half_orbit))
         if not temporary_name(path).exists():
-            self._publisher.sequence = product["sequence"]
+            self._publisher.sequence = product.sequence
             return
         put_in_place(path)
-        seconds = max(time.time() - product["arrival_time"], 0)
+        seconds = max(time.time() - product.arrival_time, 0)
         metrics.latency.labels("product").observe(seconds)
-        metrics.products.labels("first" if product["revision"] == 1 else "revision").inc()
-        metrics.suspect.inc(product["suspect"])
+        metrics.products.labels("first" if product.revision == 1 else "revision").inc()
+        metrics.suspect.inc(product.suspect)
         self._publisher.product(product)
-        summary = {key: product[key] for key in ("sequence", "complete")}
-        log("product published", file=path, **summary, seconds=round(seconds, 3))
-        if problems := product["ancillary_problems"]:
+        log(
+            "product published",
+            file=path,
+            sequence=product.sequence,
+            complete=product.complete,
+            seconds=round(seconds, 3),
+        )
+        if problems := product.ancillary_problems:
             metrics.shortfalls.inc()
             log(
                 "ancillary input lacking; default path used",
@@ -201,11 +143,112 @@ class Releases:
                 file=path,
                 cause="; ".join(problems),
             )
-        if product["suspect"]:
+        if product.suspect and spread is not None:
             log("fore and aft looks disagree", logging.WARNING, file=path, kelvin=round(spread, 1))
 
+    def _compute(
+        self, producer: Producer, swath: Swath, trigger: Trigger, state: HalfOrbitState | None, counter: int
+    ) -> Revision | NoRevision:
+        """Do the work of `prepare`, once the counter is reserved."""
+        half_orbit = swath.half_orbit
+        previous = self._products.newest(half_orbit, self._publisher.sequence)
+        order = self._order(swath, state, previous, counter)
+        with self._metrics.stage.labels("tiles").time():
+            draft = producer.produce(order, lambda tile, digest: self._send(tile, digest, trigger))
+        if previous is None and (cause := draft.why_no_cells(trigger.screened)):
+            draft.writer.discard()
+            return NoRevision(cause)
+        stamp = state.stamp if state else trigger.stamp
+        announcement = None
+        if previous is None or draft.entries != order.previous:
+            announcement = self._write(draft, product_name(half_orbit, stamp, counter), previous, trigger)
+        elif state:
+            counter = state.counter  # no tile changed, so the last file stays the newest
+        draft.writer.discard()
+        contribution = Contribution(half_orbit, swath.time, draft.statistics.contribution)
+        return Revision(
+            half_orbit, _state_after(swath, stamp, counter, order.averages), contribution, announcement
+        )
 
-def _standing(swath: Swath, stamp: str, counter: int, averages: Averages) -> Standing:
+    def _order(
+        self, swath: Swath, state: HalfOrbitState | None, previous: Announcement | None, counter: int
+    ) -> Order:
+        half_orbit = swath.half_orbit
+        averages = state.averages if state else None
+        averages = averages or Averages.before(
+            half_orbit, swath.time, self._history.contributions_before(half_orbit)
+        )
+        tiles = previous.tiles if previous else ()
+        entries = [TileEntry(t.grid, t.index, t.revision, t.complete, t.cells, t.digest) for t in tiles]
+        return Order(swath, averages, counter, entries, self._output)
+
+    def _send(self, tile: Tile, digest: str, trigger: Trigger) -> None:
+        identity = f"{tile.orbit}{tile.direction}{tile.grid}{tile.index}{digest}"
+        with self._sending:
+            if identity in trigger.sent:
+                return
+            now = time.time()
+            tile = replace(tile, arrival_time=trigger.time, publication_time=now)
+            self._publisher.tile(tile, digest)
+            if not trigger.sent:
+                self._metrics.latency.labels("first_tile").observe(max(now - trigger.time, 0))
+            trigger.sent.add(identity)
+        self._metrics.count_tile(tile)
+        self._health.progress()
+
+    def _write(
+        self, draft: Draft, name: str, previous: Announcement | None, trigger: Trigger
+    ) -> Announcement:
+        with self._metrics.stage.labels("write").time():
+            draft.write(self._output / name)
+            sync(self._output)
+        self._health.progress()
+        sequence = self._products.last_sequence() + 1
+        swath = draft.order.swath
+        # A tile that has not changed keeps the sequence number under which it first went out.
+        earlier = {(t.grid, t.index, t.revision): t.sequence for t in previous.tiles} if previous else {}
+        tiles = tuple(
+            AnnouncedTile(
+                grid=entry.grid,
+                index=entry.tile,
+                revision=entry.revision,
+                complete=entry.complete,
+                cells=entry.cells,
+                digest=entry.digest,
+                sequence=earlier.get((entry.grid, entry.tile, entry.revision), sequence),
+            )
+            for entry in draft.entries
+        )
+        observation_start, observation_end = swath.observed()
+        return Announcement(
+            sequence=sequence,
+            orbit=swath.half_orbit.orbit,
+            direction=swath.half_orbit.direction,
+            revision=draft.order.counter,
+            name=name,
+            bytes=temporary_name(self._output / name).stat().st_size,
+            complete=swath.complete,
+            fore_aft_difference=draft.statistics.fore_aft_spread,
+            suspect=draft.statistics.suspect,
+            pointing_offset=dict(zip(POINTING_AXES, draft.statistics.pointing, strict=True)),
+            ancillary_problems=draft.shortfalls,
+            observation_start=observation_start,
+            observation_end=observation_end,
+            arrival_time=trigger.time,
+            publication_time=time.time(),
+            tiles=tiles,
+        )
+
+
+def _state_after(swath: Swath, stamp: str, counter: int, averages: Averages) -> HalfOrbitState:
     ranks = [source.rank for source in swath.revolutions.sources() if source.half_orbit == swath.half_orbit]
-    facts = (max(ranks, default=Rank()), len(swath.revolutions), swath.complete, swath.fingerprint())
-    return Standing(stamp, counter, *facts, closed=False, averages=averages)
+    return HalfOrbitState(
+        stamp=stamp,
+        counter=counter,
+        rank=max(ranks, default=Rank()),
+        revolutions=len(swath.revolutions),
+        complete=swath.complete,
+        fingerprint=swath.fingerprint(),
+        closed=False,
+        averages=averages,
+    )

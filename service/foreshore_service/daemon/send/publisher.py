@@ -9,8 +9,9 @@ import zmq
 from foreshore.datamodel.tile import Tile
 from foreshore.stream.wire import Header, Message, encode, tile_message
 from foreshore_service.daemon.metrics import Metrics
-from foreshore_service.daemon.send.pytroll import Announcer
+from foreshore_service.daemon.send.pytroll import PytrollAnnouncer
 from foreshore_service.daemon.send.sockets import Gate, Outlet
+from foreshore_service.ledger.announcement import Announcement
 from foreshore_service.runtime.logs import log
 
 # Queued for one subscriber before it starts to lose messages: one half-orbit, about 130 MB. Subscribers that
@@ -28,18 +29,18 @@ class Publisher:
         self._lock = threading.Lock()
         self.address = self._outlet.address
         self.stream = stream
-        self.announcer: Announcer | None = None
+        self.announcer: PytrollAnnouncer | None = None
         self.sequence = 0  # of the last product that is in place
 
     def tile(self, tile: Tile, digest: str) -> None:
         self._send(tile_message(tile, digest))
 
-    def product(self, announcement: Header) -> None:
-        self.sequence = announcement["sequence"]
-        self._announce("product", announcement)
+    def product(self, announcement: Announcement) -> None:
+        self.sequence = announcement.sequence
+        self._announce("product", announcement.to_header())
 
-    def ocean(self, announcement: Header) -> None:
-        self._announce("ocean", announcement)
+    def ocean(self, header: Header) -> None:
+        self._announce("ocean", header)
 
     def heartbeat(self) -> None:
         self._send(Message("heartbeat", {"sequence": self.sequence, "publication_time": time.time()}))
@@ -53,10 +54,10 @@ class Publisher:
                     return
             time.sleep(0.01)
 
-    def _announce(self, kind: str, announcement: Header) -> None:
-        self._send(Message(kind, announcement))
+    def _announce(self, kind: str, header: Header) -> None:
+        self._send(Message(kind, header))
         if self.announcer:
-            self.announcer.announce(kind, announcement)
+            self.announcer.announce(kind, header)
 
     def _send(self, message: Message) -> None:
         frames = encode(self.stream, message)

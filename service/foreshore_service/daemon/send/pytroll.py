@@ -14,7 +14,7 @@ from foreshore.stream.wire import Header
 from foreshore_service.daemon.send.sockets import Gate, Outlet
 
 
-class Announcer:
+class PytrollAnnouncer:
     """Safe to call from any thread."""
 
     def __init__(self, gate: Gate, address: str, subject: str, output: Path) -> None:

@@ -16,7 +16,7 @@ from foreshore.stream.wire import Header, Message, WireError, encode, get, parse
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.daemon.send.publisher import Publisher
 from foreshore_service.daemon.send.sockets import Gate, Outlet
-from foreshore_service.ledger.products import ProductBook
+from foreshore_service.ledger.products import ProductLedger
 from foreshore_service.runtime.logs import log
 
 PAGE = 50  # products in one listing
@@ -30,27 +30,27 @@ class Replay:
         gate: Gate,
         address: str,
         limit: float,
-        book: ProductBook,
+        products: ProductLedger,
         output: Path,
         publisher: Publisher,
         metrics: Metrics,
     ) -> None:
         self._outlet = Outlet(gate, zmq.ROUTER, address, _REPLIES_PER_CLIENT)
         self._limit = limit
-        self._book = book
+        self._products = products
         self._output = output
         self._publisher = publisher
         self._metrics = metrics
         self.address = self._outlet.address
 
     def run(self, stop: threading.Event) -> None:
-        roomy = time.monotonic()
+        last_within_limit = time.monotonic()
         while not stop.is_set():
             queued = self._outlet.queued
             self._metrics.queued.labels("replay").set(queued)
             if queued <= self._limit:
-                roomy = time.monotonic()
-            elif time.monotonic() - roomy > _BUSY_FOR:
+                last_within_limit = time.monotonic()
+            elif time.monotonic() - last_within_limit > _BUSY_FOR:
                 self._metrics.overflows.labels("replay").inc()
                 self._outlet.drop_clients()
             if self._outlet.socket.poll(100):
@@ -92,31 +92,29 @@ class Replay:
     def _list(self, request: Header) -> Message:
         latest = self._publisher.sequence
         if "max_age" in request:
-            after = min(self._book.sequence_at(time.time() - get(request, "max_age", float)), latest)
+            after = min(self._products.sequence_at(time.time() - get(request, "max_age", float)), latest)
         else:
             after = get(request, "after", int)
-        products = self._book.listing(after, latest, PAGE)
-        through = products[-1]["sequence"] if len(products) == PAGE else latest
+        products = self._products.listing(after, latest, PAGE)
+        through = products[-1].sequence if len(products) == PAGE else latest
         numbers = {
             "after": after,
             "through": through,
             "sequence": latest,
-            "lost_through": self._book.lost_through(),
+            "lost_through": self._products.lost_through(),
         }
-        return Message("products", {**numbers, "products": products})
+        return Message("products", {**numbers, "products": [product.to_header() for product in products]})
 
     def _tile(self, request: Header) -> Message:
         half_orbit = HalfOrbit(get(request, "orbit", int), get(request, "direction", str))
         name = (get(request, "grid", str), get(request, "index", int))
         if half_orbit.direction not in ("A", "D"):
             raise WireError('"direction" must be "A" or "D"')
-        product = self._book.newest(half_orbit, self._publisher.sequence)
-        listed = (
-            next((t for t in product["tiles"] if (t["grid"], t["index"]) == name), None) if product else None
-        )
+        product = self._products.newest(half_orbit, self._publisher.sequence)
+        listed = next((t for t in product.tiles if (t.grid, t.index) == name), None) if product else None
         if product is None or listed is None:
             return _error("gone", "no product holds that tile")
-        path = self._output / product["name"]
+        path = self._output / product.name
         try:
             tile = open_product(path).tile(*name)
         except (InputError, KeyError) as error:
@@ -124,8 +122,8 @@ class Replay:
                 raise InputError(path, "the output folder cannot be read") from error
             log("product cannot be replayed", logging.ERROR, file=path, cause=describe(error))
             return _error("gone", "the product's file was deleted or damaged")
-        times = {key: product[key] for key in ("arrival_time", "publication_time")}
-        return tile_message(replace(tile, **times), listed["digest"])
+        tile = replace(tile, arrival_time=product.arrival_time, publication_time=product.publication_time)
+        return tile_message(tile, listed.digest)
 
 
 def _error(code: str, text: str) -> Message:

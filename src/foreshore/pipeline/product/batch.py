@@ -10,7 +10,8 @@ from typing import Protocol
 from foreshore.coast.averages import WINDOW, Averages, Contribution
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import InputError, RefusedError
-from foreshore.formats.names import last_counters, product_name
+from foreshore.formats.counters import next_counter
+from foreshore.formats.names import PRODUCT, product_name
 from foreshore.formats.storage.durable import put_in_place
 from foreshore.jit import default_threads
 from foreshore.pipeline.options import Options
@@ -83,19 +84,19 @@ def run_batch(
                 yield None
                 continue
             averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
-            counter = last_counters(output)[half_orbit] + 1
-            draft = producer.produce(Order(swath, averages, counter, folder=output))
-            if cause := draft.why_no_cells(archive.screened(half_orbit)):
-                draft.writer.discard()
-                archive.refuse(half_orbit, cause)
-                yield None
-                continue
-            path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
-            draft.write(path)
-            for shortfall in draft.shortfalls:
-                _LOG.warning("%s: %s", path.name, shortfall)
-            if not any(entry.cells for entry in draft.entries):
-                _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
-            put_in_place(path)
+            with next_counter(output, f"{PRODUCT}_{half_orbit}") as counter:
+                draft = producer.produce(Order(swath, averages, counter, folder=output))
+                if cause := draft.why_no_cells(archive.screened(half_orbit)):
+                    draft.writer.discard()
+                    archive.refuse(half_orbit, cause)
+                    yield None
+                    continue
+                path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
+                draft.write(path)
+                for shortfall in draft.shortfalls:
+                    _LOG.warning("%s: %s", path.name, shortfall)
+                if not any(entry.cells for entry in draft.entries):
+                    _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
+                put_in_place(path)
             history.contribute(Contribution(half_orbit, swath.time, draft.statistics.contribution))
             yield path
