@@ -12,7 +12,7 @@ KM_PER_DEGREE = 110.57  # the shortest degree of latitude, so km / KM_PER_DEGREE
 
 
 def to_cartesian(lat: Floats, lon: Floats) -> Floats:
-    """The points on the surface at these geodetic coordinates."""
+    """Return the Earth-fixed points on the surface at these geodetic coordinates."""
     phi, lam = np.radians(lat, dtype=np.float64), np.radians(lon, dtype=np.float64)
     sine = np.sin(phi)
     normal_radius = SEMI_MAJOR / np.sqrt(1 - E2 * sine**2)
@@ -27,11 +27,14 @@ def to_geodetic(points: Floats) -> tuple[Floats, Floats]:
 
 
 def intersect(origin: Floats, direction: Floats) -> Floats:
-    """Where rays from above first meet the surface."""
+    """Return the points where rays from above first meet the surface.
+
+    With the ellipsoid scaled to a unit sphere, this is the nearer root of |origin + reach·direction|² = 1.
+    """
     to_sphere = np.array([1, 1, 1 / (1 - FLATTENING)]) / SEMI_MAJOR
-    o, d = origin * to_sphere, direction * to_sphere
-    b, a = dot(o, d), dot(d, d)
-    reach: Floats = (-b - np.sqrt(b**2 - a * (dot(o, o) - 1))) / a
+    start, heading = origin * to_sphere, direction * to_sphere
+    b, a = dot(start, heading), dot(heading, heading)
+    reach: Floats = (-b - np.sqrt(b**2 - a * (dot(start, start) - 1))) / a
     return origin + reach[..., None] * direction
 
 
@@ -41,7 +44,7 @@ def vertical(points: Floats) -> Floats:
 
 
 def turn_east(vectors: Floats, radians: Floats) -> Floats:
-    """Rotate about the polar axis."""
+    """Rotate vectors eastward about the polar axis."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     cos = np.cos(radians)
     sin = np.sin(radians)
@@ -49,7 +52,10 @@ def turn_east(vectors: Floats, radians: Floats) -> Floats:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """Row by row, and without BLAS, whose rounding depends on the array's length."""
+    """Return the dot product of each pair of rows.
+
+    It avoids BLAS, whose rounding depends on the array's length.
+    """
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
 
 
@@ -62,5 +68,5 @@ def unit(vectors: Floats) -> Floats:
 
 
 def wrap_longitude(lon: Floats) -> Floats:
-    """Into [−180, 180), leaving values that are already there untouched."""
+    """Bring longitudes into [−180, 180), leaving those that are already there untouched."""
     return lon - 360 * np.floor((lon.astype(np.float64) + 180) / 360).astype(lon.dtype)

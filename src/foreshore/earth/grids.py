@@ -16,7 +16,10 @@ _Q_POLE = 1 + (1 - E2) * math.atanh(_E) / _E
 
 @dataclass(frozen=True)
 class Grid:
-    """One grid. Rows count from the top and columns from the left, both from zero."""
+    """The size and projection of one EASE2 grid.
+
+    Rows count from the top and columns from the left, both from zero.
+    """
 
     name: str
     epsg: int
@@ -30,6 +33,7 @@ class Grid:
         return (column + (0.5 - self.columns / 2)) * self.size
 
     def y(self, row: Array) -> Floats:
+        """Metres above the origin on the map, at the centre of a row."""
         return ((self.rows / 2 - 0.5) - row) * self.size
 
     def centres(self, row: Array, column: Array) -> tuple[Floats, Floats]:
@@ -69,8 +73,11 @@ GRIDS = {grid.name: grid for grid in (GLOBAL, NORTH, SOUTH)}
 
 
 def _q(sine: Floats) -> Floats:
-    """Snyder's q (3-12): proportional to the area between the equator and a latitude."""
-    square = E2 * sine**2  # its series in this is exact to 1e-13, and far quicker than the logarithm
+    """Compute Snyder's q (3-12) from the sine of a latitude.
+
+    q is proportional to the area between the equator and that latitude.
+    """
+    square = E2 * sine**2  # a series in this gives q to 1e-13, far quicker than Snyder's logarithm
     q: Floats = (
         (1 - E2)
         * sine
@@ -80,7 +87,7 @@ def _q(sine: Floats) -> Floats:
 
 
 def _latitude(q: Floats) -> Floats:
-    """The inverse of q, by Snyder's series (3-18), which is good to 2 mm."""
+    """Return the latitude in degrees that has this q, by Snyder's series (3-18), which is good to 2 mm."""
     beta = np.arcsin(np.clip(q / _Q_POLE, -1, 1))
     lat: Floats = np.degrees(
         beta

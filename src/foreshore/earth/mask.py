@@ -18,14 +18,20 @@ _BEAM_BOXES = ((10.0, 1.0), (25.0, 0.5), (45.0, 0.05), (170.0, 0.001))
 
 
 class Raster(NamedTuple):
-    """The pixels, stored once per distinct 9 km block: 50 MB instead of 500."""
+    """The mask's 1 km pixels, in a form that kernels can read.
+
+    All uniform 9 km blocks of one class share an entry, so it takes 50 MB instead of 500.
+    """
 
     block: Ints  # (rows, columns) of the 9 km grid: which entry of `pixels`
     pixels: Ints  # (n, 9, 9); the first three are all land, all sea and all lake
 
 
 class Mask:
-    """Answers questions about the surface at and around places."""
+    """The water mask: says what surface lies at a place, and how much water lies around it.
+
+    Places are in degrees. `blocks` and `pixels` are the compact form that `mask_file` describes.
+    """
 
     def __init__(self, blocks: Array, pixels: Array) -> None:
         mixed = blocks == MIXED
@@ -57,10 +63,10 @@ class Mask:
         return self.lake_share(lat, lon) >= 0.5
 
     def lake_share(self, lat: Floats, lon: Floats) -> Floats:
-        """Roughly, the share of lakes in the water that a beam sees. Shares under 2% count as none."""
+        """Estimate the share of lakes in the water that a beam sees. Shares under 2% count as none."""
         row, column = (index // BLOCK for index in _pixel(lat, lon))
         sea, lake, _ = self._count(row, column, _BEAM_BOXES[-1:])
-        both = np.flatnonzero(sea * lake)  # elsewhere the widest box settles it
+        both = np.flatnonzero(sea * lake)  # only where sea and lake meet do the inner boxes matter
         sea[both], lake[both], _ = self._count(row[both], column[both], _BEAM_BOXES)
         share: Floats = np.clip(((lake + 1e-9) / (sea + lake + 1e-9) - 0.02) / 0.96, 0, 1)
         return share
@@ -75,13 +81,17 @@ class Mask:
     def _count(
         self, row: Ints, column: Ints, boxes: Iterable[tuple[float, float]], cover: bool = False
     ) -> Array:
-        """Weighted counts of the pixels of sea, of lake and of any kind."""
+        """Count the pixels of sea, of lake and of any kind in boxes around 9 km cells, as (3, n).
+
+        Each of `boxes` is a half-width in km and the weight of a pixel. `_box_extents` explains `cover`.
+        """
         counts = np.zeros((3, len(row)))
         for km, weight in boxes:
             _count_boxes(self._sea, self._lake, _box_extents(km, cover), weight, row, column, counts)
         return counts
 
     def _summed_area(self, kind: int) -> Ints:
+        """Build the table whose entry (r, c) counts the pixels of `kind` above row r and left of column c."""
         per_entry = (self.raster.pixels == kind).sum(axis=(1, 2), dtype=np.uint8)
         table = np.zeros((GLOBAL.rows + 1, GLOBAL.columns + 1), np.int32)
         _accumulate(per_entry, self.raster.block, table)
@@ -89,7 +99,7 @@ class Mask:
 
 
 def load_mask(path: Path | None = None) -> Mask:
-    """The mask in a user's file, or the shipped one."""
+    """Read the mask in a user's file or, with no path, the one that ships with foreshore."""
     return Mask(*read_mask(path)) if path else _shipped()
 
 
@@ -106,13 +116,14 @@ def _shipped() -> Mask:
 
 
 def _pixel(lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
+    """Return the row and column of the 1 km pixel under each place."""
     row, column = (np.floor(index).astype(np.int64) for index in PIXELS.locate(lat, lon))
     return np.clip(row, 0, PIXELS.rows - 1), column % PIXELS.columns
 
 
 @functools.cache
 def _box_extents(km: float, cover: bool) -> Ints:
-    """For each 9 km row: the first row, the row after the last, and the half-width in columns of its box.
+    """Tabulate each 9 km row's box: its first row, the row after its last, and its half-width in columns.
 
     The box reaches `km` from the block's centre or, with `cover`, from anywhere in the block.
     """
@@ -129,6 +140,10 @@ def _box_extents(km: float, cover: bool) -> Ints:
 
 @kernel
 def _accumulate(per_entry: Ints, block: Ints, table: Ints) -> None:
+    """Fill a summed-area table, from the count of pixels in each entry of the raster.
+
+    table[r, c] = Σ per_entry[block[i, j]]  over i < r and j < c
+    """
     for row in range(block.shape[0]):
         running = 0
         for column in range(block.shape[1]):
@@ -138,7 +153,10 @@ def _accumulate(per_entry: Ints, block: Ints, table: Ints) -> None:
 
 @inlined
 def _left_of(table: Ints, top: int, bottom: int, column: int) -> int:
-    """The sum over rows [top, bottom) up to a column, which may lie a turn of the globe either way."""
+    """Count the pixels in rows [top, bottom) that lie left of a column, from a summed-area table.
+
+    The column may lie a turn of the globe beyond either edge.
+    """
     if 0 <= column < table.shape[1]:
         return int(table[bottom, column] - table[top, column])
     turns, rest = divmod(column, table.shape[1] - 1)
@@ -150,6 +168,10 @@ def _left_of(table: Ints, top: int, bottom: int, column: int) -> int:
 def _count_boxes(
     sea: Ints, lake: Ints, extents: Ints, weight: float, row: Ints, column: Ints, counts: Floats
 ) -> None:
+    """Add `weight` times each box's pixels of sea, of lake and of any kind to the three rows of `counts`.
+
+    pixels in a box = pixels left of its east edge − pixels left of its west edge
+    """
     for i in range(len(row)):
         top, bottom, half_width = extents[row[i], 0], extents[row[i], 1], extents[row[i], 2]
         west, east = column[i] - half_width, column[i] + half_width + 1

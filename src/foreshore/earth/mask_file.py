@@ -22,7 +22,7 @@ _VERSION = 1
 
 
 def read_mask(path: Path) -> tuple[Array, Array]:
-    """`blocks` and `pixels` from a compact .npz, or from a whole raster as .npy or bare bytes."""
+    """Read `blocks` and `pixels` from a compact .npz, or from a whole raster as .npy or bare bytes."""
     try:
         blocks, pixels = _read_compact(path) if path.suffix == ".npz" else compact(_strips(path))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
@@ -31,11 +31,12 @@ def read_mask(path: Path) -> tuple[Array, Array]:
 
 
 def write_mask(path: Path, blocks: Array, pixels: Array) -> None:
+    """Write a mask in the compact form."""
     write_archive(path, version=np.array(_VERSION), blocks=blocks, pixels=pixels)
 
 
 def write_archive(path: Path, **arrays: Array) -> None:
-    """As `numpy.savez`, but with LZMA."""
+    """Write arrays as `numpy.savez` does, but compressed with LZMA."""
     with zipfile.ZipFile(path, "w") as archive:
         for name, array in arrays.items():
             entry = zipfile.ZipInfo(f"{name}.npy")  # undated, so that a rebuild gives the same bytes
@@ -45,7 +46,7 @@ def write_archive(path: Path, **arrays: Array) -> None:
 
 
 def compact(strips: Iterable[Array]) -> tuple[Array, Array]:
-    """Pack a raster, given as strips of BLOCK rows from north to south."""
+    """Pack a raster into `blocks` and `pixels`. It comes as strips of BLOCK rows, from north to south."""
     blocks, pixels = [], []
     for strip in strips:
         if strip.min() < LAND or strip.max() > LAKE:
@@ -58,9 +59,12 @@ def compact(strips: Iterable[Array]) -> tuple[Array, Array]:
 
 
 def _read_compact(path: Path) -> tuple[Array, Array]:
+    """Read the compact form, and check its version, shapes and classes."""
     with path.open("rb") as file, np.load(file) as archive:
         if archive["version"] != _VERSION:
-            raise ValueError(f"its format is version {archive['version']}, and this release reads {_VERSION}")
+            raise ValueError(
+                f"its format is version {archive['version']}, and this foreshore reads {_VERSION}"
+            )
         blocks, pixels = archive["blocks"].astype(np.uint8), archive["pixels"].astype(np.uint8)
     if blocks.shape != (GLOBAL.rows, GLOBAL.columns) or pixels.shape != ((blocks == MIXED).sum(), 9, 9):
         raise ValueError("its blocks and pixels do not fit the 9 km global grid")
@@ -70,6 +74,7 @@ def _read_compact(path: Path) -> tuple[Array, Array]:
 
 
 def _strips(path: Path) -> Iterable[Array]:
+    """Open a whole 1 km raster as strips of BLOCK rows, without loading it all."""
     shape = (PIXELS.rows, PIXELS.columns)
     raster = np.load(path, mmap_mode="r") if path.suffix == ".npy" else np.memmap(path, np.uint8, "r")
     if raster.shape not in (shape, (shape[0] * shape[1],)) or raster.dtype.kind not in "bui":

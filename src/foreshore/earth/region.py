@@ -6,7 +6,7 @@ from foreshore.arrays import Bools, Floats
 
 
 class Region(NamedTuple):
-    """In degrees. It crosses 180° if `east` lies beyond that."""
+    """A named box, with its edges in degrees. To cross 180°, give an `east` greater than 180."""
 
     name: str
     south: float
@@ -15,4 +15,5 @@ class Region(NamedTuple):
     east: float
 
     def holds(self, lat: Floats, lon: Floats) -> Bools:
+        """Whether each place lies in the box, edges included."""
         return (lat >= self.south) & (lat <= self.north) & ((lon - self.west) % 360 <= self.east - self.west)

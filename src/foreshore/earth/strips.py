@@ -21,18 +21,21 @@ FULL = 255  # the share of a cell that is all water
 
 
 class Cells(NamedTuple):
-    """Strips run from south to north, and cells east from 180°."""
+    """The geometry and water share of every strip, in a form that kernels can read.
+
+    Strips run from south to north, and their cells run east from 180°.
+    """
 
     centre: Floats  # (strips, 2): km from the axis, and from the equator's plane
     normal: Floats  # (strips, 2): the same two parts of the vertical
     turn: Floats  # (strips, 2): the cosine and sine of a cell's width in longitude
     length: Ints  # (strips,): in cells
     start: Ints  # (strips,): where each begins in `share`
-    share: Ints  # each strip runs on round the globe for one more Vector
+    share: Ints  # 0 to FULL; a strip's first VECTOR cells are repeated at its end, for vector loads
 
 
 class Strips:
-    """Each strip is filled in when it is first needed."""
+    """The mask averaged onto cells about `km` wide. A strip is computed when it is first needed."""
 
     def __init__(self, raster: Raster, km: float) -> None:
         edges = np.linspace(-90, 90, round(180 * KM_PER_DEGREE / km) + 1)
@@ -49,7 +52,7 @@ class Strips:
         self._lock = threading.Lock()
 
     def between(self, south: float, north: float) -> Cells:
-        """The cells, valid between two latitudes."""
+        """Return the cells, having computed every strip between two latitudes. Others may hold garbage."""
         first, last = ((np.clip([south, north], -90, 90) + 90) / 180 * len(self._filled)).astype(int)
         with self._lock:
             missing = first + np.flatnonzero(~self._filled[first : last + 1])
@@ -60,6 +63,10 @@ class Strips:
 
 @kernel
 def _add_row(raster: Raster, row: int, weight: float, of_blocks: Floats, of_pixels: Floats) -> None:
+    """Add `weight` for each water pixel in one row of the mask to the sums of its columns.
+
+    A block that is all water is added once, to `of_blocks`. Pixels of mixed blocks go to `of_pixels`.
+    """
     for column, entry in enumerate(raster.block[row // BLOCK]):
         if entry >= MIXED:
             for i in range(BLOCK):
@@ -70,7 +77,13 @@ def _add_row(raster: Raster, row: int, weight: float, of_blocks: Floats, of_pixe
 
 @kernel
 def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Cells) -> None:
-    """Exact means by area: down each column of pixels, then along the running sum of those."""
+    """Compute the share of water in every cell of `strips`, as an exact mean by area.
+
+        share = FULL · (S(east edge) − S(west edge)) / the cell's width in pixels
+
+    S is the running sum, from west to east, of each pixel column's mean water within the strip. `rows` holds
+    the fractional pixel row of each edge between strips.
+    """
     of_blocks = scratch[0]
     running = scratch[1]
     last_row = len(raster.block) * BLOCK - 1
@@ -90,12 +103,12 @@ def _fill(raster: Raster, rows: Floats, strips: Ints, scratch: Floats, cells: Ce
                 sums[i] = water
         count = cells.length[strip]
         share = cells.share[cells.start[strip] :]
-        before = 0.0
+        to_west_edge = 0.0
         for cell in range(count):
             edge = (cell + 1) * columns / count
             pixel = min(int(edge), columns - 1)
-            upto = running[pixel] + (edge - pixel) * (running[pixel + 1] - running[pixel])
-            share[cell] = int((upto - before) * count / columns * FULL + 0.5)
-            before = upto
+            to_east_edge = running[pixel] + (edge - pixel) * (running[pixel + 1] - running[pixel])
+            share[cell] = int((to_east_edge - to_west_edge) * count / columns * FULL + 0.5)
+            to_west_edge = to_east_edge
         for cell in range(count, count + VECTOR):
             share[cell] = share[cell - count]

@@ -15,19 +15,22 @@ STAMP = "%Y%m%dT%H%M%S"  # as in file names
 
 
 def to_unix(seconds: float) -> float:
+    """Convert J2000 seconds to Unix time."""
     return float(_to_unix(np.asarray(seconds)))
 
 
 def from_unix(unix: float) -> float:
+    """Convert a Unix time to J2000 seconds."""
     return float(from_unix_times(np.asarray(unix)))
 
 
 def from_unix_times(unix: Floats) -> Floats:
+    """Convert an array of Unix times to J2000 seconds."""
     return unix - _EPOCH + np.searchsorted(_LEAPS, unix, side="right")
 
 
 def to_iso(seconds: float) -> str:
-    """UTC to the millisecond, as NASA writes it: 2019-08-22T22:48:57.923Z."""
+    """Format J2000 seconds as UTC to the millisecond, as NASA writes it: 2019-08-22T22:48:57.923Z."""
     return str(to_iso_bytes(np.array([seconds]))[0].decode())
 
 
@@ -41,10 +44,12 @@ def to_iso_bytes(seconds: Floats) -> Array:
 
 
 def to_stamp(seconds: float) -> str:
+    """Format J2000 seconds as UTC to the nearest second, as in file names: 20190822T224858."""
     return datetime.fromtimestamp(round(to_unix(seconds)), UTC).strftime(STAMP)
 
 
 def from_stamp(stamp: str) -> float:
+    """Convert a file name's time stamp to J2000 seconds."""
     return from_unix(datetime.strptime(stamp, STAMP).replace(tzinfo=UTC).timestamp())
 
 

@@ -10,7 +10,12 @@ _OMEGA = 2 * np.pi * FREQUENCY
 
 
 def mironov(moisture: Floats, clay: Floats | float) -> Array:
-    """Moist soil (Mironov et al. 2009). Moisture is in m³/m³ and clay is a fraction."""
+    """Return the complex relative permittivity of moist soil (Mironov et al. 2009).
+
+        ε = (n_dry + (n_bound − 1)·m_bound + (n_free − 1)·(m − m_bound))²
+
+    The moisture m is in m³/m³, m_bound is the part of it that is bound, and clay is a fraction by mass.
+    """
     (dry, bound, free), limit = mironov_parts(clay)
     bound_water = np.minimum(moisture, limit)
     permittivity: Array = (dry + bound * bound_water + free * (moisture - bound_water)) ** 2
@@ -18,7 +23,11 @@ def mironov(moisture: Floats, clay: Floats | float) -> Array:
 
 
 def mironov_parts(clay: Floats | float) -> tuple[Array, Floats]:
-    """Dry soil's refractive index and what a unit of bound and of free water adds; the most that is bound."""
+    """Return the terms of Mironov's model that depend on clay alone.
+
+    First come the complex refractive indices n_dry, n_bound − 1 and n_free − 1, in one array. Then comes the
+    most water that the soil can bind, in m³/m³.
+    """
     c = 100 * np.asarray(clay)
     dry = 1.634 - 0.539e-2 * c + 0.2748e-4 * c**2 + 1j * (0.03952 - 0.04038e-2 * c)
     bound = _debye(79.8 - 0.854 * c + 32.7e-4 * c**2, 1.062e-11 + 3.450e-14 * c, 0.3112 + 0.467e-2 * c)
@@ -27,7 +36,7 @@ def mironov_parts(clay: Floats | float) -> tuple[Array, Floats]:
 
 
 def klein_swift(temperature: Floats, salinity: Floats | float) -> Array:
-    """Water (Klein and Swift 1977). Temperature is in K and salinity in psu."""
+    """Return water's complex relative permittivity (Klein and Swift 1977), from K and psu."""
     t = temperature - 273.15
     s = salinity
     static = (87.134 - 1.949e-1 * t - 1.276e-2 * t**2 + 2.491e-4 * t**3) * (
@@ -36,18 +45,29 @@ def klein_swift(temperature: Floats, salinity: Floats | float) -> Array:
     relaxation = (1.768e-11 - 6.086e-13 * t + 1.104e-14 * t**2 - 8.111e-17 * t**3) * (
         1 + 2.282e-5 * s * t - 7.638e-4 * s - 7.760e-6 * s**2 + 1.105e-8 * s**3
     )
-    d = 25 - t
-    beta = 2.0333e-2 + 1.266e-4 * d + 2.464e-6 * d**2 - s * (1.849e-5 - 2.551e-7 * d + 2.551e-8 * d**2)
-    conductivity = s * (0.182521 - 1.46192e-3 * s + 2.09324e-5 * s**2 - 1.28205e-7 * s**3) * np.exp(-d * beta)
+    below_25 = 25 - t
+    beta = (
+        2.0333e-2
+        + 1.266e-4 * below_25
+        + 2.464e-6 * below_25**2
+        - s * (1.849e-5 - 2.551e-7 * below_25 + 2.551e-8 * below_25**2)
+    )
+    conductivity = (
+        s * (0.182521 - 1.46192e-3 * s + 2.09324e-5 * s**2 - 1.28205e-7 * s**3) * np.exp(-below_25 * beta)
+    )
     return _debye(static, relaxation, conductivity)
 
 
 def fresnel(permittivity: Array, incidence: float = INCIDENCE) -> Floats:
-    """Power reflectivity, V and H along a new first axis."""
+    """Return a flat surface's power reflectivity at `incidence` degrees: V and H along a new first axis."""
     cosine = np.cos(np.radians(incidence))
     root = np.sqrt(permittivity - (1 - cosine**2))
     return np.stack([abs((near - root) / (near + root)) ** 2 for near in (permittivity * cosine, cosine)])
 
 
 def _debye(static: Floats | float, relaxation: Floats | float, conductivity: Floats) -> Array:
+    """Return water's permittivity by Debye's law, from its relaxation time τ (s) and conductivity σ (S/m).
+
+    ε = 4.9 + (ε_static − 4.9) / (1 − iωτ) + iσ / (ωε₀)
+    """
     return 4.9 + (static - 4.9) / (1 - 1j * _OMEGA * relaxation) + 1j * conductivity / (_OMEGA * 8.854e-12)

@@ -5,7 +5,7 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.emission.dielectric import INCIDENCE, fresnel, mironov
 
-_MOISTURE, _OPACITY = 0.2, 0.25  # typical
+_MOISTURE, _OPACITY = 0.2, 0.25  # typical land: m³/m³, and along the slant path
 
 
 def land_brightness(
@@ -17,11 +17,17 @@ def land_brightness(
     albedo: Floats | float = 0.05,
     roughness: Floats | float = 0.13,
 ) -> Floats:
-    """TB in K, shaped (2, n) for V and H. `opacity` is along the slant path; the defaults are grassland's."""
+    """Return the TB of vegetated soil in K, shaped (2, n) for V and H.
+
+        TB = T · ((1 − r)·γ + (1 − albedo)·(1 − γ)·(1 + r·γ))
+        γ = exp(−opacity),  r = r_flat · exp(−roughness · cos²40°)
+
+    T is in K, moisture in m³/m³, and `opacity` is along the slant path. The defaults are grassland's.
+    """
     reflectivity = fresnel(mironov(moisture, clay)) * np.exp(-roughness * np.cos(np.radians(INCIDENCE)) ** 2)
-    through = np.exp(-opacity)
-    canopy = (1 - albedo) * (1 - through) * (1 + reflectivity * through)
-    tb: Floats = temperature * ((1 - reflectivity) * through + canopy)
+    transmissivity = np.exp(-opacity)
+    canopy = (1 - albedo) * (1 - transmissivity) * (1 + reflectivity * transmissivity)
+    tb: Floats = temperature * ((1 - reflectivity) * transmissivity + canopy)
     return tb
 
 

@@ -26,7 +26,10 @@ _GALE_SLOPE = np.array([[0.4053], [0.4372]])
 
 
 def water_brightness(temperature: Floats, salinity: Floats | float, wind: Floats) -> Floats:
-    """TB in K, shaped (2, n) for V and H."""
+    """Return wind-roughened water's TB in K, as (2, n) for V and H, from K, psu and m/s.
+
+    TB = T · (e_flat + Δe_wind · e_flat / e_flat(20 °C)),  where e is emissivity
+    """
     flat = 1 - fresnel(klein_swift(temperature, salinity))
     flat_at_20 = 1 - fresnel(klein_swift(np.array([293.15]), salinity))
     added = polyval(np.minimum(wind, _GALE), _WIND.T) + _GALE_SLOPE * np.maximum(wind - _GALE, 0)
@@ -41,7 +44,10 @@ def typical_temperature(lat: Floats) -> Floats:
 
 
 def typical_water_brightness(temperature: Floats, is_lake: Bools, wind: Floats | float = np.nan) -> Floats:
-    """`water_brightness` at a typical salinity, and wind where that is NaN. Water is kept from 0 to 35 °C."""
+    """Return `water_brightness` at a typical salinity, and at a typical wind where `wind` is NaN.
+
+    The temperature is clipped to between 0 and 35 °C.
+    """
     if np.ndim(wind) == 0 and np.isnan(wind):
         return _at_typical_wind(temperature, is_lake)
     speed = np.where(np.isnan(wind), np.where(is_lake, _LAKE_WIND, _SEA_WIND), wind)
@@ -49,7 +55,7 @@ def typical_water_brightness(temperature: Floats, is_lake: Bools, wind: Floats |
 
 
 def _at_typical_wind(temperature: Floats, is_lake: Bools) -> Floats:
-    """From a table, to 1e-4 K."""
+    """Interpolate water's TB at the typical wind from a table, which is good to 1e-4 K."""
     step, share = np.divmod((np.clip(temperature, *_LIQUID) - _LIQUID[0]) / _STEP, 1)
     below = is_lake * (_table().shape[1] // 2) + step.astype(np.int64)
     tb: Floats = (1 - share) * _table().take(below, axis=1) + share * _table().take(below + 1, axis=1)
@@ -58,6 +64,7 @@ def _at_typical_wind(temperature: Floats, is_lake: Bools) -> Floats:
 
 @functools.cache
 def _table() -> Floats:
+    """Tabulate V and H against temperature: the sea's entries first, and then the lakes'."""
     temperature = np.arange(_LIQUID[0], _LIQUID[1] + 2 * _STEP, _STEP)
     kinds = ((SEA_SALINITY, _SEA_WIND), (0.0, _LAKE_WIND))
     return np.hstack(

@@ -6,7 +6,10 @@ from foreshore.arrays import Floats
 
 
 def rotate(v: Floats, h: Floats, degrees: Floats) -> tuple[Floats, Floats, Floats]:
-    """V, H and T3 above the ionosphere, from V and H below it."""
+    """Return V, H and T3 above the ionosphere, from V and H below it (all in K) and the angle Ω.
+
+    V′ − H′ = (V − H)·cos 2Ω,  T3 = (V − H)·sin 2Ω,  V′ + H′ = V + H
+    """
     mean = (v + h) / 2
     half_q = (v - h) / 2
     angle = np.radians(2 * degrees)
@@ -14,7 +17,10 @@ def rotate(v: Floats, h: Floats, degrees: Floats) -> tuple[Floats, Floats, Float
 
 
 def unrotate(v: Floats, h: Floats, third: Floats) -> tuple[Floats, Floats]:
-    """V and H below the ionosphere, taking the Earth's own T3 as zero (Yueh 2000)."""
+    """Return V and H below the ionosphere, taking the Earth's own T3 as zero (Yueh 2000).
+
+    V − H = √((V′ − H′)² + T3²),  V + H = V′ + H′  (K; primes are above the ionosphere)
+    """
     mean = (v + h) / 2
     half_q = np.sqrt((v - h) ** 2 + third**2) / 2
     return mean + half_q, mean - half_q

@@ -15,7 +15,10 @@ _CROSS_POLAR = 0.16  # amplitude relative to the co-polar one at the half-power 
 
 
 def mueller_pattern(pattern: Pattern, spacecraft: Floats, aim: Floats, ground: Floats) -> Floats:
-    """(4, 4, n) per unit area at the surface points `ground`, up to a constant factor."""
+    """Return the antenna's Mueller matrix per unit area at the surface points `ground`, as (4, 4, n).
+
+    The beam runs from `spacecraft` to `aim`. Positions are Earth-fixed, in km. The scale is arbitrary.
+    """
     rays = ground - spacecraft
     direction = unit(rays)
     up = vertical(ground)
@@ -24,6 +27,7 @@ def mueller_pattern(pattern: Pattern, spacecraft: Floats, aim: Floats, ground: F
     x, y = (np.degrees(np.arcsin(dot(direction, axis))) for axis in (sideways, np.cross(sideways, boresight)))
 
     def amplitude(stretch: float) -> Floats:
+        """One port's co-polar amplitude, for a beam narrowed by `stretch` in x and widened in y."""
         return np.sqrt(np.interp(np.hypot(x * stretch, y / stretch), ANGLES, pattern.gain, right=0))
 
     v, h = amplitude(1 + _ELLIPTICITY), amplitude(1 - _ELLIPTICITY)
@@ -38,7 +42,7 @@ def mueller_pattern(pattern: Pattern, spacecraft: Floats, aim: Floats, ground: F
 
 
 def from_jones(vv: Array, vh: Array, hv: Array, hh: Array) -> Floats:
-    """The matrix that takes (V, H, T3, T4) of a wave to those of the wave that a Jones matrix makes of it."""
+    """Convert the four elements of a Jones matrix to the Mueller matrix that acts on (V, H, T3, T4)."""
     v_mix, h_mix, co, cross = vv * vh.conj(), hv * hh.conj(), vv * hh.conj(), vh * hv.conj()
     from_v, from_h = 2 * vv * hv.conj(), 2 * vh * hh.conj()
     return np.array(

@@ -19,13 +19,13 @@ ANGLES = np.linspace(0, CONE, 2001)
 
 
 def from_sum_and_difference(matrix: Floats) -> Floats:
-    """A matrix on (V + H, V − H, T3, T4), as one on (V, H, T3, T4)."""
+    """Convert a matrix that acts on (V + H, V − H, T3, T4) to one that acts on (V, H, T3, T4)."""
     basis = np.array([[1, 1, 0, 0], [1, -1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
     return np.linalg.solve(basis, matrix @ basis)
 
 
 def scan_axes(places: Floats, spacecraft: Floats) -> tuple[Floats, Floats]:
-    """Level unit vectors at footprints: the way that the scan moves, and away from the spacecraft."""
+    """Return two level unit vectors at each footprint: along the scan, and away from the spacecraft."""
     up = vertical(places)
     along = unit(np.cross(up, places - spacecraft))
     return along, np.cross(along, up)
@@ -38,18 +38,23 @@ def ground_reach(degrees: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
+    """An antenna pattern that is symmetric about its boresight."""
+
     gain: Floats  # at ANGLES, 1 on boresight
 
     @classmethod
     def model(cls, width: float = BEAM_WIDTH, skirt: float = 0.04) -> "Pattern":
-        """A Gaussian main lobe, and a skirt three times as wide that holds a share `skirt` of the power."""
+        """Build a pattern from a Gaussian main lobe and a skirt three times as wide.
+
+        `width` is the lobe's full width at half power, in degrees. `skirt` is the skirt's share of the power.
+        """
         spread = (ANGLES / (width / 2)) ** 2
         gain = (1 - skirt) * 0.5**spread + skirt / 9 * 0.5 ** (spread / 9)
         return cls(gain / gain[0])
 
     @classmethod
     def read(cls, path: Path) -> "Pattern":
-        """NASA's pattern file, averaged over azimuth and over the two ports.
+        """Read NASA's pattern file, and average it over azimuth and over the two ports.
 
         As in JPL's salinity processor, a port's power is the sum of the squares of its four arrays.
         """
@@ -67,6 +72,7 @@ class Pattern:
 
     @functools.cached_property
     def half_power_angle(self) -> float:
+        """The angle from boresight, in degrees, at which the gain has fallen to a half."""
         below = int(np.argmax(self.gain < 0.5))
         return float(np.interp(0.5, self.gain[[below, below - 1]], ANGLES[[below, below - 1]]))
 
@@ -77,7 +83,9 @@ class Pattern:
         return sigma, sigma / math.cos(math.radians(40))
 
     def rays(self, count: int, cone: float = CONE) -> Floats:
-        """Unit vectors (across, across, along boresight) that each stand for an equal share of the gain.
+        """Return `count` rays within `cone` degrees that each stand for an equal share of the gain.
+
+        They are unit vectors: two components across the boresight, then one along it.
 
         They lie on a Fibonacci spiral, which covers the beam far more evenly than random rays would.
         """
@@ -90,6 +98,7 @@ class Pattern:
 
 
 def _numbers(file: h5py.File, name: str) -> Floats:
+    """Read one numeric array of a pattern file, or raise ContentError if it is missing."""
     dataset = hdf5_read.find_numbers(file, name, 20_000_000)
     if dataset is None:
         raise hdf5_read.ContentError(f"it is not an antenna pattern: it lacks {name}")

@@ -16,18 +16,23 @@ from foreshore.earth.strips import FULL, Cells, Strips
 from foreshore.instrument.pattern import ANGLES, CONE, Pattern, ground_reach
 from foreshore.jit import inlined, kernel
 
-_FINE, _COARSE = 5.0, 18.0  # km: against brute force they cost up to 0.003
+# Cell sizes in km. With them a fraction is within 0.003 of the sum over every pixel.
+_FINE, _COARSE = 5.0, 18.0
 _CORE = (1.7, 2.9)  # half-power angles, between which the core fades out
-_ENTRIES = 4096
+_ENTRIES = 4096  # in a table of gain
 
 
 class _Gain(NamedTuple):
+    """One part of the gain, core or skirt, as a table over the angle θ from boresight."""
+
     table: Floats  # evenly spaced in sin²θ; the last entry is zero
     scale: float  # entries per unit of sin²θ
     reach: float  # km on the ground
 
 
 class WaterFraction:
+    """Computes footprints' gain-weighted water fractions, for one mask and one antenna pattern."""
+
     def __init__(self, mask: Mask, pattern: Pattern) -> None:
         inner, outer = (min(factor * pattern.half_power_angle, CONE) for factor in _CORE)
         core = np.cos(np.clip((ANGLES - inner) / max(outer - inner, 0.01), 0, 1) * np.pi / 2) ** 2
@@ -41,11 +46,15 @@ class WaterFraction:
         ]
 
     def of(self, spacecraft: Floats, lat: Floats, lon: Floats) -> Floats:
-        """For beams from `spacecraft`, (n, 3) km, aimed at places. It is exactly 0 or 1 far from shores."""
+        """Return the water fraction of beams from `spacecraft`, (n, 3) in km, aimed at places in degrees.
+
+        It is exactly 0 or 1 far from shores.
+        """
         core, skirt = (self._mean(*part, spacecraft, lat, lon) for part in self._parts)
         return skirt + self._core_power * (core - skirt)
 
     def _mean(self, gain: _Gain, strips: Strips, spacecraft: Floats, lat: Floats, lon: Floats) -> Floats:
+        """Return the water fraction under one part of the gain, integrating only beams that reach a shore."""
         share = self._mask.water_share(lat, lon, gain.reach)
         shore = np.flatnonzero((share > 0) & (share < 1))
         if len(shore):
@@ -60,6 +69,7 @@ class WaterFraction:
 
 
 def _tabulate(gain: Floats, degrees: float) -> _Gain:
+    """Resample a gain given at ANGLES, out to `degrees`, so that a kernel can look it up by sin²θ."""
     limit = math.sin(math.radians(degrees)) ** 2
     angles = np.degrees(np.arcsin(np.sqrt((np.arange(_ENTRIES) + 0.5) / _ENTRIES * limit)))
     return _Gain(np.append(np.interp(angles, ANGLES, gain), 0.0), _ENTRIES / limit, ground_reach(degrees))
@@ -69,7 +79,13 @@ def _tabulate(gain: Floats, degrees: float) -> _Gain:
 def _along_strip(
     cells: Cells, gain: _Gain, strip: int, lon: float, half_width: float, origin: Floats, axis: Floats
 ) -> tuple[float, float]:
-    """The gain times solid angle of a run of cells, and the part of that on water."""
+    """Sum the weights of one strip's cells within `half_width` of `lon` (radians), and their water.
+
+        weight = G(θ) · cos(incidence) · width / range²
+
+    The result is Σ weight and Σ weight·share. Lengths are in km; the strips' common height is left out. θ is
+    measured from the unit vector `axis`, at the spacecraft's position `origin`.
+    """
     start, count = cells.start[strip], cells.length[strip]
     step = 2 * math.pi / count
     ring = cells.centre[strip, 0]
@@ -83,9 +99,10 @@ def _along_strip(
     for _ in range(min(int(2 * half_width / step) + 1, count)):
         x, y = ring * cos - origin[0], ring * sin - origin[1]
         inverse_square = 1 / (x * x + y * y + z * z)
-        off_axis = 1 - (x * axis[0] + y * axis[1] + z * axis[2]) ** 2 * inverse_square
+        sin2_theta = 1 - (x * axis[0] + y * axis[1] + z * axis[2]) ** 2 * inverse_square
+        # range × cos(incidence); the square root below divides the range out again
         facing = -(cells.normal[strip, 0] * (x * cos + y * sin) + cells.normal[strip, 1] * z)
-        weight = gain.table[min(int(off_axis * gain.scale), _ENTRIES)] * facing * inverse_square
+        weight = gain.table[min(int(sin2_theta * gain.scale), _ENTRIES)] * facing * inverse_square
         weight *= math.sqrt(inverse_square)
         total += weight
         water += weight * cells.share[start + cell]
@@ -98,6 +115,13 @@ def _along_strip(
 def _integrate(
     cells: Cells, gain: _Gain, origins: Floats, axes: Floats, lat: Floats, lon: Floats, means: Floats
 ) -> None:
+    """Fill `means` with each beam's gain-weighted share of water, from 0 to 1.
+
+        f = Σ G(θ)·ΔΩ·share / Σ G(θ)·ΔΩ
+
+    The sums run over the cells within the gain's reach, and ΔΩ is a cell's solid angle. `origins` are the
+    spacecraft's positions in km, `axes` the unit boresights, and `lat` and `lon` are in radians.
+    """
     strips = len(cells.centre)
     arc = math.radians(gain.reach / KM_PER_DEGREE)
     height = math.pi / strips

@@ -42,7 +42,10 @@ def simulate_granule(
 def write_granule(
     path: Path, half_orbit: HalfOrbit, revolutions: Ints, table: Table, delay: float = 0.0
 ) -> None:
-    """`delay` moves the clock alone, so that one simulation can stand for many half-orbits."""
+    """Write a table of simulated footprints as an L1B_TB granule, which appears only when it is whole.
+
+    `delay`, in seconds, moves the clock alone, so that one simulation can stand for many half-orbits.
+    """
     start, stop = orbit.half_orbit_span(half_orbit)
     time = table["tb_time_seconds"] + delay
     outside = ((time < start) | (time >= stop)) * _OUTSIDE_HALF_ORBIT
@@ -66,6 +69,7 @@ def write_granule(
 
 
 def _spacecraft(revolutions: Ints, delay: float) -> Table:
+    """Compute the granule's spacecraft fields, a row per revolution, in metres, seconds and degrees."""
     time = revolutions * TURN
     position = orbit.position(time)
     velocity = orbit.velocity(time)
@@ -83,7 +87,7 @@ def _spacecraft(revolutions: Ints, delay: float) -> Table:
 
 
 def _store(file: h5py.File, name: str, values: Array) -> None:
-    """As NASA does: one gzip chunk, and fill for what is missing."""
+    """Write one field as NASA does: in NASA's type, as one gzip chunk, with fill for what is missing."""
     whole_numbers = is_flag(name) or name.endswith("_status")
     dtype = np.dtype("<u2" if whole_numbers else "<f8" if "_time" in name else "<f4")
     fill = dtype.type(FLAG_FILL if whole_numbers else FILL)

@@ -33,6 +33,7 @@ def fractal(
 
 @inlined
 def _node_and_weight(points: Floats, i: int, axis: Floats) -> tuple[int, float]:
+    """Return the lattice node below point `i` along an axis, and the next node's weight, 3t² − 2t³."""
     coordinate = points[i, 0] * axis[0] + points[i, 1] * axis[1] + points[i, 2] * axis[2]
     node = math.floor(coordinate)
     t = coordinate - node
@@ -41,6 +42,12 @@ def _node_and_weight(points: Floats, i: int, axis: Floats) -> tuple[int, float]:
 
 @kernel
 def _add_octave(points: Floats, axes: Floats, lattice: Floats, amplitude: float, field: Floats) -> None:
+    """Add features of one size to `field`, by smooth interpolation in a lattice of random values.
+
+        field += amplitude · Σ wx·wy·wz·lattice[node]  over the 8 nodes around each point
+
+    `axes` turns a point in km into lattice coordinates.
+    """
     wrap = _SIDE - 1
     for i in range(len(points)):
         x, wx = _node_and_weight(points, i, axes[0])

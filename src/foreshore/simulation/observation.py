@@ -29,7 +29,10 @@ class Seen(NamedTuple):
 
 
 class _Chart(NamedTuple):
-    """The scene on a plane that touches the globe. Nodes are fixed by the plane, not by the extent drawn."""
+    """The scene, sampled on a plane that touches the globe, for kernels to interpolate.
+
+    The nodes' places depend on the plane alone, and not on the extent that is drawn.
+    """
 
     axes: Floats  # (2, 3)
     corner: Floats  # km along each axis
@@ -39,7 +42,7 @@ class _Chart(NamedTuple):
 
 
 class Observer:
-    """Looks at the part of a scene around some places, within 3,000 km of `centre`."""
+    """Integrates beams over the part of a scene around `places`, all within 3,000 km of `centre`."""
 
     def __init__(self, scene: Scene, mask: Mask, centre: Floats, places: Floats) -> None:
         self._mask = mask
@@ -52,6 +55,7 @@ class Observer:
         extent = flat.max(axis=1) + margin - corner
 
         def nodes(step: float) -> Floats:
+            """The surface points under a square lattice on the chart, with nodes `step` km apart."""
             a, b = (
                 start + np.arange(0, size + step, step) for start, size in zip(corner, extent, strict=True)
             )
@@ -68,7 +72,11 @@ class Observer:
     def observe(
         self, spacecraft: Floats, aim: Floats, pattern: Pattern, rays: int, cone: float = CONE
     ) -> Seen:
-        """Integrate over beams from `spacecraft` aimed at the surface points `aim`."""
+        """Integrate over beams from `spacecraft` aimed at the surface points `aim`.
+
+        Positions are (n, 3) in km. A beam that holds a shore is traced with `rays` rays, out to `cone`
+        degrees.
+        """
         along = unit(aim - spacecraft)
         sideways = unit(np.cross(along, spacecraft))
         frames = np.stack([sideways, np.cross(along, sideways), along], axis=1)
@@ -100,6 +108,7 @@ class Observer:
 
 
 def _pixel_rows() -> Floats:
+    """Tabulate the mask's fractional row against height above the equator's plane."""
     lat = np.linspace(-90, 90, 1 << 16)
     heights = np.linspace(-SEMI_MAJOR, SEMI_MAJOR, _ROW_TABLE + 1)
     rows = np.interp(heights, to_cartesian(lat, 0 * lat)[:, 2], PIXELS.locate(lat, 0 * lat)[0])
@@ -108,6 +117,7 @@ def _pixel_rows() -> Floats:
 
 @inlined
 def _bilinear(nodes: Floats, row: float, column: float, channel: int) -> float:
+    """Interpolate one channel of a lattice at a fractional row and column."""
     i, j = int(row), int(column)
     near = nodes[i, j, channel] + (column - j) * (nodes[i, j + 1, channel] - nodes[i, j, channel])
     far = nodes[i + 1, j, channel] + (column - j) * (nodes[i + 1, j + 1, channel] - nodes[i + 1, j, channel])
@@ -117,7 +127,13 @@ def _bilinear(nodes: Floats, row: float, column: float, channel: int) -> float:
 
 @inlined
 def _hit_ground(chart: _Chart, origin: Floats, frame: Floats, directions: Floats, hits: Floats) -> None:
-    """For each ray: x, y and z where it meets the ellipsoid, then its two coordinates on the chart."""
+    """Fill `hits` with each ray's x, y and z on the ellipsoid, then its two coordinates on the chart (km).
+
+        hit = origin + reach·d,  reach = (−b − √(b² − a·clearance)) / a
+
+    This is the nearer root of x² + y² + z²/(1 − flattening)² = SEMI_MAJOR². The ray's direction d is given in
+    the beam's own axes, which are the rows of `frame`.
+    """
     squash = 1 / (1 - FLATTENING) ** 2
     clearance = origin[0] ** 2 + origin[1] ** 2 + squash * origin[2] ** 2 - SEMI_MAJOR**2
     for ray in range(directions.shape[1]):
@@ -138,6 +154,7 @@ def _hit_ground(chart: _Chart, origin: Floats, frame: Floats, directions: Floats
 
 @inlined
 def _surface_under(chart: _Chart, raster: Raster, x: float, y: float, z: float) -> int:
+    """Return LAND, SEA or LAKE at an Earth-fixed point on the surface, in km."""
     height = (z / SEMI_MAJOR + 1) * (_ROW_TABLE / 2)
     below = int(height)
     row = chart.pixel_rows[below] + (height - below) * (chart.pixel_rows[below + 1] - chart.pixel_rows[below])
@@ -159,7 +176,13 @@ def _trace(
     hits: Floats,
     sums: Floats,
 ) -> None:
-    """Add up, for each beam: land V and H, water V and H, rays on water, and ice."""
+    """Trace the rays of each of `beams`, and add what they hit to that beam's row of `sums`.
+
+        beam's TB = (Σ land TB + Σ water TB) / number of rays
+
+    No weights appear, since each ray stands for an equal share of the gain. The columns of `sums` are land V
+    and H and water V and H (K), the count of rays on water, and the sum of their frozen shares.
+    """
     for beam in beams:
         _hit_ground(chart, origins[beam], frames[beam], directions, hits)
         for ray in range(hits.shape[1]):

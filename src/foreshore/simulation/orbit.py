@@ -18,41 +18,46 @@ _NODE_LON = np.radians(-78.956665)
 _RADIUS = 7063.0  # km
 _INCLINATION = np.radians(98.12)
 _ECCENTRICITY = 0.00116  # frozen, with the perigee over the north
-_RATE = 2 * np.pi / PERIOD
+_RATE = 2 * np.pi / PERIOD  # rad/s along the orbit
 _DAY = 2 * np.pi / 86_400  # rad/s: the orbit plane keeps pace with the sun
 
 LOOK_ANGLE = 35.5  # degrees off nadir
 SLOTS = 241
 _FOOTPRINTS_PER_TURN = 239.6
 _INTERVAL = 0.017  # s between footprints, which leaves a pause of 3° in each turn
-_ROW_START = 270.0  # scan angle
+_ROW_START = 270.0  # degrees: the scan angle at which a granule's row begins
 _BEFORE, _REVOLUTIONS = 120.0, 779  # a granule starts this many seconds early, and has this many rows
 
 
 class Scan(NamedTuple):
-    """The slots of some revolutions, (revolutions, SLOTS)."""
+    """The time and scan angle of each footprint slot in some revolutions, shaped (revolutions, SLOTS)."""
 
     time: Floats  # NaN in the slots left over
     angle: Floats  # degrees anticlockwise from ahead
 
 
 def half_orbit_span(half_orbit: HalfOrbit) -> tuple[float, float]:
-    """From one extreme of latitude to the other, in J2000 seconds."""
+    """Return a half-orbit's start and end in J2000 seconds: from one extreme of latitude to the other."""
     start = _NODE_TIME + (half_orbit.number - 2 * _ORBIT - 0.5) * PERIOD / 2 - 2 * _ECCENTRICITY / _RATE
     return start, start + PERIOD / 2
 
 
 def half_orbit_at(time: float) -> HalfOrbit:
+    """Return the half-orbit that is under way at a J2000 time."""
     first = HalfOrbit(_ORBIT, "A")
     return first.shifted(int((time - half_orbit_span(first)[0]) // (PERIOD / 2)))
 
 
 def granule_revolutions(half_orbit: HalfOrbit) -> Ints:
-    """Revolutions are numbered from J2000, so that neighbouring granules share theirs exactly."""
+    """Return the numbers of the revolutions in a half-orbit's granule.
+
+    Revolutions are numbered from J2000, so that neighbouring granules share theirs exactly.
+    """
     return int((half_orbit_span(half_orbit)[0] - _BEFORE) // TURN) + np.arange(_REVOLUTIONS)
 
 
 def scan(revolutions: Ints) -> Scan:
+    """Lay out the footprints of numbered revolutions. Each holds 239 or 240, so some slots stay empty."""
     whole, part = np.divmod(revolutions * _FOOTPRINTS_PER_TURN, 1)
     count = np.floor((revolutions + 1) * _FOOTPRINTS_PER_TURN) - whole
     slot = np.arange(SLOTS)
@@ -62,10 +67,10 @@ def scan(revolutions: Ints) -> Scan:
 
 
 def position(time: Floats) -> Floats:
-    """Earth-fixed, in km."""
+    """Return the spacecraft's Earth-fixed position in km at J2000 times, to first order in eccentricity."""
     since = time - _NODE_TIME
-    mean = _RATE * since + 2 * _ECCENTRICITY
-    from_node = mean - 2 * _ECCENTRICITY * np.cos(mean)
+    mean_angle = _RATE * since + 2 * _ECCENTRICITY
+    from_node = mean_angle - 2 * _ECCENTRICITY * np.cos(mean_angle)
     radius = _RADIUS * (1 - _ECCENTRICITY * np.sin(from_node))
     sine = np.sin(from_node)
     direction = np.stack(
@@ -75,11 +80,15 @@ def position(time: Floats) -> Floats:
 
 
 def velocity(time: Floats) -> Floats:
+    """Return the spacecraft's Earth-fixed velocity in km/s at J2000 times."""
     return position(time + 0.5) - position(time - 0.5)
 
 
 def boresight(time: Floats, scan_angle: Floats, look_angle: Floats | float = LOOK_ANGLE) -> Floats:
-    """Unit vectors along the beam, for a spacecraft that keeps its axis on the local vertical."""
+    """Unit vectors along the beam, for a spacecraft that keeps its axis on the local vertical.
+
+    `scan_angle` is in degrees anticlockwise from ahead, and `look_angle` in degrees off nadir.
+    """
     here = position(time)
     up = unit(here * np.array([1, 1, 1 / (1 - E2 * 6378 / _RADIUS)]))
     inertial = velocity(time) + np.cross([0, 0, ROTATION], here)

@@ -16,6 +16,7 @@ _ROWS = slice(470, 478)  # over the Gulf of Mexico and Yucatán
 
 
 def rehearse(producer: Producer) -> None:
+    """Make a small product in memory and discard it, so that every kernel is compiled or loaded."""
     numbers = orbit.granule_revolutions(_HALF_ORBIT)[_ROWS]
     scan = orbit.scan(numbers)
     time = numbers * TURN

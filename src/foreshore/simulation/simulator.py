@@ -45,16 +45,18 @@ Table = dict[str, Array]  # a row per footprint or cell
 
 @dataclass(frozen=True)
 class Misjudgements:
-    """Where the ground system, which states each footprint's place and water fraction, is wrong."""
+    """The errors of the simulated ground system, which states each footprint's place and water fraction."""
 
     # km from the stated place to the true one: the way that the scan moves, and away from the spacecraft.
     pointing: tuple[float, float] = (0.0, 0.0)
-    pattern: Pattern | None = None  # the one it believes in
-    mask: Mask | None = None
+    pattern: Pattern | None = None  # the pattern that it assumes, if not the true one
+    mask: Mask | None = None  # the mask that it assumes, if not the true one
 
 
 @dataclass(frozen=True)
 class Simulator:
+    """A simulated SMAP that observes a scene. The same arguments always give the same bits."""
+
     scene: Scene = field(default_factory=Scene)
     mask: Mask = field(default_factory=load_mask)
     pattern: Pattern = field(default_factory=Pattern.model)
@@ -63,15 +65,17 @@ class Simulator:
     errors: Misjudgements = Misjudgements()
 
     def footprints(self, revolutions: Ints) -> Table:
-        """The L1B fields of ascending revolutions, (revolutions, slots), with NaN for fill.
+        """Simulate the L1B fields of revolutions, given by their numbers in rising order.
+
+        Each field is shaped (revolutions, slots), with NaN for fill.
 
         `true_*` are what a noiseless instrument would have seen, at the surface.
         """
         blocks = np.split(revolutions, np.flatnonzero(np.diff(revolutions // _BLOCK)) + 1)
-        return _join(self._block, blocks)
+        return _make_and_join(self._block, blocks)
 
     def truth(self, lat: Floats, lon: Floats, time: Floats) -> Table:
-        """What a beam aimed at each place at each time holds.
+        """Return the true TB (K) and water fraction of a beam aimed at each place, at each J2000 time.
 
         `tb_*` is the whole beam. `land_*` and `water_*` are the means over each surface within the 3 dB
         beam: equation 9 of Chaubell et al. 2019, normalised by that surface's part of the gain.
@@ -87,20 +91,23 @@ class Simulator:
             return self._truth(observer, spacecraft, places, whole)
 
         order = np.argsort(np.concatenate(groups))
-        return {name: values[order] for name, values in _join(of_group, groups).items()}
+        return {name: values[order] for name, values in _make_and_join(of_group, groups).items()}
 
     def _observer(self, block: int, places: Floats, mask: Mask | None = None) -> Observer:
+        """Build an observer of `places`, centred under the spacecraft halfway through a block."""
         return Observer(
             self.scene, mask or self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places
         )
 
     def _truth(self, observer: Observer, spacecraft: Floats, aim: Floats, whole: Seen) -> Table:
+        """Tabulate the whole beams' TB and water fraction, with the land's and water's TB within 3 dB."""
         core = observer.observe(spacecraft, aim, self.pattern, self.rays // 2, self.pattern.half_power_angle)
         parts = {"tb": whole.tb, "land": core.land, "water": core.water}
         truth = {f"{name}_{p}": tb[i] for name, tb in parts.items() for i, p in enumerate(POLARIZATIONS)}
         return truth | {"water_fraction": whole.water_fraction}
 
     def _block(self, revolutions: Ints) -> Table:
+        """Simulate `footprints` for revolutions that all lie in one block."""
         scan = orbit.scan(revolutions)
         filled = np.isfinite(scan.time)
         time, angle = scan.time[filled], scan.angle[filled]
@@ -118,8 +125,8 @@ class Simulator:
             aim = places + errors.pointing[0] * along + errors.pointing[1] * outward
         stated = seen = observer.observe(spacecraft, aim, self.pattern, self.rays)
         if errors != Misjudgements():
-            believer = self._observer(block, places, errors.mask) if errors.mask else observer
-            stated = believer.observe(spacecraft, places, errors.pattern or self.pattern, self.rays)
+            ground_system = self._observer(block, places, errors.mask) if errors.mask else observer
+            stated = ground_system.observe(spacecraft, places, errors.pattern or self.pattern, self.rays)
         upward = unit(spacecraft - places)
         table: Table = {
             "tb_lat": lat,
@@ -133,24 +140,28 @@ class Simulator:
             "sea_ice_fraction": seen.ice_fraction,
             "footprint_surface_status": (errors.mask or self.mask).surface(lat, lon) != LAND,
         }
-        table |= self._measure(seen.tb, places, angle, self._chances(revolutions)[:, filled])
+        table |= self._measure(seen.tb, places, angle, self._random_draws(revolutions)[:, filled])
         table |= {f"true_{name}": v for name, v in self._truth(observer, spacecraft, aim, seen).items()}
         return {name: _into_slots(name, values, filled) for name, values in table.items()}
 
-    def _chances(self, revolutions: Ints) -> Floats:
-        """Per slot: four normal deviates, and one uniform."""
+    def _random_draws(self, revolutions: Ints) -> Floats:
+        """Draw each slot's random numbers: four normal ones for noise, and a uniform one for its fate."""
         generators = (np.random.default_rng([self.scene.seed, 0, int(number)]) for number in revolutions)
         rows = [np.vstack([g.standard_normal((4, orbit.SLOTS)), g.random(orbit.SLOTS)]) for g in generators]
         return np.stack(rows, axis=1)
 
-    def _measure(self, tb: Floats, places: Floats, scan_angle: Floats, chance: Floats) -> Table:
-        """Up through the air and the ionosphere, into a noisy radiometer, and back down as NASA does it."""
+    def _measure(self, tb: Floats, places: Floats, scan_angle: Floats, draws: Floats) -> Table:
+        """Turn surface TB into the L1B's measured fields, with their noise and quality flags.
+
+        The signal goes up through the air and the ionosphere to the top of the ionosphere (`toi`), gains the
+        radiometer's noise, and is corrected back down as NASA does it.
+        """
         surface, air, pressure, humidity = self.scene.weather(places)
         atmosphere = Atmosphere.of(air, pressure, vapor_density(humidity, air, pressure))
         v, h = atmosphere.add(tb, surface)
         toi = np.stack([*rotate(v, h, self.scene.faraday_angle(places, scan_angle)), 0 * v])
-        toi += self.noise * _NEDT * chance[:4]
-        lost, spoilt = chance[4] < self.noise * _LOST, chance[4] > 1 - self.noise * _INTERFERENCE
+        toi += self.noise * _NEDT * draws[:4]
+        lost, spoilt = draws[4] < self.noise * _LOST, draws[4] > 1 - self.noise * _INTERFERENCE
         toi[:2, spoilt] += 30
         toi[:, lost] = np.nan
         corrected = [*atmosphere.remove(np.stack(unrotate(*toi[:3])), surface), 0 * toi[2], toi[3]]
@@ -164,13 +175,15 @@ class Simulator:
         return table
 
 
-def _join(make: Callable[[Ints], Table], parts: Iterable[Ints]) -> Table:
+def _make_and_join(make: Callable[[Ints], Table], parts: Iterable[Ints]) -> Table:
+    """Make a table from each part, on several threads, and join the tables in order."""
     with ThreadPoolExecutor(default_threads()) as executor:
         tables = list(executor.map(make, parts))
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
 def _into_slots(name: str, values: Array, filled: Array) -> Floats:
+    """Spread one value per footprint over (revolutions, slots), with NaN in the empty slots."""
     slots = np.full(filled.shape, np.nan, np.float64 if name == "tb_time_seconds" else np.float32)
     slots[filled] = values
     return slots

@@ -19,7 +19,10 @@ _MARGIN = 300.0  # s: a granule runs on beyond its half-orbit
 
 
 def write_geos(scene: Scene, folder: Path, start: float, stop: float) -> None:
-    """Every file that the half-orbits between two J2000 times need. The weather does not change with time."""
+    """Write every GEOS-FP file that the half-orbits between two J2000 times need.
+
+    The weather does not change with time.
+    """
     lat, lon = (axis.ravel() for axis in np.meshgrid(_LAT, _LON, indexing="ij"))
     collections: dict[str, dict[str, Floats]] = {}
     for name, values in _quantities(scene, lat, lon).items():
@@ -35,6 +38,7 @@ def write_geos(scene: Scene, folder: Path, start: float, stop: float) -> None:
 
 
 def _quantities(scene: Scene, lat: Floats, lon: Floats) -> dict[str, Floats]:
+    """Evaluate the scene at places, as each quantity that we read from GEOS-FP and in GEOS-FP's units."""
     points = to_cartesian(lat, lon)
     surface, air, pressure, humidity = scene.weather(points)
     water = load_mask().water_share(lat, lon, 10.0)
@@ -56,6 +60,7 @@ def _quantities(scene: Scene, lat: Floats, lon: Floats) -> dict[str, Floats]:
 
 
 def _write(path: Path, variables: dict[str, Floats]) -> None:
+    """Write variables as one time step of a GEOS-FP collection."""
     with h5netcdf.File(path, "w") as file:
         file.attrs["Comment"] = "Simulated by foreshore"
         file.dimensions = {"time": 1, "lat": len(_LAT), "lon": len(_LON)}
