@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def add_commands(parser: argparse.ArgumentParser, modules: Iterable[ModuleType]) -> None:
-    """Each has `add_arguments` and `run`, and imports what is slow inside `run`, so --help is instant."""
+    """Add a subcommand for each module, with the module's name, and its docstring as the help.
+
+    A module has `add_arguments` and `run`. It imports what is slow inside `run`, so that --help is instant.
+    """
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in modules:
         name = module.__name__.rpartition(".")[2].replace("_", "-")
@@ -31,7 +34,7 @@ def add_commands(parser: argparse.ArgumentParser, modules: Iterable[ModuleType])
 
 @contextlib.contextmanager
 def as_settings() -> Iterator[None]:
-    """A file that the settings name and that cannot be used is wrong usage, not refused input."""
+    """Treat an unusable file in the block as wrong settings (status 2), not as refused input (status 1)."""
     try:
         yield
     except InputError as error:
@@ -45,12 +48,13 @@ def add_config_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def add_stream_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for the stream's two addresses."""
     parser.add_argument("--publish", metavar="ADDRESS", help="default: tcp://127.0.0.1:5570")
     parser.add_argument("--replay", metavar="ADDRESS", help="default: tcp://127.0.0.1:5571")
 
 
 def catch_signals() -> list[int]:
-    """A list that SIGTERM and SIGINT are added to from now on, instead of ending the process."""
+    """Stop SIGTERM and SIGINT from ending the process, and return the list that collects them."""
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -58,6 +62,7 @@ def catch_signals() -> list[int]:
 
 
 def add_map_flags(parser: argparse.ArgumentParser, output: str) -> None:
+    """Add the input file, the output and the grid. `output` is the output's placeholder in the help."""
     parser.add_argument(
         "file", type=Path, metavar="PRODUCT", help="a product, or an L2 or L3 soil moisture file"
     )
@@ -67,7 +72,8 @@ def add_map_flags(parser: argparse.ArgumentParser, output: str) -> None:
     )
 
 
-def add_engine_flags(parser: argparse.ArgumentParser) -> None:
+def add_processing_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of the commands that make products."""
     add_config_flag(parser)
     parser.add_argument("--grids", metavar="LIST", help="any of global,north,south (default: all)")
     parser.add_argument(
@@ -85,6 +91,7 @@ def add_engine_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> "Settings":
+    """Load the settings from the parsed flags, the environment and the settings file."""
     from foreshore_service.settings.loading import load_settings
     from foreshore_service.settings.model import Settings
 
@@ -93,6 +100,7 @@ def settings_from(arguments: argparse.Namespace) -> "Settings":
 
 
 def required_folder(settings: "Settings", name: str) -> Path:
+    """Give the folder of the setting `name`, or raise UsageError with the ways to set it."""
     from foreshore_service.errors import UsageError
 
     folder: Path | None = getattr(settings, name)
@@ -103,10 +111,12 @@ def required_folder(settings: "Settings", name: str) -> Path:
 
 
 def positive(text: str) -> int:
+    """Parse a flag's whole number above zero."""
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
     return int(text)
 
 
 def whole_number(text: str) -> int:
+    """Parse a flag's whole number, which may be zero."""
     return 0 if text == "0" else positive(text)

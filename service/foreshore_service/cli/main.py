@@ -50,7 +50,8 @@ _COMMANDS = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # The engine runs a thread per core; BLAS threads on top would only fight them.
+    """Run the command that `argv` names, and return the exit status."""
+    # Tiles are made on a thread per core; BLAS threads on top would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # for °, ³ and file names, in any locale
@@ -73,6 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Build the parser of every command and flag."""
     parser = argparse.ArgumentParser(
         prog="foreshore",
         description="Coast-corrected 9 km brightness temperatures from SMAP L1B granules.",

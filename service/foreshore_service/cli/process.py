@@ -8,7 +8,7 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from foreshore_service.cli.flags import add_engine_flags, as_settings, required_folder, settings_from
+from foreshore_service.cli.flags import add_processing_flags, as_settings, required_folder, settings_from
 from foreshore_service.cli.progress import Report
 
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", metavar="DIR", help="where products go")
     parser.add_argument("--state", metavar="DIR", help="keep the running open-water averages here")
-    add_engine_flags(parser)
+    add_processing_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

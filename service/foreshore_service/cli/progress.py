@@ -13,14 +13,18 @@ _EVERY = 60.0  # s between lines of progress, where there is no terminal for a b
 
 
 class Report:
+    """A batch command's progress and refusals, and the exit status that follows from them."""
+
     def __init__(self) -> None:
         self.status = 0
 
     def refuse(self, error: InputError) -> None:
+        """Say that an input was refused, and make the exit status 1."""
         self.status = 1
         tqdm.write(f"foreshore: {error}", file=sys.stderr)
 
     def follow(self, paths: Iterable[Path | None], total: int) -> None:
+        """Run through `total` half-orbits, printing each one's path, if it has one, and the progress."""
         said = time.monotonic()
         for done, path in enumerate(tqdm(paths, total=total, unit=" half-orbit", disable=None), 1):
             if path:

@@ -1,6 +1,6 @@
 """Process an archive on Dask, with the same results as a daemon fed in order.
 
-Run it again to resume where it stopped. With --scheduler, every worker needs this release of foreshore,
+Run it again to resume where it stopped. With --scheduler, every worker needs this version of foreshore,
 and must see the archive and the output folder under the same paths.
 """
 
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from foreshore.errors import ForeshoreError, describe
 from foreshore_service.cli.flags import (
-    add_engine_flags,
+    add_processing_flags,
     as_settings,
     positive,
     required_folder,
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
     cluster.add_argument("--workers", type=positive, metavar="N", help="local ones (default: one per core)")
-    add_engine_flags(parser)
+    add_processing_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -63,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _connect(address: str | None, workers: int | None, stack: contextlib.ExitStack) -> "Client":
+    """Connect to a Dask scheduler, or start a local cluster if there is no address. `stack` closes it."""
     from distributed import Client, LocalCluster
 
     if address is None:

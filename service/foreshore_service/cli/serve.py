@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from foreshore_service.cli.flags import (
-    add_engine_flags,
+    add_processing_flags,
     add_stream_flags,
     as_settings,
     catch_signals,
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--state", metavar="DIR", help="the ledger, and copies of recent granules")
     add_stream_flags(parser)
     parser.add_argument("--metrics", metavar="HOST:PORT", help="default: 127.0.0.1:9570")
-    add_engine_flags(parser)
+    add_processing_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

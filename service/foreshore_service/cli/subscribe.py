@@ -67,10 +67,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _summary(tile: "Tile") -> dict[str, object]:
+    """Give a tile's description without its arrays, for --json."""
     return {key: value for key, value in vars(tile).items() if key != "fields"} | {"cells": tile.cells}
 
 
 def _line(tile: "Tile") -> str:
+    """Describe a tile in one line for people."""
     latency = (tile.publication_time or 0) - (tile.arrival_time or 0)
     return (
         f"{tile.orbit:05d}_{tile.direction} {tile.grid:6} tile {tile.index:2} revision {tile.revision} "
@@ -80,6 +82,7 @@ def _line(tile: "Tile") -> str:
 
 
 def _save(tile: "Tile", folder: Path) -> None:
+    """Save a tile as .npz, in place of any earlier revision."""
     import numpy as np
 
     from foreshore.formats.storage.durable import put_in_place, sync, temporary_name

@@ -1,4 +1,4 @@
-"""The daemon's parts, put together."""
+"""Builds the daemon of `foreshore serve` from its parts, and lists the threads that run them."""
 
 import contextlib
 import threading
@@ -35,6 +35,11 @@ _HEARTBEAT = 1.0  # s
 
 
 class Daemon:
+    """The service that turns granules in the inbox into tiles on the stream and product files.
+
+    Constructing it locks the state folder and binds every socket, so a set-up that cannot work fails at once.
+    """
+
     def __init__(self, settings: Settings, inbox: Path, output: Path, state: Path) -> None:
         self._settings = settings
         self.health = Health()
@@ -64,9 +69,11 @@ class Daemon:
         metrics.backlog.set_function(self._inbox.__len__)
 
     def tasks(self) -> list[Task]:
+        """List the functions to run, each on a thread of its own."""
         return [self._work, self._replay.run, self._rescan, self._beat, self._companions.run]
 
     def addresses(self) -> dict[str, str]:
+        """Give the addresses that it listens on, with any wildcard port resolved."""
         return {
             "publish": self._publisher.address,
             "replay": self._replay.address,
@@ -74,20 +81,22 @@ class Daemon:
         }
 
     def close(self) -> None:
+        """Let subscribers take what is queued, then close the sockets and the ledger."""
         self._publisher.flush(0.5)
         self._resources.close()
 
     def _open_inbox(self, folder: Path, granules: GranuleLedger) -> Inbox:
+        """Start watching the inbox. Files that an earlier run processed count as duplicates, unread."""
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise UsageError(f"{folder}: the inbox cannot be made: {describe(error)}") from error
         files = granules.files()
-        for path, (as_it_was, outcome) in files.items():
+        for path, (recorded_signature, outcome) in files.items():
             with contextlib.suppress(OSError):
-                if outcome in ("processed", "duplicate") and signature(path.stat()) == as_it_was:
+                if outcome in ("processed", "duplicate") and signature(path.stat()) == recorded_signature:
                     self._metrics.granules.labels("duplicate").inc()
-                    dispose_of(Arrival(path, as_it_was, 0.0), self._settings)
+                    dispose_of(Arrival(path, recorded_signature, 0.0), self._settings)
         inbox = Inbox(
             folder, {path: known[0] for path, known in files.items()}, self._settings.settle_seconds
         )
@@ -95,18 +104,21 @@ class Daemon:
         return inbox
 
     def _work(self, stop: threading.Event) -> None:
+        """Compile the kernels by processing a small simulated granule, then run the worker."""
         with ThreadPoolExecutor(self._settings.threads or default_threads()) as executor:
             producer = Producer(Resources(self._settings.options()), executor)
             rehearse(producer)
-            executor.submit(producer.resources.supports.prepare)  # so that the first granule need not
+            executor.submit(producer.resources.supports.prepare)  # spares the first granule this work
             self.health.progress()
             self.health.started = True
             Worker(self._parts, producer).run(stop)
 
     def _rescan(self, stop: threading.Event) -> None:
+        """Scan the inbox at intervals, for files that no event announced."""
         while not stop.wait(self._settings.rescan_seconds):
             self._inbox.rescan()
 
     def _beat(self, stop: threading.Event) -> None:
+        """Send the stream's heartbeat at intervals."""
         while not stop.wait(_HEARTBEAT):
             self._publisher.heartbeat()

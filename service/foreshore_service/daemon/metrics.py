@@ -18,6 +18,8 @@ _SOURCES = [source.name.lower() for source in WaterReference if source]
 
 
 class Metrics(ServiceMetrics):
+    """Every series that the daemon exports, beyond those that all services have."""
+
     def __init__(self, health: Health, output: Path, state: Path) -> None:
         super().__init__("foreshore", health, output, state)
         self.granules = self._counter(
@@ -90,6 +92,7 @@ class Metrics(ServiceMetrics):
         )
 
     def count_tile(self, tile: Tile) -> None:
+        """Count a published tile, its age, and where its coastal cells got their water TB."""
         self.tiles.labels(str(tile.complete).lower()).inc()
         if tile.publication_time and tile.observation_start:
             self.age.observe(max(tile.publication_time - tile.observation_start, 0))
@@ -101,6 +104,7 @@ class Metrics(ServiceMetrics):
                 self.references.labels(source).inc(int(count))
 
     def show_averages(self, averages: Averages) -> None:
+        """Set the gauges of the worldwide open-water TB from the running averages."""
         for p, of_kinds in zip(POLARIZATIONS, averages.worldwide(np.array([False, True])), strict=True):
             for kind, kelvin in zip(KINDS, of_kinds, strict=True):
                 self.open_water.labels(kind, p).set(kelvin)

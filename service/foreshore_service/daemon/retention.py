@@ -1,4 +1,7 @@
-"""Deleting what is too old or too much. Age counts from publication, so old granules can be replayed."""
+"""Deletes products, granule copies and ledger rows that exceed the limits on age and size.
+
+Age counts from publication and not from observation, so that old granules can be fed to a daemon too.
+"""
 
 import time
 from pathlib import Path
@@ -15,6 +18,8 @@ _DAY, _GIGABYTE = 86_400, 1e9
 
 
 class Retention:
+    """Applies the settings' limits to the output and state folders."""
+
     def __init__(self, database: Database, output: Path, settings: Settings, metrics: Metrics) -> None:
         self._database = database
         self._ledger = PruningLedger(database)
@@ -23,7 +28,7 @@ class Retention:
         self._metrics = metrics
 
     def prune(self) -> list[HalfOrbit]:
-        """Give the half-orbits whose granules are no longer kept."""
+        """Delete what exceeds the limits, and return the half-orbits whose granules are no longer kept."""
         now = time.time()
         self._prune_products(now)
         with self._database.transaction():

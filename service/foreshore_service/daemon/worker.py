@@ -1,4 +1,9 @@
-"""The daemon's one line of work: the next granule, from the inbox to the ledger."""
+"""The daemon's main loop, which takes granules one at a time from the inbox to published products.
+
+Each arrival is copied into the state folder, read, admitted to its half-orbit, and given an outcome in the
+ledger: processed, duplicate, rejected, or ignored if it is no granule at all. The granule being worked on is
+recorded as a job, so a restart takes it up first, and one that keeps killing the process is set aside.
+"""
 
 import contextlib
 import errno
@@ -29,7 +34,7 @@ from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.logs import log
 from foreshore_service.settings.model import Settings
 
-MAX_TRIES = 5
+MAX_TRIES = 5  # deaths of the process over one granule, before it is set aside
 _TICK = 0.2  # s between signs of life while idle
 _RETRY = 2.0  # s between tries while storage fails
 _NOT_READY = 0.5  # s between looks at a file that is not ready
@@ -49,6 +54,8 @@ class SharedParts:
 
 
 class Worker:
+    """Processes the inbox's granules in turn, and does the housekeeping between them."""
+
     def __init__(self, parts: SharedParts, producer: Producer) -> None:
         self._parts = parts
         self._inbox = parts.inbox
@@ -61,12 +68,13 @@ class Worker:
         self._admission = Admission(parts.database, self._copies, parts.reviser, producer, parts.metrics)
         self._retention = Retention(parts.database, parts.output, parts.settings, parts.metrics)
         self._heap = Heap()
-        self._current: tuple[Job, Trigger] | None = None  # the job whose try this run has already counted
+        self._current: tuple[Job, Trigger] | None = None  # its try is already counted in the ledger
         self._recovered = False
         self._next_housekeeping = 0.0
         self._last_delay = ("", "")
 
     def run(self, stop: threading.Event) -> None:
+        """Work until `stop` is set. A storage failure is retried for as long as it lasts."""
         while not stop.is_set():
             self._health.progress()
             try:
@@ -77,10 +85,11 @@ class Worker:
                 self._report_storage(error)
                 self._wait(stop)
         with contextlib.suppress(sqlite3.Error):
-            if self._current:  # a clean stop is not the granule's doing
+            if self._current:  # take back the try, since a clean stop is not the granule's fault
                 self._granules.save(self._current[0])
 
     def _step(self) -> None:
+        """Do one round: recovery and housekeeping if they are due, then at most one granule."""
         if not self._recovered:
             self._parts.reviser.recover()
             self._recovered = True
@@ -102,6 +111,7 @@ class Worker:
         self._inbox.next(_TICK)
 
     def _admit_next(self) -> None:
+        """Copy the next arrival, and process it unless it is unfinished or a duplicate."""
         arrival = self._inbox.next(0)
         if arrival is None:
             return
@@ -122,6 +132,7 @@ class Worker:
                 self._process(Job(checksum, arrival))
 
     def _resume(self, job: Job) -> None:
+        """Take up a job that a crash or a storage failure interrupted."""
         # A copy can be lost to a power cut. The inbox then offers the original again.
         if not self._copies.is_intact(job.checksum):
             self._granules.abandon()
@@ -137,6 +148,7 @@ class Worker:
             self._process(job)
 
     def _process(self, job: Job) -> None:
+        """Read a job's copy, admit the granule, and record the outcome."""
         if not self._current:
             self._granules.save(job._replace(tries=job.tries + 1))
             self._current = (job, Trigger(job.arrival.time, ""))
@@ -151,7 +163,7 @@ class Worker:
             self._refuse(job.arrival, error.cause, self._copies.path(job.checksum))
         except (OSError, sqlite3.Error, UsageError):
             raise
-        except Exception as error:  # a fault of ours that this granule brings out must not block the rest
+        except Exception as error:  # a bug that this granule brings out must not block the others
             log("internal error", logging.ERROR, trace=True, file=job.arrival.path)
             self._finish(job.arrival, "rejected", cause=f"internal error: {describe(error)}")
         else:
@@ -167,6 +179,7 @@ class Worker:
             self._heap.job_done()
 
     def _refuse(self, arrival: Arrival, cause: str, content: Path) -> None:
+        """Reject or ignore an unusable file. One that changed a moment ago gets more time to arrive."""
         if seconds := self._inbox.unsettled(arrival):
             self._granules.abandon()
             self._current = None
@@ -179,6 +192,7 @@ class Worker:
     def _finish(
         self, arrival: Arrival, outcome: str, checksum: str | None = None, cause: str | None = None
     ) -> None:
+        """Record and report an arrival's outcome, then move or delete the file if the settings say so."""
         self._granules.finish(arrival, outcome, checksum, cause)
         self._current = None
         self._inbox.done(arrival)
@@ -193,6 +207,7 @@ class Worker:
         self._metrics.granules.labels(outcome).inc()
 
     def _housekeeping(self) -> None:
+        """Check that the output folder is writable, and delete what is no longer to be kept."""
         output = self._parts.output
         output.mkdir(parents=True, exist_ok=True)
         if not os.access(output, os.W_OK | os.X_OK):
@@ -205,6 +220,7 @@ class Worker:
         self._next_housekeeping = time.monotonic() + self._parts.settings.rescan_seconds
 
     def _report_storage(self, error: Exception) -> None:
+        """Report a storage failure, logging it only when it is new, and arrange for recovery."""
         problem = f"cannot write: {describe(error)}"
         if problem != self._health.problem:
             where = getattr(error, "filename", None) or self._parts.database.path.parent
@@ -214,7 +230,7 @@ class Worker:
         self._recovered = False
 
     def _wait(self, stop: threading.Event) -> None:
-        """Waiting for an operator is not hanging, so the watchdog is fed."""
+        """Pause before storage is tried again. This is no hang, so signs of life continue."""
         for _ in range(round(_RETRY / _TICK)):
             stop.wait(_TICK)
             self._health.progress()

@@ -18,6 +18,7 @@ from foreshore_service.errors import UsageError
 from foreshore_service.runtime.locking import lock_state
 
 NAME, VERSION = "ledger.sqlite", 1
+_PASSING_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_BUSY")
 
 # Half-orbits are keyed by their number, and times are Unix. Paths and names are the file system's bytes.
 _SCHEMA = """
@@ -56,7 +57,7 @@ CREATE TABLE open_water (half_orbit INTEGER PRIMARY KEY, time REAL NOT NULL, sum
 
 
 class Database:
-    """The one writer of a state folder. Safe to share between threads."""
+    """The open ledger, whose state folder is locked against other writers. Safe to share between threads."""
 
     def __init__(self, state: Path) -> None:
         self.path = state / NAME
@@ -73,12 +74,13 @@ class Database:
             self._resources = undo.pop_all()
 
     def query(self, sql: str, *parameters: Any) -> list[Any]:
+        """Run one SQL statement, and return all of its rows."""
         with self._lock:
             return self._connection.execute(sql, parameters).fetchall()
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        """All of the queries inside happen, durably, or none does."""
+        """Group the queries inside the block, so that all take effect durably or none does."""
         with self._lock:
             self._connection.execute("BEGIN IMMEDIATE")
             try:
@@ -89,6 +91,7 @@ class Database:
                     self._connection.execute("ROLLBACK")
 
     def explain(self, error: Exception) -> UsageError:
+        """Turn a storage or SQLite error into one that tells the operator what to do."""
         if is_passing(error):
             return UsageError(f"{self.path.parent}: the state folder cannot be used: {describe(error)}")
         return UsageError(
@@ -97,10 +100,12 @@ class Database:
         )
 
     def close(self) -> None:
+        """Close the ledger and unlock the state folder."""
         with self._lock:
             self._resources.close()
 
     def _prepare(self) -> None:
+        """Check the ledger's version and integrity, and create its tables if it is new."""
         ((version,),) = self.query("PRAGMA user_version")
         if version > VERSION:
             raise UsageError(f"{self.path}: this ledger is version {version}: upgrade foreshore to use it")
@@ -116,16 +121,17 @@ class Database:
 
 
 def is_passing(error: BaseException) -> bool:
-    """Whether an error comes from the disk, and may go away, rather than from damage or a fault."""
-    code = getattr(error, "sqlite_errorname", "").split("_")[1:2]
-    return isinstance(error, OSError) or code in (["FULL"], ["IOERR"], ["CANTOPEN"], ["READONLY"], ["BUSY"])
+    """Tell whether an error comes from the disk, and so may go away, rather than from damage or a bug."""
+    return isinstance(error, OSError) or getattr(error, "sqlite_errorname", "").startswith(_PASSING_ERRORS)
 
 
 def pack_sums(sums: Floats) -> bytes:
+    """Compress an array of open-water sums for storage."""
     return zlib.compress(sums.astype("<f8").tobytes(), 1)
 
 
 def unpack_sums(blob: bytes) -> Floats:
+    """Undo `pack_sums`. Damaged bytes raise sqlite3.DatabaseError."""
     try:
         return np.frombuffer(zlib.decompress(blob), "<f8").reshape(SHAPE)
     except (zlib.error, ValueError) as error:

@@ -10,23 +10,26 @@ from foreshore_service.ledger.database import Database, pack_sums, unpack_sums
 
 
 class HalfOrbitState(NamedTuple):
-    """Where a half-orbit stands after its newest product."""
+    """What the ledger knows of a half-orbit after its newest revision."""
 
-    stamp: str
-    counter: int
+    stamp: str  # the time in its products' names
+    counter: int  # of its newest product
     rank: Rank  # of its best granule
     revolutions: int
     complete: bool
-    fingerprint: str
+    fingerprint: str  # of its revolutions, to tell whether an arrival changes them
     closed: bool  # what a rebuild needs is no longer kept
     averages: Averages | None  # as frozen at its first product; None once pruned
 
 
 class ProductLedger:
+    """The queries about half-orbits and their published products."""
+
     def __init__(self, database: Database) -> None:
         self._query = database.query
 
     def state(self, half_orbit: HalfOrbit) -> HalfOrbitState | None:
+        """Give a half-orbit's state, or None if it has never had a product."""
         for row in self._query("SELECT * FROM half_orbits WHERE half_orbit = ?", half_orbit.number):
             _, stamp, counter, rank, revolutions, complete, fingerprint, closed, sums = row
             averages = Averages(unpack_sums(sums)) if sums else None
@@ -37,6 +40,7 @@ class ProductLedger:
         return None
 
     def save(self, half_orbit: HalfOrbit, state: HalfOrbitState) -> None:
+        """Store a half-orbit's state, in place of any that it had."""
         stamp, counter, rank, *rest, averages = state
         row = (
             half_orbit.number,
@@ -49,6 +53,7 @@ class ProductLedger:
         self._query("REPLACE INTO half_orbits VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
 
     def add(self, announcement: Announcement) -> None:
+        """Record a new product, and mark its half-orbit's previous one as superseded."""
         number, now = announcement.half_orbit.number, announcement.publication_time
         self._query(
             "UPDATE products SET superseded = ? WHERE half_orbit = ? AND superseded IS NULL", now, number
@@ -58,19 +63,21 @@ class ProductLedger:
         self._query("INSERT INTO products VALUES (?, ?, ?, ?, ?, NULL, 1, ?)", *row)
 
     def last_sequence(self) -> int:
+        """Give the highest sequence number ever used, even if its row is pruned; 0 if none."""
         return int(
             self._query("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'products'")[0][0]
         )
 
     def last(self) -> Announcement | None:
+        """Give the announcement of the last product recorded."""
         return self._one("sequence = ?", self.last_sequence())
 
     def newest(self, half_orbit: HalfOrbit, latest: int) -> Announcement | None:
-        """The announcement of a half-orbit's newest product up to the sequence number `latest`."""
+        """Give the announcement of a half-orbit's newest product up to the sequence number `latest`."""
         return self._one("half_orbit = ? AND sequence <= ?", half_orbit.number, latest)
 
     def listing(self, after: int, latest: int, limit: int) -> list[Announcement]:
-        """The products whose half-orbit can still be served."""
+        """List up to `limit` products with after < sequence ≤ latest whose half-orbit can still be served."""
         rows = self._query(
             "SELECT announcement FROM products WHERE sequence > ? AND sequence <= ? AND half_orbit IN "
             "(SELECT half_orbit FROM products WHERE on_disk AND superseded IS NULL) "
@@ -82,7 +89,7 @@ class ProductLedger:
         return [Announcement.from_json(text) for (text,) in rows]
 
     def rebuildable(self, latest: int) -> list[Announcement]:
-        """The newest products of the half-orbits whose granules are still kept, the latest first."""
+        """List the newest product of each half-orbit whose granules are still kept, the latest first."""
         rows = self._query(
             "SELECT announcement FROM products WHERE half_orbit IN (SELECT half_orbit FROM kept) "
             "AND on_disk AND superseded IS NULL AND sequence <= ? ORDER BY sequence DESC",
@@ -91,15 +98,16 @@ class ProductLedger:
         return [Announcement.from_json(text) for (text,) in rows]
 
     def sequence_at(self, time: float) -> int:
-        """The number of the last product that was published before a time."""
+        """Give the sequence number of the last product that was published before a Unix time."""
         first_since = self._query("SELECT min(sequence) FROM products WHERE published >= ?", time)[0][0]
         return self.last_sequence() if first_since is None else int(first_since) - 1
 
     def lost_through(self) -> int:
-        """The highest number of a product that retention deleted without a successor."""
+        """Give the highest sequence number of a product that retention deleted without a successor."""
         return int(self._query("SELECT value FROM meta WHERE key = 'lost_through'")[0][0])
 
     def _one(self, condition: str, *parameters: int) -> Announcement | None:
+        """Give the last announcement that meets an SQL condition."""
         rows = self._query(
             f"SELECT announcement FROM products WHERE {condition} ORDER BY sequence DESC LIMIT 1", *parameters
         )

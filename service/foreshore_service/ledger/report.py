@@ -1,4 +1,4 @@
-"""The ledger as an operator wants to see it. It is only read, so a running daemon is not disturbed."""
+"""Sums up the ledger for `foreshore status`. It only reads, so a running daemon is not disturbed."""
 
 import contextlib
 import os
@@ -15,13 +15,14 @@ from foreshore_service.runtime.locking import is_locked
 
 
 def read_status(state: Path, last: int) -> dict[str, Any]:
+    """Give the counts of granules by outcome, and the `last` arrivals, products and refusals."""
     path = state / NAME
     running = is_locked(state)
     if not path.is_file():
         raise UsageError(
             f"{state}: there is no ledger here; give the daemon's --state folder or its --config"
         )
-    # With no log beside it, reading in the usual way would leave files that belong to this user.
+    # Without a write-ahead log, mode=ro would create one that belongs to this user and not the daemon's.
     mode = "mode=ro" if path.with_name(f"{NAME}-wal").exists() else "immutable=1"
     try:
         with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as ledger:
@@ -43,6 +44,7 @@ def read_status(state: Path, last: int) -> dict[str, Any]:
 
 
 def _arrivals(ledger: sqlite3.Connection, outcomes: str, last: int) -> list[dict[str, Any]]:
+    """List the last arrivals whose outcome matches an SQL LIKE pattern."""
     query = "SELECT name, outcome, cause, arrived FROM arrivals WHERE outcome LIKE ? ORDER BY id DESC LIMIT ?"
     return [
         {"arrived": _utc(arrived), "name": os.fsdecode(name), "outcome": outcome, "cause": cause}
@@ -51,6 +53,7 @@ def _arrivals(ledger: sqlite3.Connection, outcomes: str, last: int) -> list[dict
 
 
 def _product(announcement: Announcement) -> dict[str, Any]:
+    """Sum up a product, with its delays since arrival and since observation."""
     published, observed = announcement.publication_time, announcement.observation_start
     return {
         "published": _utc(published),

@@ -15,7 +15,10 @@ from foreshore.errors import ForeshoreError
 
 
 class ChildDaemon:
-    """Its inbox, state and log lie in `folder`. Settings other than the defaults come from `environment`."""
+    """A running daemon whose log can be waited on. Leaving its ``with`` block stops it.
+
+    Its inbox, state and log lie in `folder`. Settings other than the defaults come from `environment`.
+    """
 
     def __init__(self, folder: Path, output: Path, environment: Mapping[str, str] | None = None) -> None:
         self.inbox = folder / "inbox"
@@ -33,7 +36,7 @@ class ChildDaemon:
         self._reader.start()
 
     def wait_for(self, event: str, timeout: float = 600) -> dict[str, Any]:
-        """The next log line of that event. Earlier lines are passed over."""
+        """Wait up to `timeout` seconds for the next log line of an event, passing over other lines."""
         deadline = time.monotonic() + timeout
         try:
             while (line := self._events.get(timeout=max(deadline - time.monotonic(), 0))) is not None:
@@ -44,7 +47,7 @@ class ChildDaemon:
         raise ForeshoreError(f"the daemon ended: {self._log.read_text().strip().splitlines()[-1:]}")
 
     def logged(self, event: str) -> dict[str, Any] | None:
-        """`wait_for`, without the wait."""
+        """Give the next log line of an event if it has already come, or else None."""
         try:
             return self.wait_for(event, timeout=0)
         except TimeoutError:
@@ -59,6 +62,7 @@ class ChildDaemon:
         self._reader.join()
 
     def _read_log(self) -> None:
+        """Copy the daemon's log to its file, and queue each event, then None when the daemon ends."""
         assert self.process.stderr is not None
         with self.process.stderr as lines, self._log.open("a", buffering=1) as log:
             for line in lines:

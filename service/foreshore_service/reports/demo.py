@@ -1,4 +1,4 @@
-"""What `foreshore demo` does."""
+"""`foreshore demo`: runs simulated granules through a real daemon, and draws the results beside the truth."""
 
 import tempfile
 import time
@@ -38,6 +38,7 @@ _PANELS = {
 
 
 def demonstrate(folder: Path, half_orbits: int) -> None:
+    """Run the demo on some half-orbits, leaving its products and pictures in `folder`."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch, ChildDaemon(Path(scratch), folder) as daemon:
         _say("Starting the daemon. The first run compiles its kernels, which takes up to a minute.")
@@ -103,6 +104,7 @@ def _next_tile(subscriber: Subscriber) -> Tile:
 
 
 def _coast(tiles: list[Tile], simulator: Simulator) -> Comparison:
+    """Compare each estimate of coastal land TB, in H polarization, with the simulator's truth."""
     fields = within(_COAST, joined([dict(tile.fields) for tile in tiles]))
     cells = compare(fields, simulator)
     places = (_COAST, fields["cell_row"], fields["cell_column"], cells["fraction"])
@@ -111,6 +113,7 @@ def _coast(tiles: list[Tile], simulator: Simulator) -> Comparison:
 
 
 def _soil(tiles: list[Tile], simulator: Simulator, scratch: Path) -> Comparison:
+    """Retrieve soil moisture around the lakes with and without the correction, beside the truth."""
     write_geos(simulator.scene, scratch, *half_orbit_span(_FIRST))
     land = joined([land_cells(tile) for tile in tiles])
     land = {name: values[_LAKES.holds(land["latitude"], land["longitude"])] for name, values in land.items()}

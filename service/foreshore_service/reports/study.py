@@ -21,6 +21,7 @@ _STATISTICS = {"mean": "Mean", "std": "Standard deviation", "rms": "RMS"}
 
 
 def _paper(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
+    """Repeat the published study of the single-pixel correction, by threshold and by box size."""
     rows = save_table(folder / "paper.csv", list(paper.run(passes, seed)))
     figures = {
         "thresholds": [paper.method_name(threshold, 3) for threshold in paper.THRESHOLDS],
@@ -46,11 +47,13 @@ def _paper(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
 
 
 def _exact(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
+    """Compare the fast Backus-Gilbert interpolation with the exact one."""
     rows = save_table(folder / "exact.csv", list(interpolation.approximation_errors(seed)))
     print_table("Fast less exact Backus-Gilbert on 20 × 20 cells, in K", rows)
 
 
 def _points(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
+    """Measure the interpolation's error and noise against the number of footprints per cell."""
     rows = save_table(folder / "points.csv", list(interpolation.more_points(passes, seed)))
     print_table("Coastal interpolation error and noise by the number of footprints, in K", rows)
     curves = {y: ([row["points"] for row in rows], [row[y] for row in rows]) for y in ("rms", "noise")}
@@ -58,6 +61,7 @@ def _points(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
 
 
 def _multi_pixel(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
+    """Compare the multi-pixel estimate with the single-pixel one in every scenario."""
     headlines, rows = [], []
     for name, simulator in tqdm(SCENARIOS.items(), unit=" scenario", disable=None):
         cells, pointing = run_scenario(simulator(seed), passes)
@@ -90,6 +94,7 @@ def _multi_pixel(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
 
 
 def _ocean(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
+    """Measure the ocean product's resampling and its land correction, for each footprint size."""
     measures, errors, headline = [], [], []
     for footprint in FOOTPRINTS:
         cells, first_step = ocean.resampled(Simulator(Scene(seed)), passes, footprint)
@@ -123,6 +128,7 @@ def _ocean(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
 
 
 def _disaggregation(folder: Path, passes: Sequence[Overpass], seed: int) -> None:
+    """Measure what radar disaggregation gains in soil moisture, for each kind of vegetation."""
     kinds = sharpening.VEGETATION.items()
     rows = [{"vegetation": kind} | row for kind, opacity in kinds for row in sharpening.gain(seed, opacity)]
     save_table(folder / "disaggregation.csv", rows)

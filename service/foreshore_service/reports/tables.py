@@ -1,4 +1,4 @@
-"""Tables for people."""
+"""Prints tables of results, and saves them as CSV."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from foreshore.errors import printable
 
 
 def print_table(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
+    """Print rows in aligned columns under a title. Without `columns`, those of the first row are used."""
     print(f"{title}{'' if rows else ': none'}")
     if rows:
         columns = columns or list(rows[0])
@@ -23,6 +24,7 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence
 
 
 def save_table(path: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Write rows as CSV, and return them."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
@@ -31,6 +33,7 @@ def save_table(path: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _text(value: Any) -> str:
+    """Format one cell of a printed table."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Real) and not isinstance(value, Integral):

@@ -1,4 +1,8 @@
-"""An archive on Dask. The open-water sums come first, so that products need not wait on each other."""
+"""Reprocesses an archive on a Dask cluster, in two passes.
+
+A product needs the open-water averages of the half-orbits before it. So the first pass, the survey, sums each
+half-orbit's open water. The second can then make the products in any order.
+"""
 
 import hashlib
 import logging
@@ -25,6 +29,8 @@ _BLOCK = 2000  # half-orbits in flight: enough to keep 100 cores busy, and few e
 
 
 class Reprocessing:
+    """One run over an archive. `refuse` is told of each input that cannot be used."""
+
     def __init__(
         self,
         client: Client,
@@ -40,7 +46,7 @@ class Reprocessing:
         self._refuse = refuse
 
     def run(self, journal: Journal) -> Iterator[Path | None]:
-        """For each half-orbit as it is done: its product, or None if it has none."""
+        """Process the archive, yielding each half-orbit's product as it is done, or None if it has none."""
         half_orbits = self._archive.half_orbits
         for start in range(0, len(half_orbits), _BLOCK):
             block = {h: self._fingerprint(h) for h in half_orbits[start : start + _BLOCK]}
@@ -49,6 +55,10 @@ class Reprocessing:
         remove_leftovers(self._output, PRODUCT)
 
     def _survey(self, block: Mapping[HalfOrbit, str], journal: Journal) -> None:
+        """Run the first pass where the journal lacks it, and fix the counter of each product.
+
+        `block` gives the fingerprint of each half-orbit's inputs.
+        """
         work = {h: () for h, inputs in block.items() if not journal.find(h, inputs)}
         counters = last_counters(self._output)
         for half_orbit, surveyed in self._run(tasks.survey, work):
@@ -56,6 +66,7 @@ class Reprocessing:
                 journal.save(half_orbit, block[half_orbit], counters[half_orbit] + 1, surveyed)
 
     def _produce(self, block: Mapping[HalfOrbit, str], journal: Journal) -> Iterator[Path | None]:
+        """Run the second pass: make the block's products that do not exist yet."""
         work = {}
         for half_orbit, inputs in block.items():
             counter, surveyed = journal.find(half_orbit, inputs) or (0, tasks.Surveyed([]))
@@ -79,7 +90,11 @@ class Reprocessing:
     def _run(
         self, function: Callable[..., Any], work: Mapping[HalfOrbit, Sequence[Any]]
     ) -> Iterator[tuple[HalfOrbit, Any]]:
-        """Results as they come. A half-orbit that fails or keeps killing workers is refused: None."""
+        """Run `function` on the cluster for each half-orbit, and yield the results as they come.
+
+        `work` gives each call's further arguments. A half-orbit that fails, or keeps killing workers, is
+        refused, and its result is None.
+        """
         futures = {
             self._client.submit(
                 function, tasks.Task(self._options, h, self._archive.around(h)), *more, pure=False
@@ -105,7 +120,7 @@ class Reprocessing:
             yield half_orbit, result
 
     def _fingerprint(self, half_orbit: HalfOrbit) -> str:
-        """Changes with the settings, the release, or any of the half-orbit's own files."""
+        """Hash what a product depends on: the settings, foreshore's version and the half-orbit's files."""
         files = [(p.name, p.stat().st_size, int(p.stat().st_mtime)) for p in self._archive.files(half_orbit)]
         inputs = (__version__, self._options.to_json(), sorted(files))
         return hashlib.sha256(repr(inputs).encode()).hexdigest()

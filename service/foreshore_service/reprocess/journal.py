@@ -19,6 +19,8 @@ _SCHEMA = """CREATE TABLE IF NOT EXISTS half_orbits (
 
 
 class Journal:
+    """The first pass's results, in an SQLite file that only one run can have open."""
+
     def __init__(self, folder: Path) -> None:
         self._connection = sqlite3.connect(folder / NAME, isolation_level=None, timeout=0)
         try:
@@ -35,6 +37,7 @@ class Journal:
             raise UsageError(f"{folder / NAME}: {cause}") from error
 
     def find(self, half_orbit: HalfOrbit, inputs: str) -> tuple[int, Surveyed] | None:
+        """Give a half-orbit's counter and survey, or None if it has not been surveyed with these inputs."""
         rows = self._connection.execute("SELECT * FROM half_orbits WHERE half_orbit = ?", [half_orbit.number])
         for _, recorded, counter, refused, *rest in rows.fetchall():
             if recorded == inputs:
@@ -42,10 +45,12 @@ class Journal:
         return None
 
     def save(self, half_orbit: HalfOrbit, inputs: str, counter: int, surveyed: Surveyed) -> None:
+        """Store a half-orbit's survey, with the fingerprint of its inputs and its product's counter."""
         row = (half_orbit.number, inputs, counter, json.dumps(surveyed.refused), *surveyed[1:])
         self._connection.execute("REPLACE INTO half_orbits VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def averages_before(self, half_orbit: HalfOrbit, time: float) -> Averages:
+        """Compute the running averages that a daemon, fed in order, would have had for a half-orbit."""
         rows = self._connection.execute(
             "SELECT half_orbit, time, CASE half_orbit WHEN :last THEN sums_before_next ELSE sums END "
             "FROM half_orbits WHERE stamp != '' AND half_orbit BETWEEN :first AND :last",

@@ -24,23 +24,27 @@ from foreshore_service.ledger.database import pack_sums, unpack_sums
 
 
 class Task(NamedTuple):
+    """The half-orbit that a worker is to process, with its settings and files."""
+
     options: Options
     half_orbit: HalfOrbit
     files: list[Path]  # its own, and its neighbours'
 
 
 class Surveyed(NamedTuple):
-    """`stamp` is empty if no granule of the half-orbit is usable."""
+    """The first pass's result for one half-orbit. `stamp` is empty if none of its granules is usable."""
 
     refused: list[tuple[str, str]]  # file and cause
     stamp: str = ""
     time: float = 0.0
     sums: bytes = b""
-    # A daemon makes the next half-orbit before that one's margin has filled this one's holes.
+    # The sums without what the next half-orbit's granules add where they overlap. These are all that a
+    # daemon has when it makes that next half-orbit's product.
     sums_before_next: bytes = b""
 
 
 def survey(task: Task) -> Surveyed:
+    """Read a half-orbit, and sum its open water for the running averages."""
     errors: list[InputError] = []
     producer = _producer(pickle.dumps(task.options))
     half_orbit = task.half_orbit
@@ -57,7 +61,7 @@ def survey(task: Task) -> Surveyed:
 
 
 def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
-    """Give the product's shortfalls."""
+    """Make a product at `path` unless it exists, and return the ancillary inputs that it lacked."""
     with hold_counter(path.parent, f"{PRODUCT}_{task.half_orbit}", counter):
         if path.exists():
             return []
@@ -77,5 +81,5 @@ def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
 
 @functools.lru_cache(maxsize=1)
 def _producer(options: bytes) -> Producer:
-    """One per worker process, with as many threads as the worker was given."""
+    """Build the worker process's one producer, with the worker's threads. Pickling makes `options` a key."""
     return Producer(Resources(pickle.loads(options)), ThreadPoolExecutor(get_worker().state.nthreads))

@@ -18,5 +18,6 @@ class Heap:
         self._jobs = itertools.count(1)
 
     def job_done(self) -> None:
+        """Count a finished job, and trim the heap if that is due."""
         if next(self._jobs) % _EVERY == 0 and _TRIM:
             _TRIM(ctypes.c_size_t(0))

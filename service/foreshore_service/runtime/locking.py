@@ -1,4 +1,4 @@
-"""One process to a state folder."""
+"""The lock that keeps two processes from using one state folder."""
 
 import fcntl
 from pathlib import Path
@@ -9,7 +9,7 @@ from foreshore_service.errors import UsageError
 
 
 def lock_state(folder: Path) -> TextIO:
-    """It is held until the file is closed, or the process ends."""
+    """Lock a state folder, or raise UsageError. The lock lasts until the returned file is closed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / "lock").open("a")
@@ -24,7 +24,10 @@ def lock_state(folder: Path) -> TextIO:
 
 
 def is_locked(folder: Path) -> bool:
-    """Looked up, not tried: taking the lock for even a moment could make a starting daemon give up."""
+    """Tell whether a process holds a state folder's lock.
+
+    It asks /proc/locks, since taking the lock for even a moment could make a starting daemon give up.
+    """
     try:
         inode = f":{(folder / 'lock').stat().st_ino} "
         return any("FLOCK" in line and inode in line for line in Path("/proc/locks").read_text().splitlines())

@@ -12,10 +12,12 @@ _LOG = logging.getLogger("foreshore_service")
 
 
 def log(event: str, level: int = logging.INFO, *, trace: bool = False, **fields: Any) -> None:
+    """Log an event with its fields. `trace` adds the traceback of the exception being handled."""
     _LOG.log(level, "%s", event, extra={"fields": fields}, exc_info=trace)
 
 
 def set_up_logging(style: str, level: str) -> None:
+    """Send logs and warnings to standard error. `style` is json, text, or auto for text on a terminal."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(as_json=style == "json" or (style == "auto" and not sys.stderr.isatty())))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
@@ -24,6 +26,8 @@ def set_up_logging(style: str, level: str) -> None:
 
 
 class _Formatter(logging.Formatter):
+    """Writes a record as one line: its time, level, event and fields."""
+
     def __init__(self, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json

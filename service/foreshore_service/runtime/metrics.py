@@ -18,6 +18,11 @@ LATENCY = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 60, 300, 1800)  # s
 
 
 class ServiceMetrics:
+    """A Prometheus registry with the version, readiness, storage and process metrics.
+
+    A subclass declares its own with `_counter`, `_gauge` and `_histogram`, giving each label's values.
+    """
+
     def __init__(self, prefix: str, health: Health, output: Path, state: Path) -> None:
         self.registry = CollectorRegistry()
         self._prefix = prefix
@@ -51,6 +56,7 @@ class ServiceMetrics:
 
 
 def _disk(folder: Path, part: str) -> float:
+    """Give the "free" or "total" bytes of a folder's file system, or NaN if it cannot be reached."""
     try:
         return float(getattr(shutil.disk_usage(folder), part))
     except OSError:
@@ -58,6 +64,7 @@ def _disk(folder: Path, part: str) -> float:
 
 
 def _primed(metric: Metric, labels: dict[str, list[str]]) -> Metric:
+    """Create a metric's series for every combination of labels, so that each is exported at once."""
     for values in itertools.product(*labels.values()) if labels else ():
         metric.labels(*values)
     return metric

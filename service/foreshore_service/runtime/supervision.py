@@ -21,15 +21,21 @@ Task = Callable[[threading.Event], None]  # runs until the event is set
 
 
 class Service(Protocol):
-    """It binds and locks on construction, so that a set-up that cannot work fails at once."""
+    """What `supervise` needs of a service.
+
+    It binds and locks on construction, so that a set-up that cannot work fails at once.
+    """
 
     health: Health
 
-    def tasks(self) -> Iterable[Task]: ...
+    def tasks(self) -> Iterable[Task]:
+        """List the functions to run, each on a thread of its own."""
 
-    def addresses(self) -> Mapping[str, str]: ...
+    def addresses(self) -> Mapping[str, str]:
+        """Give the addresses that it listens on, for the log."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Give up its sockets and locks, once every task has ended."""
 
 
 def supervise(service: Service, signals: list[int], grace: float = _GRACE) -> int:
@@ -68,6 +74,7 @@ def supervise(service: Service, signals: list[int], grace: float = _GRACE) -> in
 
 
 def _guarded(task: Task, stop: threading.Event, statuses: queue.SimpleQueue[int]) -> None:
+    """Run a task. If it fails, log why and queue the exit status, which stops the service."""
     try:
         task(stop)
     except ForeshoreError as error:
@@ -79,6 +86,7 @@ def _guarded(task: Task, stop: threading.Event, statuses: queue.SimpleQueue[int]
 
 
 def _announce(service: Service) -> None:
+    """Tell systemd and the log that the service is ready."""
     notify(READY=1)
     log("ready", logging.INFO, trace=False, **service.addresses(), pid=os.getpid())
 

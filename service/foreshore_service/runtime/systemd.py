@@ -9,6 +9,7 @@ from foreshore_service.runtime.logs import log
 
 
 def notify(**state: object) -> None:
+    """Send assignments such as READY=1 to systemd, without blocking."""
     address = os.environ.get("NOTIFY_SOCKET")
     if not address:
         return
@@ -22,6 +23,6 @@ def notify(**state: object) -> None:
 
 
 def watchdog_interval() -> float | None:
-    """How often to feed the watchdog, in seconds; None if this process has none."""
+    """Give the seconds between signs of life to systemd: a quarter of its limit, or None if it has none."""
     microseconds, pid = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID", str(os.getpid()))
     return int(microseconds) / 4e6 if microseconds.isdecimal() and pid == str(os.getpid()) else None

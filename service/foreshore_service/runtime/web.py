@@ -1,4 +1,4 @@
-"""/metrics, /healthz and /readyz."""
+"""A service's HTTP server, for /metrics, /healthz and /readyz."""
 
 import socket
 import socketserver
@@ -15,6 +15,8 @@ from foreshore_service.runtime.health import Health
 
 
 class WebServer(socketserver.ThreadingTCPServer):
+    """Serves metrics and health at host:port on a thread of its own, from construction until `close`."""
+
     allow_reuse_address = True
     daemon_threads = True
 
@@ -36,21 +38,26 @@ class WebServer(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def handle_error(self, request: object, client_address: object) -> None:
-        """A client that hangs up early is no event, and its traceback would break the log's one line each."""
+        """Ignore a failed request, as when a client hangs up. A traceback would break the log's format."""
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """Answers one HTTP request."""
+
     server: WebServer
     timeout = 10
 
     def do_GET(self) -> None:
+        """Serve a route. /healthz fails if the service has stalled, and /readyz also if it cannot work."""
         route = self.path.partition("?")[0]
         health = self.server.health
         if route == "/metrics":
             encoder, content_type = choose_encoder(self.headers.get("Accept", ""))
             self._reply(HTTPStatus.OK, encoder(self.server.registry), content_type)
         elif route in ("/healthz", "/readyz"):
-            problem = "stalled" if not health.alive else health.problem if route == "/readyz" else None
+            problem = health.problem if route == "/readyz" else None
+            if not health.alive:
+                problem = "stalled"
             self._reply(
                 HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK, f"{problem or 'ok'}\n".encode()
             )
@@ -60,7 +67,7 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def log_message(self, format: str, *args: object) -> None:
-        """Scrapes are not logged."""
+        """Keep requests out of the log."""
 
     def _reply(
         self, status: HTTPStatus, body: bytes, content_type: str = "text/plain; charset=utf-8"

@@ -21,6 +21,10 @@ _LOG = logging.getLogger(__name__)
 
 
 def load_settings(config: Path | None, flags: Mapping[str, Any], environment: Mapping[str, str]) -> Settings:
+    """Merge the file, the variables and the flags into checked settings.
+
+    A wrong value raises UsageError, which names the file, variable or flag that gave it.
+    """
     if config is None and environment.get(f"{_PREFIX}CONFIG"):
         config = Path(environment[f"{_PREFIX}CONFIG"])
     given = {key: (value, str(config)) for key, value in (_read_file(config) if config else {}).items()}
@@ -45,6 +49,7 @@ def _flag(key: str) -> str:
 
 
 def _read_file(path: Path) -> dict[str, Any]:
+    """Read a TOML settings file, refusing an unknown format or key."""
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -69,7 +74,7 @@ def _read_file(path: Path) -> dict[str, Any]:
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
-    """Paths in a file are relative to that file, wherever the command is run from."""
+    """Resolve a setting's paths against the folder of the settings file. Other values pass unchanged."""
     if "Path" not in str(Settings.model_fields[key].annotation):
         return value
     if isinstance(value, list):
@@ -78,6 +83,7 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
 
 
 def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
+    """Collect the FORESHORE_* variables that name a setting, and warn of likely misspellings."""
     values = {}
     for variable, text in environment.items():
         key = variable.removeprefix(_PREFIX).lower()
@@ -93,7 +99,7 @@ def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _from_text(key: str, text: str) -> Any:
-    """A variable's text as its setting's type. Text that does not convert is left for Settings to refuse."""
+    """Convert a variable's text to its setting's type. Text that does not convert is left to be refused."""
     kind: Any = Settings.model_fields[key].annotation
     try:
         return TypeAdapter(kind).validate_python(text.strip())
@@ -102,4 +108,5 @@ def _from_text(key: str, text: str) -> Any:
 
 
 def _nearest(key: str) -> str:
+    """Find the setting whose name is most like `key`."""
     return difflib.get_close_matches(key.lower(), Settings.model_fields, n=1, cutoff=0)[0]

@@ -12,7 +12,7 @@ from foreshore.pipeline.options import MAX_POINTS, Options
 
 
 def _split(value: Any) -> Any:
-    """Lists may be written with commas, as flags and variables must."""
+    """Convert a list to a tuple. Flags and variables write one as text with commas."""
     if isinstance(value, str):
         return tuple(part.strip() for part in value.split(",") if part.strip())
     return tuple(value) if isinstance(value, list) else value
@@ -23,18 +23,19 @@ def _number(value: Any) -> Any:
 
 
 def _rows(value: Any) -> Any:
-    """In a variable, a matrix has semicolons between its rows."""
+    """Convert a matrix to tuples. A variable writes one with semicolons between its rows."""
     if isinstance(value, str):
         return tuple(tuple(map(float, _split(row))) for row in value.split(";"))
     return tuple(map(_split, value)) if isinstance(value, list) else value
 
 
 def _pairs(value: Any) -> Any:
-    """In a variable, a table is name=value pairs with commas between them."""
+    """Convert a variable's name=value pairs, with commas between them, to a table."""
     return dict(pair.partition("=")[::2] for pair in _split(value)) if isinstance(value, str) else value
 
 
 def _path(value: Any) -> Any:
+    """Convert text to an absolute path, refusing what cannot name a file."""
     if isinstance(value, str) and (not value.strip() or "\0" in value):
         raise ValueError("it must name a file or folder")
     if isinstance(value, str):
@@ -43,6 +44,7 @@ def _path(value: Any) -> Any:
 
 
 def _endpoint(address: str) -> str:
+    """Check a ZeroMQ address."""
     match = re.fullmatch(r"tcp://\S+:(\d+|\*)|ipc://.+", address)
     if not match or int((match[1] or "0").replace("*", "0")) > 65535:
         raise ValueError("it must look like tcp://127.0.0.1:5570")
@@ -50,6 +52,7 @@ def _endpoint(address: str) -> str:
 
 
 def _host_and_port(address: str) -> str:
+    """Check an HTTP server's host:port."""
     match = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d+)", address)
     if not match or int(match[2]) > 65535:
         raise ValueError("it must look like 127.0.0.1:9570")
@@ -67,11 +70,12 @@ def _server(url: str) -> str:
 
 
 def _degrees(value: Any) -> Any:
-    """In a variable, a region is numbers with commas or spaces between them."""
+    """Convert a region to a tuple. A variable writes one with commas or spaces between its numbers."""
     return tuple(map(float, value.replace(",", " ").split())) if isinstance(value, str) else _split(value)
 
 
 def _region(edges: tuple[float, ...]) -> tuple[float, ...]:
+    """Check a region's south, north, west and east edges."""
     if len(edges) == 4:
         south, north, west, east = edges
         if -90 <= south < north <= 90 and abs(west) <= 360 and abs(east) <= 360 and west != east:
@@ -90,6 +94,8 @@ Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
 
 class Settings(BaseModel):
+    """The checked settings of every command. Each field has its name in the TOML file."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     inbox: File | None = None
@@ -165,6 +171,7 @@ class Settings(BaseModel):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        """Check the settings that depend on each other."""
         if bool(self.server_key) != bool(self.client_keys):
             raise ValueError("server_key and client_keys must be set together")
         if bool(self.soil_server_key) != bool(self.soil_client_key):
@@ -177,4 +184,5 @@ class Settings(BaseModel):
         return self
 
     def options(self) -> Options:
+        """Pick out the settings that decide a product's content."""
         return Options(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Options)})

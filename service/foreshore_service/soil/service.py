@@ -1,4 +1,4 @@
-"""`foreshore soil serve`: tiles in, half-orbit files out."""
+"""`foreshore soil serve`: subscribes to the daemon's tiles, and writes soil moisture for each half-orbit."""
 
 import contextlib
 import logging
@@ -30,12 +30,15 @@ from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
 from foreshore_service.soil.store import TileStore
 
-# s without another tile, after which a half-orbit is written: when it has all twelve, and when it has not.
-_QUIET, _PATIENCE = 1.0, 4.0
-_RETRY, _DAY = 2.0, 86_400
+_QUIET = 1.0  # s without another tile before a half-orbit that has all of its tiles is written
+_PATIENCE = 4.0  # the same, for one that lacks some
+_RETRY = 2.0  # s between tries while storage fails
+_DAY = 86_400  # s
 
 
 class SoilMetrics(ServiceMetrics):
+    """Every series that the soil service exports, beyond those that all services have."""
+
     def __init__(self, health: Health, output: Path, state: Path) -> None:
         super().__init__("foreshore_soil", health, output, state)
         self.tiles = self._counter("tiles", "Tiles received")
@@ -53,6 +56,8 @@ class SoilMetrics(ServiceMetrics):
 
 
 class SoilService:
+    """Stores each tile as it comes, and retrieves a half-orbit once its tiles have stopped coming."""
+
     def __init__(self, settings: Settings, retriever: Retriever, output: Path, state: Path) -> None:
         self._settings = settings
         self._retriever = retriever
@@ -65,7 +70,7 @@ class SoilService:
         self._metrics = SoilMetrics(self.health, output, state)
         self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
         self._due = dict.fromkeys(self._store.unwritten(), 0.0)
-        self._without_temperature: set[HalfOrbit] = set()  # without a temperature
+        self._without_temperature: set[HalfOrbit] = set()
         self._metrics.waiting.set_function(self._without_temperature.__len__)
         self._next_housekeeping = 0.0
 
@@ -80,10 +85,12 @@ class SoilService:
         self._lock.close()
 
     def _work(self, stop: threading.Event) -> None:
+        """Compile the retrieval, then follow the stream, starting again after each storage failure."""
         for algorithm in OPTIONS:
             retrieve_soil_moisture(algorithm, tb_v=250, tb_h=220, temperature=290, opacity=0.1, **SURFACE)
         self.health.started = True
         warnings.simplefilter("always", StreamWarning)
+        # Count the subscriber's warnings of lost tiles, which it logs itself, and show all others.
         show = warnings.showwarning
         warnings.showwarning = lambda *w: self._metrics.gaps.inc() if w[1] is StreamWarning else show(*w)
         while not stop.is_set():
@@ -98,6 +105,7 @@ class SoilService:
                 stop.wait(_RETRY)
 
     def _follow(self, stop: threading.Event) -> None:
+        """Receive tiles from the saved cursor onwards, and write the half-orbits that fall due."""
         settings = self._settings
         self._output.mkdir(parents=True, exist_ok=True)
         remove_leftovers(self._output, SOIL)
@@ -119,6 +127,7 @@ class SoilService:
                 self.health.progress()
 
     def _take(self, tile: Tile) -> None:
+        """Store a tile, and put off its half-orbit's retrieval in case more follow."""
         half_orbit = self._store.save(tile)
         self._due[half_orbit] = time.monotonic() + (
             _QUIET if self._store.has_every_tile(half_orbit) else _PATIENCE
@@ -126,6 +135,7 @@ class SoilService:
         self._metrics.tiles.inc()
 
     def _write(self, half_orbit: HalfOrbit) -> None:
+        """Retrieve and write a half-orbit if its tiles have changed. Without a temperature, retry later."""
         began = time.monotonic()
         try:
             tiles, complete, fingerprint = self._store.load(half_orbit)
@@ -149,13 +159,14 @@ class SoilService:
         self._without_temperature.discard(half_orbit)
 
     def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
-        """The fingerprint in its newest file, which a crash may have kept from being marked as written."""
+        """Read the tiles' fingerprint from the newest file, which a crash may have left unrecorded."""
         for path in sorted(self._output.glob(f"{SOIL}_{half_orbit}_*.h5"), key=lambda p: p.stem[-3:])[-1:]:
             with contextlib.suppress(InputError), hdf5_read.opened(path) as file:
                 return hdf5_read.attribute(file, "Metadata/Lineage", "tiles")
         return None
 
     def _count(self, flag: np.ndarray, day_old: bool, seconds: float) -> None:
+        """Update the metrics for a written file, from its cells' retrieval flags."""
         skipped, failed = (
             np.count_nonzero(flag & bit) for bit in (RetrievalFlag.NOT_ATTEMPTED, RetrievalFlag.FAILED)
         )
@@ -170,6 +181,7 @@ class SoilService:
         self._metrics.last_publish.set_to_current_time()
 
     def _housekeeping(self) -> None:
+        """Delete old tiles, and old or superseded files, if that is due."""
         if time.monotonic() < self._next_housekeeping:
             return
         self._next_housekeeping = time.monotonic() + 6 * self._settings.rescan_seconds
@@ -180,7 +192,7 @@ class SoilService:
         replaced: dict[str, float] = {}  # when each half-orbit's next revision was written
         for path in sorted(self._output.glob(f"{SOIL}_*_F*.h5"), key=lambda p: p.stem[-3:], reverse=True):
             written = path.stat().st_mtime
-            key = path.name[: len(SOIL) + 8]
+            key = path.name[: len(f"{SOIL}_00000_A")]
             superseded = now - replaced.get(key, now) > self._settings.superseded_days * _DAY
             if superseded or now - written > self._settings.product_days * _DAY:
                 path.unlink()
@@ -188,5 +200,5 @@ class SoilService:
 
 
 def _reachable(address: str) -> str:
-    """A settings file shared with the daemon may have it listen on every interface."""
+    """Turn the daemon's address for listening on every interface into one that can be connected to."""
     return address.replace("//*:", "//127.0.0.1:").replace("//0.0.0.0:", "//127.0.0.1:")

@@ -22,7 +22,7 @@ _WRITTEN = "written"  # holds the fingerprint of the tiles that the newest file 
 
 
 class TileStore:
-    """A folder per half-orbit, and in it a NumPy archive per tile."""
+    """Keeps tiles in the state folder: a folder per half-orbit, and in it a NumPy archive per tile."""
 
     def __init__(self, state: Path) -> None:
         self._folder = state / "tiles"
@@ -34,6 +34,7 @@ class TileStore:
             raise UsageError(f"{marker}: this state is damaged, or of a later release")
 
     def save(self, tile: Tile) -> HalfOrbit:
+        """Store a tile's land cells in place of any earlier revision, and return its half-orbit."""
         half_orbit = HalfOrbit(tile.orbit, tile.direction)
         image = io.BytesIO()
         self._home(half_orbit).mkdir(exist_ok=True)
@@ -46,7 +47,7 @@ class TileStore:
         return len(self._files(half_orbit)) == TILES
 
     def load(self, half_orbit: HalfOrbit) -> tuple[list[Columns], bool, str]:
-        """The tiles, whether they make a complete half-orbit, and a fingerprint of their content."""
+        """Read a half-orbit's tiles. Also return whether it is complete, and a fingerprint of the content."""
         tiles = []
         content = hashlib.sha256()
         for path in self._files(half_orbit):
@@ -63,14 +64,16 @@ class TileStore:
         return tiles, sum(complete) == TILES, content.hexdigest()[:16]
 
     def written(self, half_orbit: HalfOrbit) -> str:
+        """Give the fingerprint of the tiles behind the half-orbit's newest file, or "" if there is none."""
         marker = self._home(half_orbit) / _WRITTEN
         return marker.read_text() if marker.exists() else ""
 
     def mark_written(self, half_orbit: HalfOrbit, fingerprint: str) -> None:
+        """Record that the tiles with this fingerprint have been made into a file."""
         write_file(self._home(half_orbit) / _WRITTEN, fingerprint.encode())
 
     def unwritten(self) -> list[HalfOrbit]:
-        """Those with a tile that may be newer than their file."""
+        """List the half-orbits that have a tile which may be newer than their file."""
 
         def changed(half_orbit: HalfOrbit) -> bool:
             marker = self._home(half_orbit) / _WRITTEN
@@ -80,6 +83,7 @@ class TileStore:
         return list(filter(changed, self._half_orbits()))
 
     def prune(self, before: float) -> list[HalfOrbit]:
+        """Delete and return the half-orbits that last changed before a Unix time."""
         old = [h for h in self._half_orbits() if self._home(h).stat().st_mtime < before]
         for half_orbit in old:
             shutil.rmtree(self._home(half_orbit))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 def add_retrieval_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of the commands that retrieve soil moisture."""
     parser.add_argument(
         "-o", "--output", dest="soil_output", metavar="DIR", help="where the half-orbit files go"
     )
@@ -31,6 +32,7 @@ def add_retrieval_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_l2_files(parser: argparse.ArgumentParser) -> None:
+    """Add the input files and output folder of the commands that read half-orbit soil files."""
     parser.add_argument(
         "files", type=Path, nargs="+", metavar="L2", help="half-orbit files, or folders of them"
     )
@@ -38,6 +40,7 @@ def add_l2_files(parser: argparse.ArgumentParser) -> None:
 
 
 def retriever_for(settings: "Settings") -> "Retriever":
+    """Build the retriever from the settings' GEOS folder, ancillary file and mask."""
     from foreshore.earth.mask import load_mask
     from foreshore.formats.geos import GeosFolder
     from foreshore.soil.ancillary import Ancillary
@@ -51,6 +54,7 @@ def retriever_for(settings: "Settings") -> "Retriever":
 
 
 def l2_files(paths: list[Path], report: Report) -> Iterator[tuple["HalfOrbit", "MapFile"]]:
+    """Open the newest soil file of each half-orbit, reporting those that cannot be used."""
     from foreshore.formats.names import SOIL
     from foreshore.soil.files import newest_files, open_l2
 

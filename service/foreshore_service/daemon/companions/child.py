@@ -1,4 +1,4 @@
-"""One piece of afterwork, which the daemon hands to this process on standard input."""
+"""The child process that makes one companion file. Its request comes pickled on standard input."""
 
 import os
 import pickle
@@ -13,16 +13,19 @@ if TYPE_CHECKING:
 
 
 class CompanionRequest(NamedTuple):
-    kind: str
+    """All that the child needs to make one quick-look or ocean file."""
+
+    kind: str  # "quicklook" or "ocean"
     product: Path
-    target: Path
+    target: Path  # the file to make
     half_orbit: HalfOrbit
-    copies: Path
-    kept: dict[HalfOrbit, list[tuple[str, Path]]]
+    copies: Path  # the folder of granule copies
+    kept: dict[HalfOrbit, list[tuple[str, Path]]]  # the checksum and name of each granule
     settings: "Settings"
 
 
 def _quicklook(request: CompanionRequest) -> None:
+    """Draw a map of the product's first grid that has cells."""
     from foreshore.formats.maps import MapFile
     from foreshore.formats.product.reader import open_product
     from foreshore.pictures import plots
@@ -32,6 +35,7 @@ def _quicklook(request: CompanionRequest) -> None:
 
 
 def _ocean(request: CompanionRequest) -> None:
+    """Make the ocean file from the kept granules of the half-orbit and its neighbours."""
     from concurrent.futures import ThreadPoolExecutor
 
     from foreshore.jit import default_threads

@@ -1,4 +1,4 @@
-"""Quick-looks and ocean products: made after a product is out, by a child process at the lowest priority.
+"""Has a product's companions, the quick-look and the ocean file, made by a low-priority child process.
 
 What is left to do is read off the ledger and the output folder, so a crash loses none of it.
 """
@@ -24,10 +24,14 @@ from foreshore_service.ledger.products import ProductLedger
 from foreshore_service.runtime.logs import log
 from foreshore_service.settings.model import Settings
 
-_LOOK_EVERY, _RETRY_AFTER, _TIME_LIMIT = 0.5, 600.0, 1800.0  # s
+_LOOK_EVERY = 0.5  # s between looks for a missing companion
+_RETRY_AFTER = 600.0  # s before a companion that failed is tried again
+_TIME_LIMIT = 1800.0  # s that a child may take
 
 
 class CompanionScheduler:
+    """Finds the companions that are missing, and has them made one at a time."""
+
     def __init__(
         self, settings: Settings, output: Path, database: Database, publisher: Publisher, metrics: Metrics
     ) -> None:
@@ -42,6 +46,7 @@ class CompanionScheduler:
         self._failed: dict[Path, float] = {}
 
     def run(self, stop: threading.Event) -> None:
+        """Make companions until `stop` is set. Return at once if the settings ask for none."""
         while self._kinds and not stop.wait(_LOOK_EVERY):
             try:
                 if found := self._next():
@@ -50,13 +55,16 @@ class CompanionScheduler:
                 log("afterwork delayed", logging.DEBUG, cause=describe(error))  # the worker reports storage
 
     def _next(self) -> tuple[CompanionRequest, Announcement] | None:
+        """Find the latest product that lacks a companion, passing over those that failed recently."""
         self._failed = {
             path: when for path, when in self._failed.items() if time.monotonic() - when < _RETRY_AFTER
         }
         for product in self._products.rebuildable(self._publisher.sequence):
             path = self._output / product.name
             half_orbit = product.half_orbit
-            for kind in self._kinds if product.tiles else ():
+            if not product.tiles:
+                continue
+            for kind in self._kinds:
                 target = companions(path)[kind]
                 if target not in self._failed and not target.exists() and path.exists():
                     kept = {h: self._granules.kept(h) for h in map(half_orbit.shifted, (-1, 0, 1))}
@@ -66,6 +74,7 @@ class CompanionScheduler:
         return None
 
     def _make(self, request: CompanionRequest, product: Announcement, stop: threading.Event) -> None:
+        """Run the child and report the result. It is killed at a stop, or when it takes too long."""
         command = [sys.executable, "-m", "foreshore_service.daemon.companions.child"]
         began = time.monotonic()
         with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as child:

@@ -1,4 +1,4 @@
-"""What becomes of an input once it is safely processed."""
+"""Leaves, moves or deletes a granule in the inbox once it is safely processed."""
 
 import filecmp
 import itertools
@@ -40,7 +40,7 @@ def dispose_of(arrival: Arrival, settings: Settings) -> None:
 
 
 def _copy_into(folder: Path, path: Path) -> None:
-    """Durably, and never over another file: a namesake with other content gets a number."""
+    """Copy a file into a folder and sync it. If a different file has its name, the copy gets a number."""
     folder.mkdir(parents=True, exist_ok=True)
     names = (path.name if n == 0 else f"{path.stem}.{n}{path.suffix}" for n in itertools.count())
     target = next(

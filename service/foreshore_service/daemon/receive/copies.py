@@ -30,6 +30,11 @@ class NotYetError(Exception):
 
 
 class GranuleCopies:
+    """The folder of granule copies, each named by the SHA-256 checksum of its content.
+
+    `further` names the optional datasets to read from each granule.
+    """
+
     def __init__(self, folder: Path, further: Sequence[str]) -> None:
         self._folder = folder
         self._further = further
@@ -38,7 +43,11 @@ class GranuleCopies:
         return self._folder / checksum
 
     def take(self, arrival: Arrival, progress: Callable[[], None]) -> str:
-        """Copy a file in, and give its checksum. An OSError is the state folder's, never the inbox's."""
+        """Copy an arrival into the folder, and return its checksum. `progress` is called after each block.
+
+        Raises NotYetError or InputError for trouble with the arrival. An OSError is always the state
+        folder's.
+        """
         self._folder.mkdir(exist_ok=True)
         incoming = self._folder / "incoming"
         digest = hashlib.sha256()
@@ -54,11 +63,12 @@ class GranuleCopies:
                 incoming.replace(self.path(digest.hexdigest()))
         finally:
             incoming.unlink(missing_ok=True)
-        # Meanwhile the disk can get on with what `make_durable` will wait for.
+        # Start syncing now, so that `make_durable` has little left to wait for.
         threading.Thread(target=_try_to_sync, args=[self.path(digest.hexdigest())], daemon=True).start()
         return digest.hexdigest()
 
     def is_intact(self, checksum: str) -> bool:
+        """Tell whether a copy exists and still has its checksum."""
         try:
             with self.path(checksum).open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest() == checksum
@@ -72,9 +82,11 @@ class GranuleCopies:
         return self.path(checksum).stat().st_size
 
     def read(self, checksum: str, original: Path) -> Granule:
+        """Read a copy. Errors and the product's lineage name the `original` file."""
         return read_granule(self.path(checksum), self._further, original=original, checksum=checksum)
 
     def recall(self, kept: list[tuple[str, Path]]) -> Iterator[Granule]:
+        """Read the copies with these checksums and original names. Log and skip any that is unreadable."""
         for checksum, name in kept:
             try:
                 yield self.read(checksum, name)
@@ -82,7 +94,7 @@ class GranuleCopies:
                 log("kept granule is unreadable", logging.ERROR, file=name, cause=error.cause)
 
     def sweep(self, needed: set[str]) -> None:
-        """Delete every other copy."""
+        """Delete every copy whose checksum is not in `needed`."""
         for path in self._folder.glob("*"):
             if path.name not in needed:
                 path.unlink()
@@ -94,6 +106,7 @@ def _try_to_sync(path: Path) -> None:
 
 
 def _blocks(arrival: Arrival) -> Iterator[bytes]:
+    """Read an arrival block by block, raising NotYetError if it changes meanwhile."""
     try:
         with arrival.path.open("rb", buffering=0) as file:
             check_size(arrival.path, os.fstat(file.fileno()).st_size)
@@ -110,7 +123,10 @@ def _blocks(arrival: Arrival) -> Iterator[bytes]:
 
 
 def _require_unlocked(descriptor: int) -> None:
-    """HDF5 holds an exclusive flock on a file that it is writing. Some file systems have no locks."""
+    """Raise NotYetError if HDF5 is still writing the file, which it shows by an exclusive flock.
+
+    On a file system without locks, every file passes.
+    """
     with contextlib.suppress(OSError):
         try:
             fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)

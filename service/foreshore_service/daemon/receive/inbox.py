@@ -35,14 +35,20 @@ _EVENTS: list[type[events.FileSystemEvent]] = [
 
 @dataclass
 class _Waiting:
+    """An arrival in the queue."""
+
     arrival: Arrival
     size_and_mtime: tuple[int, int]
-    changed: float  # these two are monotonic
-    due: float
+    changed: float  # when its content last changed, on the monotonic clock
+    due: float  # when to read it, on the same clock
 
 
 class Inbox(events.FileSystemEventHandler):
-    """A queue of the files that are new or changed since they were last dealt with."""
+    """A queue of the files that are new or changed since they were last dealt with.
+
+    `done` gives the signature that each file had when it was dealt with. `settle` is the time in seconds for
+    which a file must stay unchanged when no event shows that its writer has finished.
+    """
 
     def __init__(self, folder: Path, done: dict[Path, str], settle: float) -> None:
         self._folder = folder
@@ -60,7 +66,10 @@ class Inbox(events.FileSystemEventHandler):
         return len(self._waiting)
 
     def next(self, timeout: float) -> Arrival | None:
-        """The oldest observation among the files that are due. It stays queued until `done` or `later`."""
+        """Wait up to `timeout` seconds for a file to be due, and return the one observed earliest.
+
+        It stays in the queue until `done` is called.
+        """
         deadline = time.monotonic() + timeout
         with self._changed:
             while True:
@@ -73,25 +82,28 @@ class Inbox(events.FileSystemEventHandler):
                 )
 
     def done(self, arrival: Arrival) -> None:
+        """Take an arrival off the queue, unless its file has changed again."""
         with self._changed:
             self._done[arrival.path] = arrival.signature
             if self._is_current(arrival):
                 del self._waiting[arrival.path]
 
     def later(self, arrival: Arrival, seconds: float) -> None:
+        """Put off an arrival for some seconds."""
         with self._changed:
             if self._is_current(arrival):
                 self._waiting[arrival.path].due = time.monotonic() + seconds
         self._notice(arrival.path, self._settle)
 
     def unsettled(self, arrival: Arrival) -> float:
-        """For how many more seconds a file that cannot be read should be taken as still arriving."""
+        """Give the seconds for which an unreadable file should still be taken as arriving; 0 if none."""
         self._notice(arrival.path, self._settle)
         with self._changed:
             waiting = self._waiting.get(arrival.path)
             return max(waiting.changed + self._settle - time.monotonic(), 0) if waiting else 0.0
 
     def take_vanished(self) -> list[Path]:
+        """Return the files that were dealt with and have left the inbox since the last call."""
         with self._changed:
             vanished = self._vanished
             self._vanished = []
@@ -105,12 +117,13 @@ class Inbox(events.FileSystemEventHandler):
         with self._changed:
             known = {*self._done, *self._waiting}
         found = {path for path in walk(self._folder, errors.append) if could_be_granule(path.name)}
-        for path in found | (known - found):
+        for path in found | known:
             self._notice(path, None)
         with self._changed:
-            for path in () if errors else (known - found) & set(self._done):
-                del self._done[path]
-                self._vanished.append(path)
+            if not errors:  # a file in a folder that cannot be listed has not vanished
+                for path in (known - found) & set(self._done):
+                    del self._done[path]
+                    self._vanished.append(path)
         problems |= {f"{error.filename}: {describe(error)}" for error in errors}
         for problem in problems - self._problems:
             log("inbox problem", logging.WARNING, cause=problem)
@@ -119,11 +132,13 @@ class Inbox(events.FileSystemEventHandler):
         return found
 
     def close(self) -> None:
+        """Stop watching for events."""
         if self._observer:
             self._observer.stop()
             self._observer = None
 
     def on_any_event(self, event: events.FileSystemEvent) -> None:
+        """Queue the file of a watchdog event: at once if it was closed or renamed, otherwise after a wait."""
         path = Path(os.fsdecode(event.dest_path or event.src_path))
         hidden = any(part.startswith(".") for part in path.parts[len(self._folder.parts) :])
         if hidden or event.is_directory or not could_be_granule(path.name):
@@ -132,7 +147,11 @@ class Inbox(events.FileSystemEventHandler):
         self._notice(path, waits.get(event.event_type, 0.0))
 
     def _notice(self, path: Path, wait: float | None) -> None:
-        """Queue a file if it has changed. `wait` is None for a rescan, which cannot tell what happened."""
+        """Queue a file if it has changed, to be due in `wait` seconds.
+
+        A rescan cannot tell what happened to the file. It passes None, and the file is due once it has
+        settled.
+        """
         try:
             status = path.stat()
         except OSError:
@@ -149,25 +168,28 @@ class Inbox(events.FileSystemEventHandler):
             clock = time.time()
             before = self._waiting.get(path)
             content = (status.st_size, status.st_mtime_ns)
-            # The file's own change time counts the wait for a rescan; the bounds guard against clock skew.
+            # The arrival time is the file's change time, so that latency includes the wait for a rescan.
+            # It is kept between the last scan and now, in case the file server's clock is wrong.
             arrival = Arrival(path, signature(status), min(max(status.st_ctime, self._last_scan), clock))
             changed = now - max(clock - status.st_ctime, 0) if before is None else now
             due = changed + self._settle if wait is None else now + wait
             if before and before.size_and_mtime == content:
                 before.arrival = before.arrival._replace(signature=arrival.signature)
-                before.due = min(before.due, due) if wait is not None and wait <= _BRIEFLY else before.due
+                if wait is not None and wait <= _BRIEFLY:  # its writer seems to have finished
+                    before.due = min(before.due, due)
             else:
                 self._waiting[path] = _Waiting(arrival, content, changed, due)
             self._changed.notify_all()
 
     def _is_current(self, arrival: Arrival) -> bool:
+        """Tell whether the queue still holds this arrival, and not a later state of its file."""
         return (
             arrival.path in self._waiting
             and self._waiting[arrival.path].arrival.signature == arrival.signature
         )
 
     def _watch(self) -> set[str]:
-        """Watch the folder, afresh if it was deleted or replaced."""
+        """Watch the folder, afresh if it was deleted or replaced. Return any problem in doing so."""
         try:
             inode = self._folder.stat().st_ino
             alive = self._observer and all(emitter.is_alive() for emitter in self._observer.emitters)
@@ -185,6 +207,6 @@ class Inbox(events.FileSystemEventHandler):
 
 
 def _age(arrival: Arrival) -> tuple[str, int, float]:
-    """Oldest observation first. Renamed granules come last, in order of arrival."""
+    """Give a key to sort arrivals by observation time. Renamed granules come last, in order of arrival."""
     named = parse_granule_name(arrival.path.name)
     return (named.rank.stamp, named.half_orbit.number, arrival.time) if named else ("~", 0, arrival.time)

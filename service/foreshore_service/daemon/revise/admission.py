@@ -1,4 +1,4 @@
-"""Taking a granule into its half-orbit, and revising whatever it touches."""
+"""Admits a granule to its half-orbit, and commits the revisions of the products that it changes."""
 
 import time
 from collections.abc import Iterator
@@ -21,6 +21,11 @@ _FUTURE = 365 * 86_400.0  # s ahead of this host's clock: far more than any host
 
 
 class Admission:
+    """Decides whether a granule is accepted, and records it together with the revision that it brings.
+
+    `index` holds the recent half-orbits' revolutions in memory, and rebuilds others from the kept copies.
+    """
+
     def __init__(
         self,
         database: Database,
@@ -39,10 +44,10 @@ class Admission:
         self.index = RevolutionIndex(self._recall)
 
     def admit(self, job: Job, granule: Granule, trigger: Trigger) -> str | None:
-        """Merge a granule and revise what it touches. Safe to repeat after a crash at any point.
+        """Merge a granule into its half-orbit, and revise that product and its neighbours'.
 
-        Raises InputError if it cannot be accepted. If its good TB gives no cell, it is kept for the pieces
-        that may follow, and the cause is returned.
+        It is safe to repeat after a crash at any point. Raises InputError if the granule cannot be accepted.
+        If its good TB gives no cell, it is kept for the pieces that may follow, and the cause is returned.
         """
         half_orbit = granule.source.half_orbit
         times = granule.revolutions.time
@@ -85,9 +90,11 @@ class Admission:
         return None
 
     def _keep(self, job: Job, half_orbit: HalfOrbit) -> None:
+        """Sync a granule's copy, and record it as one of its half-orbit's."""
         self._granules.keep(job, half_orbit, self._copies.make_durable(job.checksum))
 
     def _fill_holes(self, neighbour: HalfOrbit, trigger: Trigger) -> None:
+        """Revise an adjacent half-orbit's incomplete product, whose gaps the new granule may overlap."""
         state = self._products.state(neighbour)
         if state and not state.complete and not state.closed:
             swath = self.index.swath(neighbour)
@@ -95,15 +102,17 @@ class Admission:
                 self._revise(swath, trigger)
 
     def _recall(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
+        """Read a half-orbit's kept granules back from their copies."""
         return self._copies.recall(self._granules.kept(half_orbit))
 
 
 def _objection(granule: Granule, swath: Swath, state: HalfOrbitState) -> str | None:
-    """Why the revision would be worse than the product before it, if it would."""
+    """Say why a granule would make the product worse than it is, or return None if it would not."""
     gone = f"the earlier granules of half-orbit {swath.half_orbit} are no longer kept"
     if state.closed and not _is_whole(granule, swath):
         return f"{gone}, so only a whole granule can revise it"
-    if state.closed and granule.source.rank[:3] < state.rank[:3]:  # a piece has a later stamp
+    # The ranks are compared without their time stamps, since a piece's is later than the whole granule's.
+    if state.closed and granule.source.rank[:3] < state.rank[:3]:
         return f"{gone}, and its product was made from a later release"
     if len(swath.revolutions) < state.revolutions - 1:  # a better orbit can move the ends by a revolution
         return f"{gone}, and this one has {len(swath.revolutions)} revolutions to their {state.revolutions}"
@@ -111,6 +120,7 @@ def _objection(granule: Granule, swath: Swath, state: HalfOrbitState) -> str | N
 
 
 def _is_whole(granule: Granule, swath: Swath) -> bool:
+    """Tell whether a granule alone covers its half-orbit, with the margin that the end tiles need."""
     times = granule.revolutions.time
     reach = REACH - 2 * TURN
     if not len(times) or not swath.stretches or not granule.revolutions.are_full():

@@ -1,8 +1,9 @@
-"""Bringing a half-orbit's product up to date with its revolutions.
+"""Brings a half-orbit's product up to date with its revolutions.
 
-The order of the steps is what makes a crash harmless. Tiles go out; the file is synced under a temporary
-name; one transaction records it; only then is it renamed and announced. Before that transaction, the work is
-simply done again, with the same result. After it, `recover` finishes the job.
+The order of the steps is what makes a crash harmless. `prepare` sends the tiles and syncs the file under a
+temporary name; `record` enters it in the ledger, in admission's one transaction; only then does `publish`
+rename and announce it. Before that transaction, the work is simply done again, with the same result. After
+it, `recover` finishes the job.
 """
 
 import contextlib
@@ -36,12 +37,12 @@ from foreshore_service.runtime.logs import log
 
 @dataclass
 class Trigger:
-    """The arrival behind some revisions."""
+    """What revisions need to know of the arrival that set them off."""
 
-    time: float
-    stamp: str
+    time: float  # of the arrival, Unix
+    stamp: str  # the time in the granule's name, which a half-orbit's first product takes over
     screened: dict[str, int] = field(default_factory=dict)  # its revolutions that were left out, by reason
-    sent: set[str] = field(default_factory=set)  # digests, so that a retry does not send tiles again
+    sent: set[str] = field(default_factory=set)  # the tiles sent, so that a retry does not repeat them
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,11 @@ class NoRevision:
 
 
 class Reviser:
+    """Prepares, records and publishes the revisions of products."""
+
     def __init__(
         self, database: Database, output: Path, publisher: Publisher, metrics: Metrics, health: Health
     ) -> None:
-        self._database = database
         self._output = output
         self._products = ProductLedger(database)
         self._history = StoredHistory(database)
@@ -75,13 +77,17 @@ class Reviser:
         self._sending = threading.Lock()
 
     def resume_numbering(self) -> None:
-        """Let replay serve what is in place, which the last product recorded may not be."""
+        """Set the stream's sequence number to that of the last product that is in place.
+
+        A crash may have left the last recorded product under its temporary name, where replay cannot serve
+        it.
+        """
         last = self._products.last()
         unplaced = last is not None and os.path.exists(temporary_name(self._output / last.name))  # noqa: PTH110
-        self._publisher.sequence = self._products.last_sequence() - unplaced
+        self._publisher.sequence = self._products.last_sequence() - (1 if unplaced else 0)
 
     def recover(self) -> None:
-        """After a start or a storage error: finish the last product, and clear away unrecorded ones."""
+        """Publish the last recorded product and delete unrecorded ones, after a start or a storage error."""
         self._output.mkdir(parents=True, exist_ok=True)
         if last := self._products.last():
             self.publish(last)
@@ -173,6 +179,7 @@ class Reviser:
     def _order(
         self, swath: Swath, state: HalfOrbitState | None, previous: Announcement | None, counter: int
     ) -> Order:
+        """Describe the product to make. Its running averages stay as they were at the first revision."""
         half_orbit = swath.half_orbit
         averages = state.averages if state else None
         averages = averages or Averages.before(
@@ -183,6 +190,7 @@ class Reviser:
         return Order(swath, averages, counter, entries, self._output)
 
     def _send(self, tile: Tile, digest: str, trigger: Trigger) -> None:
+        """Publish a tile, unless an earlier try at this arrival already has. Called from several threads."""
         identity = f"{tile.orbit}{tile.direction}{tile.grid}{tile.index}{digest}"
         with self._sending:
             if identity in trigger.sent:
@@ -199,6 +207,7 @@ class Reviser:
     def _write(
         self, draft: Draft, name: str, previous: Announcement | None, trigger: Trigger
     ) -> Announcement:
+        """Write a product under its temporary name, and compose its announcement."""
         with self._metrics.stage.labels("write").time():
             draft.write(self._output / name)
             sync(self._output)
@@ -241,6 +250,7 @@ class Reviser:
 
 
 def _state_after(swath: Swath, stamp: str, counter: int, averages: Averages) -> HalfOrbitState:
+    """Describe a half-orbit as it will be once its revision is recorded."""
     ranks = [source.rank for source in swath.revolutions.sources() if source.half_orbit == swath.half_orbit]
     return HalfOrbitState(
         stamp=stamp,

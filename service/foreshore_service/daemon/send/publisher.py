@@ -1,4 +1,4 @@
-"""The publish socket."""
+"""Sends tiles, announcements and heartbeats to the stream's live subscribers."""
 
 import logging
 import threading
@@ -20,7 +20,10 @@ _MESSAGES_PER_SUBSCRIBER = 32
 
 
 class Publisher:
-    """Safe to call from any thread."""
+    """The stream's ZeroMQ PUB socket. Safe to call from any thread.
+
+    `stream` is the identifier in every message. `limit` is the most bytes to hold for slow subscribers.
+    """
 
     def __init__(self, gate: Gate, address: str, stream: str, limit: float, metrics: Metrics) -> None:
         self._outlet = Outlet(gate, zmq.PUB, address, _MESSAGES_PER_SUBSCRIBER)
@@ -33,16 +36,20 @@ class Publisher:
         self.sequence = 0  # of the last product that is in place
 
     def tile(self, tile: Tile, digest: str) -> None:
+        """Send a tile with the digest of its content."""
         self._send(tile_message(tile, digest))
 
     def product(self, announcement: Announcement) -> None:
+        """Announce a product that is in place, and advance the stream's sequence number to it."""
         self.sequence = announcement.sequence
         self._announce("product", announcement.to_header())
 
     def ocean(self, header: Header) -> None:
+        """Announce an ocean file."""
         self._announce("ocean", header)
 
     def heartbeat(self) -> None:
+        """Send the sequence number, from which a subscriber can tell that it has missed a product."""
         self._send(Message("heartbeat", {"sequence": self.sequence, "publication_time": time.time()}))
 
     def flush(self, seconds: float) -> None:
@@ -60,6 +67,7 @@ class Publisher:
             self.announcer.announce(kind, header)
 
     def _send(self, message: Message) -> None:
+        """Send a message, first dropping the subscribers if too much is queued for them."""
         frames = encode(self.stream, message)
         with self._lock:
             if self._outlet.queued > self._limit:

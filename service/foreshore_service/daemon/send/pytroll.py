@@ -15,7 +15,7 @@ from foreshore_service.daemon.send.sockets import Gate, Outlet
 
 
 class PytrollAnnouncer:
-    """Safe to call from any thread."""
+    """A socket that tells Pytroll's subscribers of each new file. Safe to call from any thread."""
 
     def __init__(self, gate: Gate, address: str, subject: str, output: Path) -> None:
         self._outlet = Outlet(gate, zmq.PUB, address, 1000)
@@ -28,7 +28,7 @@ class PytrollAnnouncer:
             self._sender = f"foreshore@{socket.gethostname()}"
 
     def announce(self, kind: str, header: Header) -> None:
-        """One frame: a second would crash posttroll's subscriber."""
+        """Announce a product or ocean file in one frame: a second would crash posttroll's subscriber."""
         data: dict[str, Any] = {"uri": str(self._output / header["name"]), "uid": header["name"]}
         data |= {"platform_name": "SMAP", "sensor": "radiometer", "orbit_number": header["orbit"]}
         data |= {key: header[key] for key in ("direction", "revision", "complete") if key in header}

@@ -1,4 +1,4 @@
-"""The replay socket: lists products, and serves tiles out of their files."""
+"""Lets subscribers catch up: it lists past products, and serves their tiles out of the files."""
 
 import logging
 import sqlite3
@@ -25,6 +25,8 @@ _BUSY_FOR = 30.0  # s over the limit, after which the clients that are not readi
 
 
 class Replay:
+    """The replay socket and its requests. `limit` is the most bytes of replies to hold for clients."""
+
     def __init__(
         self,
         gate: Gate,
@@ -44,6 +46,7 @@ class Replay:
         self.address = self._outlet.address
 
     def run(self, stop: threading.Event) -> None:
+        """Answer requests until `stop` is set."""
         last_within_limit = time.monotonic()
         while not stop.is_set():
             queued = self._outlet.queued
@@ -60,7 +63,10 @@ class Replay:
                 self._serve(frames, busy=queued > room)
 
     def _serve(self, frames: list[bytes], busy: bool) -> None:
-        """The frames before the request are the way back: an identity, and REQ's empty delimiter."""
+        """Answer one request, with an error message if it is invalid or cannot be met.
+
+        The frames before the request are its return address: an identity, and a REQ socket's empty delimiter.
+        """
         started = time.monotonic()
         envelope = frames[: frames.index(b"") + 1] if b"" in frames[:3] else frames[:1]
         request: Header = {}
@@ -82,6 +88,7 @@ class Replay:
         time.sleep(min(time.monotonic() - started, 0.02))
 
     def _answer(self, request: Header, busy: bool) -> Message:
+        """Choose the reply to a request. While `busy`, listings are served but tiles are not."""
         operation = get(request, "op", str)
         if operation == "list":
             return self._list(request)
@@ -90,6 +97,7 @@ class Replay:
         return _error("busy", "too much is queued; ask again later") if busy else self._tile(request)
 
     def _list(self, request: Header) -> Message:
+        """List one page of products, after a sequence number or within a maximum age."""
         latest = self._publisher.sequence
         if "max_age" in request:
             after = min(self._products.sequence_at(time.time() - get(request, "max_age", float)), latest)
@@ -106,6 +114,7 @@ class Replay:
         return Message("products", {**numbers, "products": [product.to_header() for product in products]})
 
     def _tile(self, request: Header) -> Message:
+        """Read the newest revision of a tile from its product file."""
         half_orbit = HalfOrbit(get(request, "orbit", int), get(request, "direction", str))
         name = (get(request, "grid", str), get(request, "index", int))
         if half_orbit.direction not in ("A", "D"):

@@ -32,10 +32,11 @@ class Gate:
             self._authenticator.configure_curve_callback(_DOMAIN, self)
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """The authenticator asks this of every client."""
+        """Tell whether a client's public key is allowed. pyzmq's authenticator calls this by name."""
         return key in self._allowed
 
     def close(self) -> None:
+        """Close every socket, discarding what is queued."""
         if self._authenticator:
             self._authenticator.stop()
         self.context.destroy(linger=0)
@@ -62,14 +63,16 @@ class Outlet:
 
     @property
     def queued(self) -> int:
+        """The bytes that have been sent and that ZeroMQ still holds."""
         self._unsent = [message for message in self._unsent if not message[0].done]
         return sum(size for _, size, _ in self._unsent)
 
     def holds_any_for(self, client: bytes) -> bool:
+        """Tell whether a reply to the client with this identity is still queued."""
         return any(first_frame == client and not tracker.done for tracker, _, first_frame in self._unsent)
 
     def send(self, frames: Sequence[Frame]) -> None:
-        """Never blocks. The last frame is let go of last, so it stands for the whole message."""
+        """Queue a message without blocking, and count its bytes until ZeroMQ lets go of its last frame."""
         last = zmq.Frame(frames[-1], track=True, copy=False)
         if last.tracker is not None:
             self._unsent.append((last.tracker, sum(map(len, frames)), frames[0]))
@@ -88,6 +91,7 @@ class Outlet:
         raise UsageError(f"cannot bind {self.address} again")
 
     def _bind(self, address: str) -> "zmq.Socket[bytes]":
+        """Make and bind the socket, with limits on its clients, and with encryption if there are keys."""
         socket: zmq.Socket[bytes] = self._gate.context.socket(self._kind)
         socket.linger = 0
         socket.ipv6 = "[" in address
@@ -108,6 +112,7 @@ class Outlet:
 
 
 def _key_files(path: Path) -> list[Path]:
+    """List the .key files in a folder, or the one file that `path` names."""
     try:
         return sorted(file for file in path.iterdir() if file.suffix == ".key") if path.is_dir() else [path]
     except OSError as error:
