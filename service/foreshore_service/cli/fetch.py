@@ -76,6 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _moment(flag: str, text: str) -> "Moment":
+    """Parse the time that --since or --until gives. A bare date in --until includes that whole day."""
     from foreshore_service.errors import UsageError
     from foreshore_service.fetch.query import parse_moment
 

@@ -42,6 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     archive = Archive(arguments.granules, report.refuse)
 
     def products() -> Iterator[Path | None]:
+        """Make each half-orbit's ocean file, yielding its path, or None if no granule was usable."""
         index = RevolutionIndex(archive.read)
         for half_orbit in archive.half_orbits:
             if (swath := index.swath(half_orbit)) is None:

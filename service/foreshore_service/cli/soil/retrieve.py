@@ -27,6 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     retriever = retriever_for(settings)
 
     def retrieve(half_orbit: HalfOrbit, path: Path) -> Path | None:
+        """Write one product's soil moisture file, or report why that cannot be done."""
         try:
             product = open_product(path)
             if not (tiles := [land_cells(tile) for tile in product.tiles("global")]):
