@@ -1,11 +1,13 @@
 """Writing maps as CF netCDF-4."""
 
 import io
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5netcdf
+import h5py
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
@@ -22,6 +24,8 @@ _WGS84 = (
 
 
 class Axis(NamedTuple):
+    """One coordinate of a map, with its CF attributes."""
+
     name: str
     values: Floats
     units: str
@@ -38,6 +42,7 @@ class Variable(NamedTuple):
 
 
 def axes_of(grid: Grid) -> tuple[Axis, Axis]:
+    """Build a grid's y and x axes: the centres of its cells, in metres on the projection."""
     y = grid.y(np.arange(grid.rows))
     x = grid.x(np.arange(grid.columns))
     return Axis("y", y, "m", "projection_y_coordinate"), Axis("x", x, "m", "projection_x_coordinate")
@@ -50,9 +55,13 @@ def write_netcdf(
     variables: Iterable[Variable],
     attributes: Mapping[str, Any],
 ) -> None:
-    """Without a grid, the axes are latitude and longitude."""
+    """Write some variables as maps in one file, and put it in place.
+
+    `axes` are those of the rows and of the columns. Without a `grid`, they are latitude and longitude.
+    """
     image = io.BytesIO()
-    with h5netcdf.File(image, "w") as file:
+    # netCDF-4 needs HDF5 to track the order in which things are created.
+    with h5py.File(image, "w", track_order=True) as hdf5, h5netcdf.File(hdf5, "w") as file:
         _describe(
             file, {"Conventions": "CF-1.9", "history": f"Made by foreshore {__version__}", **attributes}
         )
@@ -62,11 +71,12 @@ def write_netcdf(
             _describe(coordinate, {"units": units, "standard_name": standard_name, "axis": letter})
         _describe(file.create_variable("crs", (), "i4"), _grid_mapping(grid))
         for variable in variables:
-            _store(file, axes, variable)
+            _store(file, hdf5, axes, variable)
     write_file(path, image.getbuffer())
 
 
-def _store(file: h5netcdf.File, axes: tuple[Axis, Axis], variable: Variable) -> None:
+def _store(file: h5netcdf.File, hdf5: h5py.File, axes: tuple[Axis, Axis], variable: Variable) -> None:
+    """Add one variable, writing only the chunks that hold a cell. `hdf5` is what `file` wraps."""
     field, row, column, values = variable
     storage = {"chunks": (_BLOCK, _BLOCK), "compression": "gzip", "compression_opts": 1, "shuffle": True}
     fill = np.array(field.fill, field.dtype)[()]
@@ -77,20 +87,22 @@ def _store(file: h5netcdf.File, axes: tuple[Axis, Axis], variable: Variable) -> 
     _describe(stored, field.code_attributes())
     raster = np.full(stored.shape, fill)
     raster[row, column] = values
-    blocks = np.zeros([-(-n // _BLOCK) for n in raster.shape], bool)
-    blocks[row // _BLOCK, column // _BLOCK] = True
-    dataset = file._h5file[field.name]  # h5netcdf's own indexing takes longer than the compression
-    for i, j in np.argwhere(blocks) * _BLOCK:
-        dataset[i : i + _BLOCK, j : j + _BLOCK] = raster[i : i + _BLOCK, j : j + _BLOCK]
+    occupied = np.zeros([math.ceil(size / _BLOCK) for size in raster.shape], bool)
+    occupied[row // _BLOCK, column // _BLOCK] = True
+    dataset = hdf5[field.name]  # written through h5py, since h5netcdf's indexing is slower than compressing
+    for top, left in np.argwhere(occupied) * _BLOCK:
+        chunk = np.s_[top : top + _BLOCK, left : left + _BLOCK]
+        dataset[chunk] = raster[chunk]
 
 
 def _describe(node: Any, attributes: Mapping[str, Any]) -> None:
-    """Text goes in as characters, the one kind that every netCDF reader takes."""
+    """Set attributes. Text goes in as characters, the one kind that every netCDF reader takes."""
     for name, value in attributes.items():
         node.attrs[name] = np.bytes_(value.encode() or b" ") if isinstance(value, str) else value
 
 
 def _grid_mapping(grid: Grid | None) -> dict[str, Any]:
+    """Describe a grid's projection in CF's attributes and in WKT; latitude and longitude if there is none."""
     ellipsoid = {"semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563}
     if grid is None:
         return {"grid_mapping_name": "latitude_longitude", "crs_wkt": _WGS84, **ellipsoid}
