@@ -50,6 +50,7 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name's module when the name is first used."""
     if name not in _HOMES:
         raise AttributeError(f"module 'foreshore' has no attribute {name!r}")
     return getattr(importlib.import_module(f"foreshore.{_HOMES[name]}"), name)

@@ -1,4 +1,4 @@
-"""What foreshore raises."""
+"""The errors and warnings that foreshore raises, and helpers that word their causes."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -6,11 +6,26 @@ from pathlib import Path
 
 
 class ForeshoreError(Exception):
-    """The base of foreshore's errors. The message is one line."""
+    """The base class of foreshore's own errors. The message is one line."""
 
 
 class InputError(ForeshoreError):
-    """A file cannot be used: `path` says which, and `cause` why."""
+    """A file cannot be used. The message reads "path: cause".
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file or folder.
+    cause : str
+        What is wrong with it, in a few words.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The file or folder.
+    cause : str
+        What is wrong with it.
+    """
 
     def __init__(self, path: str | PathLike[str], cause: str) -> None:
         super().__init__(path, cause)
@@ -22,7 +37,22 @@ class InputError(ForeshoreError):
 
 
 class RefusedError(ForeshoreError):
-    """Some granules were refused (`errors`). The others were processed (`products`)."""
+    """Some granules were refused. It is raised after the others have been processed.
+
+    Parameters
+    ----------
+    errors : sequence of InputError
+        One for each file or folder that was refused.
+    products : sequence of pathlib.Path
+        The products that were made from the rest.
+
+    Attributes
+    ----------
+    errors : list of InputError
+        One for each file or folder that was refused.
+    products : list of pathlib.Path
+        The products that were made from the rest. It may be empty.
+    """
 
     def __init__(self, errors: Sequence[InputError], products: Sequence[Path]) -> None:
         super().__init__(errors, products)
@@ -34,7 +64,10 @@ class RefusedError(ForeshoreError):
 
 
 class StreamWarning(UserWarning):
-    """A subscriber has missed data for good, or the daemon's state was reset."""
+    """A subscriber has missed data for good, or the daemon's state was reset.
+
+    The subscriber carries on. To stop instead, use ``warnings.simplefilter("error", StreamWarning)``.
+    """
 
 
 def printable(text: str) -> str:
@@ -43,7 +76,7 @@ def printable(text: str) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """The cause of an error in a few words, without the path that an OSError repeats."""
+    """Give the cause of an error in a few words, without the path that an OSError repeats."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return " ".join(str(error).split()) or type(error).__name__

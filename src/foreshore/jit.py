@@ -42,11 +42,12 @@ def inlined(function: Function) -> Function:
 
 
 def default_threads() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS."""
+    """Count the cores that this process may use, unless NUMBA_NUM_THREADS gives a number."""
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    """Wrap a function for Numba: no GIL, no reference counts, and NaN or infinity for a division by zero."""
     return cast(
         Function,
         numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, **options)(function),
@@ -55,6 +56,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
 @functools.cache
 def _cache_root() -> Path | None:
+    """Find a writable folder for machine code: NUMBA_CACHE_DIR, the package's own, or the user's cache."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (no HOME)
     for base in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache):
         if not base or str(base).startswith("~"):
@@ -86,7 +88,7 @@ def _fingerprint(module: str) -> str:
 
 @functools.cache
 def _source_and_imports(module: str) -> tuple[str, list[str]]:
-    """A module's text, and the modules of this package that its import statements name."""
+    """Read a module's text, and list the modules of this package that its import statements name."""
     path = _file_of(module)
     if path is None:
         return "", []
@@ -108,7 +110,10 @@ def _source_and_imports(module: str) -> tuple[str, list[str]]:
 
 @functools.cache
 def _file_of(module: str) -> Path | None:
-    """The source file of a module or subpackage. The package's own only gathers the public names."""
+    """Find the source file of one of our modules or subpackages.
+
+    It is None for any other name, and for `foreshore` itself, which only gathers the public names.
+    """
     top, *parts = module.split(".")
     if top != _PACKAGE.name or not parts:
         return None

@@ -73,6 +73,11 @@ class SurfaceStatus(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Field:
+    """The declaration of a stored field: its name, type, units, valid range and meaning.
+
+    `codes` names the bits or the categories of a field that holds those.
+    """
+
     name: str
     dtype: str
     units: str
@@ -82,16 +87,17 @@ class Field:
 
     @property
     def fill(self) -> float | int | bytes:
+        """The value that is stored where there is no data."""
         return {"<u1": BYTE_FILL, "<u2": FLAG_FILL, "|S24": b""}.get(self.dtype, FILL)  # type: ignore[return-value]
 
     def encode(self, values: Array) -> Array:
-        """In the stored type, with fill for NaN."""
+        """Convert values to the stored type, with fill for NaN."""
         if values.dtype.kind == "f":
             values = np.where(np.isfinite(values), values, self.fill)
         return np.ascontiguousarray(values, self.dtype)
 
     def code_attributes(self) -> dict[str, Any]:
-        """CF's description of a field of flags or categories."""
+        """Build CF's attributes for a field of flags or categories. Any other field has none."""
         if not self.codes:
             return {}
         kind = "flag_masks" if issubclass(self.codes, enum.IntFlag) else "flag_values"
@@ -99,6 +105,7 @@ class Field:
         return {kind: np.array(list(self.codes), self.dtype), "flag_meanings": meanings}
 
     def of_look(self, look: str) -> "Field":
+        """Declare this field for the "fore" or the "aft" look."""
         return replace(self, name=f"{self.name}_{look}", meaning=f"{self.meaning}, {look} look")
 
 
@@ -111,7 +118,7 @@ def per_polarization(
     what: str,
     codes: type[enum.IntFlag] | None = None,
 ) -> list[Field]:
-    """One field for each of some Stokes parameters, whose letter takes the place of {} in `name`."""
+    """Declare one field for each of some Stokes parameters, whose letter takes the place of {} in `name`."""
     return [Field(name.format(p), dtype, units, valid, f"{what}, {STOKES[p]}", codes) for p in stokes]
 
 
@@ -237,7 +244,7 @@ _UNITS = {
 
 @functools.cache
 def declared(name: str) -> Field:
-    """The field of a name in the product: one of FIELDS, or another L1B field carried to the cells."""
+    """Look up a product field by name: one of FIELDS, or another L1B field carried to the cells."""
     if name in FIELDS:
         return FIELDS[name]
     source, _, look = name.removeprefix("cell_").rpartition("_")
@@ -247,14 +254,14 @@ def declared(name: str) -> Field:
 
 
 def wraps_around(l1b_name: str) -> float | None:
-    """For an angle that goes all the way round, where its range starts."""
+    """For an angle that goes all the way round, give the start of its range in degrees. Otherwise None."""
     if re.search("_lon$|rotation_angle", l1b_name):
         return -180.0
     return 0.0 if re.search("azimuth|_phi$|ascension|wind_direction", l1b_name) else None
 
 
 def observation_span(fields: Mapping[str, Array]) -> tuple[float | None, float | None]:
-    """The Unix times of the first and last observation among some cells."""
+    """Find the Unix times of the first and last observation among some cells."""
     times = np.concatenate([fields[f"cell_tb_time_seconds_{look}"] for look in LOOKS])
     times = times[times != FILL]
     return (to_unix(times.min()), to_unix(times.max())) if len(times) else (None, None)

@@ -45,7 +45,10 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Revolutions:
-    """Rows in time order. Missing values are NaN, and missing flags 0."""
+    """Turns of the antenna, one to a row in time order, each with a slot for every footprint.
+
+    Missing values are NaN, and missing flags 0. Indexing picks rows.
+    """
 
     time: Floats  # J2000 s
     position: Floats  # the spacecraft's at `time`, (n, 3) km, Earth-fixed
@@ -67,32 +70,33 @@ class Revolutions:
         return Revolutions(time, *states, self.source[rows], self.row[rows], footprints, parts)
 
     def between(self, start: float, stop: float) -> "Revolutions":
+        """Pick the revolutions from one J2000 time up to, but without, another."""
         first, last = np.searchsorted(self.time, [start, stop])
         return self[first:last]
 
     def field(self, name: str) -> Array:
-        """A footprint field; all missing if no source has it."""
+        """Return a footprint field by its L1B name. It is all missing if no source has it."""
         if name in self.footprints:
             return self.footprints[name]
         return np.broadcast_to(missing_value(name), self.footprints["tb_lat"].shape)
 
     def usable(self) -> Bools:
-        """Footprints with a place, a time, a scan angle, and both V and H."""
+        """Tell which slots hold a footprint with a place, a time, a scan angle, and both V and H."""
         usable: Bools = np.logical_and.reduce([np.isfinite(self.field(name)) for name in NEEDED])
         return usable
 
     def are_full(self) -> bool:
-        """Whether they have nearly all their footprints, as those of a spatial subset do not."""
+        """Tell whether they have nearly all their footprints, as those of a spatial subset do not."""
         per_turn = TURN / footprint_step(self.field("tb_time_seconds"))
         return bool(np.count_nonzero(self.usable()) >= _FULL * per_turn * len(self))
 
     def sources(self) -> list[Source]:
-        """Every granule that gives a footprint, by name."""
+        """List every granule that gives a footprint, in order of name."""
         sources = {*self.source, *(part.source for parts in self.parts.values() for part in parts)}
         return sorted(sources, key=lambda source: (source.name, source.checksum))
 
     def places_in_sources(self) -> tuple[Ints, Ints]:
-        """For every slot, the row and the column of its footprint in the granule that gave it."""
+        """Return, for every slot, the row and the column of its footprint in the granule that gave it."""
         width = self.footprints["tb_lat"].shape[1]
         rows, columns = np.repeat(self.row[:, None], width, axis=1), np.tile(np.arange(width), (len(self), 1))
         for i, time in enumerate(self.time.tolist()):
@@ -103,6 +107,8 @@ class Revolutions:
 
 @dataclass(frozen=True)
 class Granule:
+    """The content of one L1B_TB file."""
+
     source: Source
     stamp: str  # when it starts, as file names put it
     revolutions: Revolutions
@@ -116,7 +122,7 @@ def left_out(screened: Mapping[str, int]) -> str:
 
 
 def concatenate(parts: Sequence[Revolutions]) -> Revolutions:
-    """Rows one after another, in the order given. Narrower parts are padded with empty slots."""
+    """Join sets of revolutions in the order given. Narrower ones are padded with empty slots."""
     slots = max(part.footprints["tb_lat"].shape[1] for part in parts)
 
     def padded(part: Revolutions, name: str) -> Array:
@@ -136,26 +142,29 @@ def concatenate(parts: Sequence[Revolutions]) -> Revolutions:
 
 
 def footprint_step(times: Floats) -> float:
-    """The usual time from one footprint of a revolution to the next, in seconds."""
+    """Estimate the usual time from one footprint of a revolution to the next, in seconds."""
     steps = np.diff(times[:: max(len(times) // 32, 1)], axis=1)
     steps = steps[steps > 0]
     return float(np.median(steps)) if len(steps) else _USUAL_STEP
 
 
 def nearest(ascending: Floats, values: Floats) -> Ints:
-    """For each value, the index of the closest in a sorted, non-empty array."""
+    """Find, for each value, the index of the closest in a sorted, non-empty array."""
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
 
 
 def is_flag(name: str) -> bool:
+    """Tell whether an L1B field holds bits, and not a measurement."""
     return "_flag" in name
 
 
 def missing_value(name: str) -> np.generic:
+    """Return what an empty slot of an L1B field holds: 0 for flags, and otherwise NaN."""
     return np.uint16(0) if is_flag(name) else np.float32("nan")
 
 
 def no_revolutions() -> Revolutions:
+    """Make an empty set of revolutions."""
     footprints: dict[str, Array] = {
         "tb_lat": np.empty((0, 1), np.float32),
         "tb_time_seconds": np.empty((0, 1)),

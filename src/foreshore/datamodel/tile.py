@@ -16,7 +16,30 @@ TILES = 12  # per half-orbit and grid
 class Tile:
     """The cells of one grid along a twelfth of a half-orbit, with both their looks.
 
-    A tile replaces any with the same `orbit`, `direction`, `grid` and `index` and a lower `revision`.
+    A tile replaces any with the same `orbit`, `direction`, `grid` and `index` and a lower `revision`. Tiles
+    come from a `Subscriber`, or from `Product.tiles`.
+
+    Attributes
+    ----------
+    orbit : int
+        NASA's orbit number.
+    direction : {"A", "D"}
+        Ascending or descending.
+    grid : {"global", "north", "south"}
+        The 9 km EASE-Grid 2.0 grid that the cells are on.
+    index : int
+        Its place along the half-orbit, from 0 to 11 in the order flown.
+    revision : int
+        The counter of the product in which its content last changed, from 1.
+    complete : bool
+        False while some of the antenna revolutions that bear on it are missing.
+    fields : mapping of str to numpy.ndarray
+        One value or row for each cell, with the names, units and fill values of the product file.
+    observation_start, observation_end : float or None, default None
+        When its first and last cell were observed, in Unix seconds. None if it has no observation.
+    arrival_time, publication_time : float or None, default None
+        When its granule reached the daemon and when the tile went out, in Unix seconds. None for a tile that
+        was read from a file.
     """
 
     orbit: int
@@ -34,6 +57,7 @@ class Tile:
 
     @property
     def cells(self) -> int:
+        """The number of cells. It is 0 in a revision that withdraws all the cells of an earlier one."""
         return len(self.fields["cell_row"])
 
 
@@ -49,7 +73,7 @@ class TileEntry(NamedTuple):
 
 
 def digest(tile: Tile) -> str:
-    """Identifies a tile's content: equal digests mean that there is nothing new to publish."""
+    """Hash a tile's content. Equal digests mean that there is nothing new to publish."""
     content = hashlib.sha256(b"complete" if tile.complete else b"incomplete")
     for name, values in tile.fields.items():
         content.update(name.encode())

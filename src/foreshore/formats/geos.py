@@ -70,7 +70,10 @@ class Layer(NamedTuple):
     values: Floats  # NaN for fill
 
     def at(self, lat: Floats, lon: Floats) -> Floats:
-        """Bilinear, among the corners that have a value. A global grid wraps; a regional one ends in NaN."""
+        """Interpolate bilinearly to some places, among the corners that have a value.
+
+        A global grid wraps around in longitude. Beyond a regional one the result is NaN.
+        """
         rows, columns = self.values.shape
         step = (self.lon[-1] - self.lon[0]) / (len(self.lon) - 1)
         last = columns if abs(columns * step - 360) < step / 2 else columns - 1
@@ -91,7 +94,7 @@ class Layer(NamedTuple):
 
 @dataclass
 class Weather:
-    """What could be had of some quantities over some time."""
+    """The GEOS fields that could be read for some period, with the files used and what was lacking."""
 
     series: dict[str, dict[float, Layer]] = field(default_factory=dict)  # by J2000 time, ascending
     files: set[str] = field(default_factory=set)
@@ -99,7 +102,7 @@ class Weather:
     day_old: bool = False  # some of it is the day before's
 
     def at(self, quantity: str, lat: Floats, lon: Floats, time: Floats) -> Floats:
-        """Linear in time. NaN where the quantity is not known."""
+        """Interpolate a quantity to some places and, linearly, to their J2000 times. NaN if unknown."""
         values = np.full(len(lat), np.nan)
         for (start, before), (stop, after) in itertools.pairwise(self.series.get(quantity, {}).items()):
             now = np.flatnonzero((time >= start) & (time <= stop))
@@ -169,7 +172,7 @@ class GeosFolder:
         raise failures[0]
 
     def _find(self, names: list[str], unix: int) -> Iterable[Path]:
-        """The files that hold a time, the best first."""
+        """List the files that match any of some names for a time, the best first."""
         subfolders = _subfolders(unix)
         for name in names:
             found = (
@@ -181,12 +184,12 @@ class GeosFolder:
 
 
 def collections_to_fetch(quantities: Iterable[str], sources: Mapping[str, str]) -> list[str]:
-    """The collections that hold some quantities. `sources` is the setting `geos_variables`."""
+    """List the collections that hold some quantities. `sources` is the setting `geos_variables`."""
     return sorted({_as_configured(name, sources).collections[-1] for name in quantities})
 
 
 def _as_configured(name: str, sources: Mapping[str, str]) -> Quantity:
-    """A quantity, in the place where the settings say that it is."""
+    """Look up a quantity, with its collection and variable replaced if the settings name others."""
     if name not in sources:
         return QUANTITIES[name]
     collection, variable = sources[name].split("/")
@@ -194,13 +197,14 @@ def _as_configured(name: str, sources: Mapping[str, str]) -> Quantity:
 
 
 def _subfolders(unix: int) -> list[str]:
-    """Where a time's files can be. NASA files a forecast under its run, which can be days earlier."""
+    """List where a time's files can be. NASA files a forecast under its run, which can be days earlier."""
     days = [_moment(unix - back * _DAY).strftime(_DATED) for back in range(_LONGEST_FORECAST + 1)]
     runs = [f"{top}{day}{hour}" for day in days for top in ("", "forecast/") for hour in ("", "H??/")]
     return ["", f"das/{days[0]}", *runs]
 
 
 def check_layout(patterns: Sequence[str], sources: Mapping[str, str]) -> None:
+    """Raise ValueError if the setting `geos_patterns` or `geos_variables` cannot be used."""
     if not patterns or not all("%" in pattern for pattern in patterns):
         raise ValueError(f"geos_patterns must hold a date and time, as in {PATTERNS[0]!r}")
     for name, source in sources.items():
@@ -211,7 +215,7 @@ def check_layout(patterns: Sequence[str], sources: Mapping[str, str]) -> None:
 
 
 def file_times(source: str, start: float, stop: float) -> range:
-    """The Unix times of the files that enclose a period. Averages are stamped at their middle."""
+    """List the Unix times of the files that enclose a period. Averages are stamped at their middle."""
     match = _SOURCE.fullmatch(source)
     assert match
     step = 3600 * int(match[3])
@@ -222,6 +226,7 @@ def file_times(source: str, start: float, stop: float) -> range:
 
 
 def file_names(patterns: Sequence[str], source: str, unix: int) -> list[str]:
+    """Fill in each pattern with a time and the collection of `source`. Wildcards stay."""
     return [_moment(unix).strftime(p).replace("{collection}", source.partition("/")[0]) for p in patterns]
 
 
@@ -230,6 +235,7 @@ def _moment(unix: int) -> datetime:
 
 
 def _signature(path: Path) -> tuple[int, ...]:
+    """Return a file's size and times, which change when it is replaced; empty if it is not there."""
     try:
         status = path.stat()
     except OSError:
@@ -239,6 +245,10 @@ def _signature(path: Path) -> tuple[int, ...]:
 
 @functools.lru_cache(maxsize=20)
 def _read_cached(path: Path, signature: tuple[int, ...], quantity: Quantity) -> Layer:
+    """Read a quantity's layer from a file, with ascending axes, or raise InputError.
+
+    `signature` is only a key of the cache, so that a file that has changed is read again.
+    """
     with hdf5_read.opened(path) as file:
         present = (name for name in quantity.variables if hdf5_read.find(file, name) is not None)
         variable = next(present, quantity.variables[0])
@@ -278,6 +288,7 @@ def _eastward(lon: Floats) -> tuple[Floats, Ints]:
 
 
 def _unpacked(file: h5py.File, name: str) -> Floats:
+    """Read a variable that must be there, with NaN for fill."""
     dataset = hdf5_read.find_numbers(file, name, _MAX_VALUES)
     if dataset is None:
         raise hdf5_read.ContentError(f"it lacks the variable {name}")

@@ -20,7 +20,10 @@ _PLACES = {"cell_row": ("cell_column", "cell_lat"), "EASE_row_index": ("EASE_col
 
 
 class MapFile:
-    """`fields` has those with one number per cell. NASA's files may be on the 36 km grid."""
+    """One grid of a product or a soil moisture file, whose fields are read when they are asked for.
+
+    `fields` declares those that have one number per cell. `grid` is the 36 km grid for NASA's files on that.
+    """
 
     def __init__(self, path: Path, grid: str = "global") -> None:
         self.path = path
@@ -39,9 +42,8 @@ class MapFile:
                 for name in file[group]:
                     # NASA links its baseline to one of the options.
                     link = file[group].get(name, getlink=True)
-                    home = (
-                        f"{group}/{link.path.rpartition('/')[2] if isinstance(link, h5py.SoftLink) else name}"
-                    )
+                    target = link.path.rpartition("/")[2] if isinstance(link, h5py.SoftLink) else name
+                    home = f"{group}/{target}"
                     dataset = hdf5_read.find(file, home)
                     if (
                         isinstance(dataset, h5py.Dataset)
@@ -52,6 +54,7 @@ class MapFile:
                         self._homes[name] = home
 
     def read(self, name: str) -> Variable:
+        """Read a field with the row and column of each value. Raises InputError for an unknown name."""
         if name not in self.fields:
             nearest = ", ".join(difflib.get_close_matches(name, self.fields, cutoff=0))
             raise InputError(self.path, f"it has no field {name}; the nearest are {nearest}")
@@ -66,18 +69,19 @@ class MapFile:
         return Variable(field, row, column, values[row, column])
 
     def numbers(self, name: str) -> Floats:
-        """A half-orbit's field, cell by cell, with NaN for fill."""
+        """Read a half-orbit's field, cell by cell, with NaN for fill."""
         field, _, _, values = self.read(name)
         return np.where(values == field.fill, np.nan, values)
 
     def raster(self, name: str) -> Floats:
-        """The whole grid, with NaN where there is no value."""
+        """Read a field as a map of the whole grid, with NaN where there is no value."""
         field, row, column, values = self.read(name)
         raster = np.full((self.grid.rows, self.grid.columns), np.nan, np.result_type(values, np.float32))
         raster[row, column] = np.where(values == field.fill, np.nan, values)
         return raster
 
     def _find_cells(self, file: h5py.File, group: str) -> tuple[int, ...]:
+        """Work out the file's grid and which cells it holds, and return the shape that its fields have."""
         coarse = self.grid.refined(1 / 4)
         if group in L3_GROUPS.values():
             shapes = {
@@ -94,15 +98,19 @@ class MapFile:
         if any(dataset is None or dataset.shape != datasets[0].shape[:1] for dataset in datasets):  # type: ignore[union-attr]
             raise hdf5_read.ContentError(f"{group} does not give each cell's row, column and latitude")
         row, column, lat = map(hdf5_read.read_array, datasets)
-        for self.grid in (self.grid, coarse):  # noqa: B020
-            inside = (row < self.grid.rows) & (column < self.grid.columns)
-            if (inside & (abs(self.grid.centres(row, column)[0] - lat) < 0.01)).all():
+        for grid in (self.grid, coarse):
+            inside = (row < grid.rows) & (column < grid.columns)
+            centre_lat, _ = grid.centres(row, column)
+            if (inside & (abs(centre_lat - lat) < 0.01)).all():
+                self.grid = grid
                 self._cells = row.astype(np.int64), column.astype(np.int64)
                 return row.shape
         raise hdf5_read.ContentError("its cells are on neither the 9 km nor the 36 km EASE2 grid")
 
 
 def _field(name: str, dataset: h5py.Dataset) -> Field:
+    """Declare a field from what its dataset says of itself."""
+
     def text(attribute: str, default: str) -> str:
         value = np.ravel(dataset.attrs.get(attribute, default))[0]
         return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -35,6 +35,8 @@ _SIDECAR = re.compile(
 
 
 class GranuleName(NamedTuple):
+    """What NASA's name for a granule says of it."""
+
     half_orbit: HalfOrbit
     rank: Rank
 
@@ -50,11 +52,12 @@ def parse_granule_name(name: str) -> GranuleName | None:
 
 
 def without_query(name: str) -> str:
-    """A file's name without the `?token=…` that wget leaves on it, which may be a secret."""
+    """Strip from a file's name the `?token=…` that wget leaves on it, which may be a secret."""
     return _QUERY.sub(r"\1", name)
 
 
 def granule_name(half_orbit: HalfOrbit, rank: Rank) -> str:
+    """Build NASA's name for a granule."""
     nrt, kind = ("", "R") if rank.standard else ("_NRT", "N")
     return f"SMAP_L1B_TB{nrt}_{half_orbit}_{rank.stamp}_{kind}{rank.release:05d}_{rank.counter:03d}.h5"
 
@@ -76,11 +79,12 @@ def is_named_as_granule(name: str) -> bool:
 
 
 def product_name(half_orbit: HalfOrbit, stamp: str, counter: int, kind: str = PRODUCT) -> str:
+    """Build the name of one of our files. `stamp` is its granule's start, and `counter` its revision."""
     return f"{kind}_{half_orbit}_{stamp}_{ALGORITHM_ID}_{counter:03d}.{'nc' if kind == OCEAN else 'h5'}"
 
 
 def companions(product: Path) -> dict[str, Path]:
-    """The files that the daemon can put beside a product."""
+    """Name the files that the daemon can put beside a product, by kind."""
     ocean = product.with_name(product.name.replace(PRODUCT, OCEAN)).with_suffix(".nc")
     return {"quicklook": product.with_suffix(".png"), "ocean": ocean}
 

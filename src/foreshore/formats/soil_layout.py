@@ -12,12 +12,16 @@ OPTIONS = {"sca-h": ("_option1", "_scah"), "sca-v": ("_option2", "_scav"), "dca"
 
 
 class RetrievalFlag(enum.IntFlag):
+    """The bits of NASA's `retrieval_qual_flag`."""
+
     NOT_RECOMMENDED = 1
     NOT_ATTEMPTED = 2
     FAILED = 4
 
 
 class SurfaceFlag(enum.IntFlag):
+    """The bits of NASA's `surface_flag` that we set."""
+
     WATER = 1 << 0
     NEAR_COAST = 1 << 2
     URBAN = 1 << 3
@@ -28,7 +32,7 @@ class SurfaceFlag(enum.IntFlag):
 
 
 class AncillaryFlag(enum.IntFlag):
-    """Not one of NASA's."""
+    """Which inputs of a retrieval were lacking or had a stand-in. NASA's files have no such flag."""
 
     DEFAULT_SOIL = 1
     DEFAULT_VEGETATION = 2
@@ -51,6 +55,7 @@ _BITS = ("<u2", "1", (0, 65533))
 
 
 def _of_algorithm(suffix: str, name: str) -> list[Field]:
+    """Declare the three fields that each retrieval algorithm gives."""
     return [
         Field(f"soil_moisture{suffix}", *_MOISTURE, f"Soil moisture, {name}"),
         Field(

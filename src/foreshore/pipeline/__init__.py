@@ -1,1 +1,1 @@
-"""The engine: revolutions go in, tiles come out."""
+"""The engine that `serve`, `process` and `reprocess` share: granules → swath → tiles → product file."""

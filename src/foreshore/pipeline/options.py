@@ -23,6 +23,11 @@ _MODEL_INPUTS = ("wind_east", "wind_north", "soil_moisture")  # and for the mode
 
 @dataclass(frozen=True)
 class Options:
+    """The settings that decide what a product holds, checked when they are made.
+
+    Raises ValueError, naming the setting, if one cannot be used.
+    """
+
     grids: tuple[str, ...] = tuple(GRIDS)
     diagnostics: bool = False
     points: int = SIX
@@ -55,7 +60,7 @@ class Options:
 
     @property
     def matrix(self) -> Floats | None:
-        """The antenna pattern correction, on (V, H, T3, T4)."""
+        """The antenna pattern correction as a 4 × 4 matrix on (V, H, T3, T4); None to use the granule's."""
         if self.apc_matrix is None:
             return None
         matrix = np.array(self.apc_matrix, np.float64)
@@ -81,15 +86,17 @@ class Options:
         return tuple(dict.fromkeys((*self.asked_inputs, *(CARRIED_FOR_NASA if self.all_fields else ()))))
 
     def to_json(self) -> str:
-        """For the product's Metadata. Files appear by name alone: their folders are the host's affair.
+        """Write the options as JSON, for the product's Metadata.
 
-        `all_fields` is left out while it is off, so that older reprocessing journals still match.
+        Files appear by name alone, without the host's folders. `all_fields` is left out while it is off, so
+        that older reprocessing journals still match.
         """
         values = {name: value for name, value in asdict(self).items() if value or name != "all_fields"}
         return json.dumps(values, default=lambda path: path.name)
 
 
 def _check_extra_field(name: str) -> None:
+    """Raise ValueError unless a name could be a numeric L1B field that the product does not have yet."""
     if not re.fullmatch(r"\w+", name, re.ASCII) or "_time" in name:
         raise ValueError(f"extra_fields: {name!r} is not a numeric field of the Brightness_Temperature group")
     if f"cell_{name}_fore" in FIELDS and name not in CARRIED_FOR_NASA:
@@ -97,6 +104,7 @@ def _check_extra_field(name: str) -> None:
 
 
 def _check_matrix(rows: tuple[tuple[float, ...], ...]) -> None:
+    """Raise ValueError unless the rows make a plausible antenna pattern correction."""
     if [len(row) for row in rows] != [4] * 4:
         raise ValueError("apc_matrix must have four rows of four numbers")
     if not (abs(np.array(rows) - np.eye(4)) < 0.5).all():

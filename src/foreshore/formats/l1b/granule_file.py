@@ -27,11 +27,12 @@ class GranuleFile:
         self._flat_datasets = _by_plain_name(file)
 
     def has_group(self, group: str) -> bool:
+        """Tell whether the file has a group, or datasets whose names show that they came from it."""
         flattened = any(name.startswith(f"{group}_") for name in self._flat_datasets)
         return flattened or hdf5_read.find(self.file, group) is not None
 
     def find(self, group: str, name: str) -> h5py.Dataset | None:
-        """A numeric dataset that is safe to read, or None."""
+        """Find a numeric dataset that is safe to read; None if the file lacks it."""
         flat = self._flat_datasets.get(_plain(f"{group}/{name}")) or self._flat_datasets.get(name)
         dataset = hdf5_read.find_numbers(self.file, f"{group}/{name}", MAX_FOOTPRINTS)
         return (
@@ -39,14 +40,14 @@ class GranuleFile:
         )
 
     def dataset(self, group: str, name: str) -> h5py.Dataset:
-        """A numeric dataset that must be there."""
+        """Find a numeric dataset that must be there, or raise ContentError."""
         dataset = self.find(group, name)
         if dataset is None:
             raise hdf5_read.ContentError(f"it lacks the field {group}/{name}")
         return dataset
 
     def attribute(self, group: str, name: str) -> str | None:
-        """A group's attribute as text, or None. Flattening turns these into attributes of the file."""
+        """Read a group's attribute as text, or None. Flattening turns these into attributes of the file."""
         if (value := hdf5_read.attribute(self.file, group, name)) is not None:
             return value
         flat = _by_plain_name(self.file.attrs).get(_plain(f"{group}/{name}"))
@@ -66,6 +67,7 @@ def open_granule(path: Path, shown_as: Path | None = None) -> Iterator[GranuleFi
 
 
 def check_size(path: Path, size: int) -> None:
+    """Raise InputError if a file of `size` bytes is too large to be a granule."""
     if size > MAX_BYTES:
         raise InputError(path, f"it has {size:,} bytes, over the limit of {MAX_BYTES:,}")
 
@@ -75,5 +77,5 @@ def _by_plain_name(names: Iterable[str | bytes]) -> dict[str, str]:
 
 
 def _plain(name: str) -> str:
-    """A path with one underscore for each of the separators that flattening tools use."""
+    """Rewrite a path with one underscore for each of the separators that flattening tools use."""
     return re.sub(r"(%2F|[_./])+", "_", name).strip("_")

@@ -47,7 +47,10 @@ def is_granule(path: Path, name: str | None = None) -> bool:
 
 
 def identity_of(file: GranuleFile, name: str) -> GranuleName:
-    """The half-orbit comes from the Metadata, which survives renaming. Only a name gives the rank."""
+    """Give the half-orbit and rank of an open granule whose file is called `name`.
+
+    The half-orbit comes from the Metadata, which survives renaming. Only a name gives the rank.
+    """
     if not _has_footprints(file):
         groups = ", ".join(str(name)[:40] for name in list(file.file)[:4]) or "nothing"
         raise ContentError(f"it is not an L1B_TB granule: it has no {FOOTPRINTS} group (it holds {groups})")
@@ -91,6 +94,7 @@ def checked_stamp(file: GranuleFile, rank: Rank, times: Floats) -> str:
 
 
 def _follow(times: Floats, start: float) -> bool:
+    """Tell whether any of some times could belong to a granule that starts at `start`."""
     return bool(((times > start + _EARLIEST) & (times < start + _LATEST)).any())
 
 
@@ -100,6 +104,7 @@ def _has_footprints(file: GranuleFile) -> bool:
 
 
 def _begins_as_data(path: Path) -> bool:
+    """Tell whether a file's first bytes are those of HDF5, netCDF or an archive."""
     try:
         with path.open("rb") as file:
             return bool(hdf5_read.kind_of_file(file.read(512)))

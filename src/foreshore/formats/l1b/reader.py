@@ -80,6 +80,7 @@ def _checksum(path: Path) -> str:
 
 
 def _read_footprints(file: GranuleFile) -> dict[str, Array]:
+    """Read those of INPUTS that the granule has, each shaped (revolutions, slots)."""
     datasets = {i: (file.dataset if i.required else file.find)(FOOTPRINTS, i.name) for i in INPUTS}
     shape = file.dataset(FOOTPRINTS, "tb_lat").shape
     if len(shape) != 2 or 0 in shape or shape[1] > MAX_SLOTS:
@@ -95,18 +96,25 @@ def _read_footprints(file: GranuleFile) -> dict[str, Array]:
 def _read_spacecraft(
     file: GranuleFile, footprints: dict[str, Array], source: Source
 ) -> tuple[Revolutions, Bools]:
+    """Join the footprints with each revolution's time and spacecraft state, and tell which are manoeuvring.
+
+    A state that is not in SMAP's orbit, or whose time is not that of its footprints, becomes NaN.
+    """
     rows = len(footprints["tb_lat"])
 
     def read(field: Input) -> Array:
         dataset = (file.dataset if field.required else file.find)(SPACECRAFT, field.name)
         return np.full(rows, np.nan) if dataset is None else read_field(dataset, field, (rows,))
 
-    position, velocity = (
-        np.stack([read(Input(f"{axis}_{kind}", -1e8, 1e8, True, rows > 1)) for axis in "xyz"], axis=1) / 1000
-        for kind in ("pos", "vel")
-    )
+    def read_vector(kind: str) -> Floats:
+        """Read the position ("pos") in km, or the velocity ("vel") in km/s."""
+        axes = [Input(f"{axis}_{kind}", -1e8, 1e8, required=True, never_zero=rows > 1) for axis in "xyz"]
+        return np.stack([read(axis) for axis in axes], axis=1) / 1000
+
+    position, velocity = read_vector("pos"), read_vector("vel")
     stated = read(Input("antenna_scan_time", *_TIMES, required=True, never_zero=True))
     observed = _start_times(footprints["tb_time_seconds"])
+    # Written with `not >`, so that the stated time stands where the footprints have none (NaN).
     agrees = ~(abs(stated - observed) > 2 * TURN) & np.isfinite(stated)
     # A generous box around SMAP's orbit of radius 7,060 km, flown at 7.6 km/s.
     in_orbit = agrees & (abs(length(position) - 7060) < 300) & (abs(length(velocity) - 7.5) < 1)
@@ -117,7 +125,10 @@ def _read_spacecraft(
 
 
 def _start_times(times: Floats) -> Floats:
-    """When each row began, going by its footprints. Those with a time outside their own row lose it."""
+    """Estimate when each row began, as the median of what its footprints imply.
+
+    A footprint whose time lies far outside its own row has it set to NaN, in place.
+    """
     starts = times - np.arange(times.shape[1]) * footprint_step(times)
     middle = np.isfinite(starts).sum(axis=1, keepdims=True) // 2
     median: Floats = np.take_along_axis(np.sort(starts, axis=1), middle, axis=1)
@@ -150,7 +161,10 @@ def _require_geolocation(revolutions: Revolutions) -> None:
 
 
 def _screen(revolutions: Revolutions, manoeuvring: Bools) -> tuple[Revolutions, dict[str, int]]:
-    """Keep the revolutions that hold something, in time order. The rest become holes that a copy can fill."""
+    """Keep the revolutions that hold good data, in time order, and count the others by reason.
+
+    Those left out become holes that another copy can fill.
+    """
     time = revolutions.time
     empty = ~revolutions.usable().any(axis=1)
     median = np.sort(time[~empty])[(np.count_nonzero(~empty) - 1) // 2] if not empty.all() else np.nan
@@ -165,6 +179,7 @@ def _screen(revolutions: Revolutions, manoeuvring: Bools) -> tuple[Revolutions, 
 
 
 def _far_from_any_state(revolutions: Revolutions) -> Bools:
+    """Tell which revolutions have no spacecraft state, and none near enough in time to borrow."""
     known = revolutions.time[np.isfinite(revolutions.position[:, 0])]
     if not len(known):
         return np.ones(len(revolutions), bool)

@@ -74,6 +74,7 @@ def read_field(dataset: h5py.Dataset, field: Input, shape: tuple[int, ...]) -> A
 
 
 def _is_fill(dataset: h5py.Dataset, stored: Array) -> Bools:
+    """Tell which stored values mean no data: the declared fill values, NASA's usual one, and NaN."""
     declared = [_number(dataset, name) for name in ("_FillValue", "missing_value")]
     # In a packed field, NASA's usual fill can be a measurement.
     usual = [] if _is_packed(dataset) and any(value is not None for value in declared) else [FILL]
@@ -88,6 +89,7 @@ def _is_packed(dataset: h5py.Dataset) -> bool:
 
 
 def _unpacked(dataset: h5py.Dataset, stored: Array) -> Array:
+    """Apply netCDF's `_Unsigned`, `scale_factor` and `add_offset` to stored values."""
     if stored.dtype.kind == "i" and (hdf5_read.text_attribute(dataset, "_Unsigned") or "").lower() == "true":
         stored = stored.view(stored.dtype.str.replace("i", "u"))
     if not _is_packed(dataset):
@@ -97,7 +99,7 @@ def _unpacked(dataset: h5py.Dataset, stored: Array) -> Array:
 
 
 def _number(dataset: h5py.Dataset, name: str) -> float | None:
-    """A numeric attribute, which some tools store as text."""
+    """Read a numeric attribute, which some tools store as text. None if it is absent."""
     values = np.ravel(dataset.attrs.get(name, []))
     try:
         return (values[0].item() if values.dtype.kind in "iu" else float(values[0])) if len(values) else None
@@ -106,7 +108,7 @@ def _number(dataset: h5py.Dataset, name: str) -> float | None:
 
 
 def _in_j2000(times: Floats, units: str, field: Input) -> Floats:
-    """Honour units such as "days since 1970-01-01". NASA's own say only "seconds"."""
+    """Convert times in units such as "days since 1970-01-01" to J2000 seconds. NASA's own already are."""
     match = _TIME_UNITS.fullmatch(units)
     if not match or re.search(r"(?i)\bJ2000\b|noon.* 2000\b", units):
         return times
@@ -123,7 +125,7 @@ def _in_j2000(times: Floats, units: str, field: Input) -> Floats:
 
 
 def _require_fine_times(times: Floats, field: Input) -> None:
-    """Rounded times, as float32 gives, would make footprints and revolutions pass for each other."""
+    """Refuse times so rounded, as by float32, that footprints or revolutions would pass for each other."""
     steps = np.diff(np.atleast_2d(times), axis=1)
     repeats, compared = (steps == 0).sum(axis=1), np.isfinite(steps).sum(axis=1)
     if np.count_nonzero(10 * repeats > compared) > np.count_nonzero(compared) / 2:
@@ -134,6 +136,7 @@ def _require_fine_times(times: Floats, field: Input) -> None:
 
 
 def _has_blank_row(values: Array) -> bool:
+    """Tell whether a field has the run of zeros that an unfinished download leaves."""
     if values.ndim == 1:
         return bool(values[-1] == 0 and (len(values) == 1 or values[-2] == 0))
     # A run of zeros that ends the array counts too: the download may have stopped inside the last row.

@@ -61,6 +61,7 @@ def holds_granules(path: Path) -> bool:
 
 @contextlib.contextmanager
 def _opened(path: Path, kind: str) -> Iterator[tuple[IO[bytes], str]]:
+    """Open the one file inside a wrapper. Gives its stream, and its name if the wrapper keeps one."""
     if kind in _COMPRESSORS:
         with _COMPRESSORS[kind](path) as stream:
             yield stream, ""
@@ -75,6 +76,7 @@ def _opened(path: Path, kind: str) -> Iterator[tuple[IO[bytes], str]]:
 
 
 def _copy(stream: IO[bytes], content: IO[bytes], kind: str, max_bytes: int) -> None:
+    """Unpack a stream into `content`, unless it is not HDF5 or grows beyond `max_bytes`."""
     block = stream.read(_BLOCK)
     if (inside := kind_of_file(block)) != "HDF5":
         found = f"a {inside} file: unpack it first" if inside else "no HDF5 file"

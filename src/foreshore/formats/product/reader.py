@@ -15,9 +15,34 @@ from foreshore.formats.storage import hdf5_read
 
 
 class Product(Mapping[str, Mapping[str, Array]]):
-    """One half-orbit: `product["global"]["cell_tb_v_fore"]` is an array, filled as in the file.
+    """One half-orbit's product file, as a read-only mapping from grid to field name to array.
 
-    Fields are read when asked for. No file is held open, so there is nothing to close.
+    ``product["global"]["cell_tb_v_fore"]`` has one value for each cell, with the file's units and fill
+    values. The grids are "global", "north" and "south"; one that was not made has no cells. Fields are read
+    each time they are asked for. No file is held open, so there is nothing to close.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        The product file. `open_product` also takes a string.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The product file.
+    orbit : int
+        NASA's orbit number.
+    direction : {"A", "D"}
+        Ascending or descending.
+    complete : bool
+        False if some of the half-orbit's antenna revolutions were missing.
+    metadata : dict of str to dict
+        The attributes of each Metadata group, such as ``metadata["DataQuality"]["foreAftDifference"]``.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a foreshore product, or has a newer format than this version reads.
     """
 
     def __init__(self, path: Path) -> None:
@@ -43,23 +68,78 @@ class Product(Mapping[str, Mapping[str, Array]]):
             self.complete = bool(self.metadata["DataQuality"]["complete"])
 
     def tile(self, grid: str, index: int) -> Tile:
-        """One tile, as it was streamed. Raises KeyError if the product has none of that name."""
+        """Read one tile, as it was streamed.
+
+        Parameters
+        ----------
+        grid : {"global", "north", "south"}
+            The tile's grid.
+        index : int
+            Its place along the half-orbit, from 0 to 11.
+
+        Returns
+        -------
+        Tile
+            With every field, and without the daemon's `arrival_time` and `publication_time`.
+
+        Raises
+        ------
+        KeyError
+            If the product has no such tile, as where the swath misses the grid.
+        InputError
+            If the file can no longer be read.
+        """
         start = 0
         for entry in self._entries:
-            if entry[:2] == (grid, index):
+            if (entry.grid, entry.tile) == (grid, index):
                 with hdf5_read.opened(self.path) as file:
                     group = file[GROUPS[grid]]
                     fields = {name: group[name][start : start + entry.cells] for name in self._names[grid]}
                 identity = (self.orbit, self.direction, grid, index, entry.revision, entry.complete)
                 return Tile(*identity, fields, *observation_span(fields))
-            start += entry.cells * (entry.grid == grid)
+            if entry.grid == grid:
+                start += entry.cells
         raise KeyError(f"{self.path.name} has no tile {index} on the {grid} grid")
 
     def tiles(self, grid: str | None = None) -> Iterator[Tile]:
-        """Those of one grid, or of all."""
+        """Read the tiles one at a time, in the order flown.
+
+        Parameters
+        ----------
+        grid : {"global", "north", "south"} or None, default None
+            The grid whose tiles are wanted. None gives those of all grids.
+
+        Returns
+        -------
+        iterator of Tile
+            Each is read when its turn comes.
+
+        Raises
+        ------
+        InputError
+            While iterating, if the file can no longer be read.
+        """
         return (self.tile(entry.grid, entry.tile) for entry in self._entries if grid in (None, entry.grid))
 
     def __getitem__(self, grid: str) -> Mapping[str, Array]:
+        """Return the fields of one grid.
+
+        Parameters
+        ----------
+        grid : {"global", "north", "south"}
+            The grid.
+
+        Returns
+        -------
+        mapping of str to numpy.ndarray
+            Looking up a name reads that field. That raises KeyError for an unknown name, and InputError if
+            the file can no longer be read.
+
+        Raises
+        ------
+        KeyError
+            If there is no grid of that name.
+        """
         return _Fields(self.path, GROUPS[grid], self._names[grid])
 
     def __iter__(self) -> Iterator[str]:
@@ -72,13 +152,15 @@ class Product(Mapping[str, Mapping[str, Array]]):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """`with` is allowed, for those used to it."""
+        """Do nothing: `with` is allowed, but no file is held open."""
 
     def __repr__(self) -> str:
         return f"<foreshore.Product {self.path.name}>"
 
 
 class _Fields(Mapping[str, Array]):
+    """The fields of one grid, each read from the file when it is looked up."""
+
     def __init__(self, path: Path, group: str, names: list[str]) -> None:
         self._path = path
         self._group = group
@@ -101,5 +183,26 @@ class _Fields(Mapping[str, Array]):
 
 
 def open_product(path: str | PathLike[str]) -> Product:
-    """Open a product file. Raises InputError if it is not one."""
+    """Open a product file for reading.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that `process` or the daemon wrote.
+
+    Returns
+    -------
+    Product
+        A mapping from grid to field name to array. Only the Metadata has been read so far.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a foreshore product, or has a newer format than this version reads.
+
+    Examples
+    --------
+    >>> product = foreshore.open_product(path)  # doctest: +SKIP
+    >>> tb = numpy.ma.masked_equal(product["global"]["cell_tb_v_land"], -9999)  # doctest: +SKIP
+    """
     return Product(Path(path))

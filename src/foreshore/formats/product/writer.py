@@ -19,12 +19,16 @@ from foreshore.formats.storage.scratch_file import ScratchFile
 
 
 def product_template(empty: Mapping[str, Array]) -> bytes:
-    """A file with every field and no cells. Making its 900 attributes once saves a tenth of the latency."""
+    """Build the bytes of a product file that has every field of `empty` and no cells.
+
+    Each product starts as a copy. Making its 900 attributes only once saves a tenth of the latency.
+    """
     return _template(tuple((name, like.shape[1:]) for name, like in empty.items()))
 
 
 @functools.lru_cache(maxsize=8)
 def _template(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
+    """Build the template from each field's name and the shape of its value in one cell."""
     with h5py.File.in_memory() as file:
         for group in map(file.create_group, GROUPS.values()):
             for name, inner in shapes:
@@ -39,25 +43,30 @@ class ProductWriter:
     """Takes a half-orbit's tiles in order, and gets them onto the disk while later ones are computed."""
 
     def __init__(self, template: bytes, folder: Path | None) -> None:
-        """Without a folder, only the table of contents is kept."""
+        """Start a hidden file in `folder` from the template. Without a folder, only `entries` is kept."""
         self._scratch = ScratchFile(folder, PRODUCT, template) if folder else None
         self._file: Any = h5py.File(self._scratch, "r+") if self._working else None
         self._columns: dict[tuple[str, str], Column] = {}
         self.entries: list[TileEntry] = []
 
     def add(self, tile: Tile, digest: str) -> None:
+        """Append a tile's cells to its grid, and list it in the table of contents."""
         self.entries.append(
             TileEntry(tile.grid, tile.index, tile.revision, tile.complete, tile.cells, digest)
         )
         self._append(GROUPS[tile.grid], tile.fields)
 
     def add_footprints(self, fields: Mapping[str, Array]) -> None:
-        for field in OF_FOOTPRINT if self._working else ():
-            create_dataset(self._file.require_group(FOOTPRINT_GROUP), field, fields[field.name].shape[1:])
+        """Store the corrected footprints, in a group of their own."""
+        if not self._working:
+            return
+        group = self._file.require_group(FOOTPRINT_GROUP)
+        for field in OF_FOOTPRINT:
+            create_dataset(group, field, fields[field.name].shape[1:])
         self._append(FOOTPRINT_GROUP, fields)
 
     def sync(self) -> None:
-        """Leaves less for the sync at the end."""
+        """Flush what has been written so far to the disk, which leaves less for the sync at the end."""
         if self._scratch:
             self._scratch.sync()
 
@@ -83,6 +92,7 @@ class ProductWriter:
 
     @property
     def _working(self) -> bool:
+        """Whether there is a file, and no write to it has failed."""
         return self._scratch is not None and not self._scratch.error
 
     def _close(self) -> None:
@@ -96,6 +106,7 @@ class ProductWriter:
                 self._column(group, name, values).append(values)
 
     def _column(self, group: str, name: str, like: Array) -> Column:
+        """Return a dataset's Column, which is opened on first use."""
         if (group, name) not in self._columns:
             self._columns[group, name] = Column(
                 h5py.h5d.open(self._file.id, f"{group}/{name}".encode()), like

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def temporary_name(path: Path) -> Path:
-    """Hidden, and without the suffix, so that nothing watching the folder picks it up."""
+    """Name a file while it is written: hidden and ending in .part, so that no watcher picks it up."""
     return path.with_name(f".{path.name}.part")
 
 
@@ -26,7 +26,7 @@ def put_in_place(path: Path) -> None:
 
 
 def write_file(path: Path, content: bytes | memoryview) -> None:
-    """A failure leaves nothing behind."""
+    """Write a whole file, sync it and put it in place. A failed write leaves nothing behind."""
     try:
         with temporary_name(path).open("wb") as file:
             file.write(content)

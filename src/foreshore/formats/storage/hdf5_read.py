@@ -67,13 +67,13 @@ def explained(path: Path, shown_as: Path | None = None, content: IO[bytes] | Non
 
 
 def kind_of_file(head: bytes) -> str:
-    """What a file is, such as "HDF5" or "gzip", going by its first 512 bytes; empty if that is unknown."""
+    """Name a file's kind, such as "HDF5" or "gzip", from its first 512 bytes; empty if it is unknown."""
     known = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
     return next(known, "tar" if head[257:262] == b"ustar" else "")
 
 
 def find(file: h5py.File, name: str) -> Any:
-    """The object at a path, or None. Links are not followed: they can lead into other files."""
+    """Find the object at a path, or None. Links are not followed: they can lead into other files."""
     node = file
     for part in name.split("/"):
         link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
@@ -86,7 +86,10 @@ def find(file: h5py.File, name: str) -> Any:
 
 
 def find_numbers(file: h5py.File, name: str, max_values: int) -> h5py.Dataset | None:
-    """A numeric dataset that is safe to read, or None if the file has nothing of that name."""
+    """Find a numeric dataset that is safe to read, or None if the file has nothing of that name.
+
+    Raises ContentError if it is not numeric, lies in other files, or has more than `max_values` values.
+    """
     dataset = find(file, name)
     if dataset is None:
         return None
@@ -103,10 +106,10 @@ def find_numbers(file: h5py.File, name: str, max_values: int) -> h5py.Dataset | 
 
 
 def read_array(dataset: h5py.Dataset) -> Array:
-    """All of a dataset.
+    """Read a whole dataset.
 
-    Plain gzip chunks are inflated here: it is faster, and HDF5 itself would let a small chunk inflate to
-    any size.
+    Plain gzip chunks are inflated here: it is faster, and HDF5 itself would let a small chunk inflate to any
+    size.
     """
     plist = dataset.id.get_create_plist()
     filters = [plist.get_filter(i)[0] for i in range(plist.get_nfilters())]
@@ -136,21 +139,20 @@ def read_array(dataset: h5py.Dataset) -> Array:
 
 
 def unpacked(dataset: h5py.Dataset, stored: Array) -> Array:
-    """Some of a netCDF variable's values as CF means them, with NaN for fill."""
-    scale, offset = (
-        np.float32(dataset.attrs.get(*pair)) for pair in (("scale_factor", 1), ("add_offset", 0))
-    )
+    """Apply a netCDF variable's scale and offset to some of its stored values, with NaN for fill."""
+    scale = np.float32(dataset.attrs.get("scale_factor", 1))
+    offset = np.float32(dataset.attrs.get("add_offset", 0))
     return np.where(stored == dataset.attrs.get("_FillValue", np.nan), np.nan, stored * scale + offset)
 
 
 def attribute(file: h5py.File, group: str, name: str) -> str | None:
-    """A group's attribute as text, or None."""
+    """Read a group's attribute as text, or None."""
     node = find(file, group)
     return None if node is None else text_attribute(node, name)
 
 
 def text_attribute(node: h5py.HLObject, name: str) -> str | None:
-    """An attribute as text, whether it was stored as bytes, str, a number or a one-element array."""
+    """Read an attribute as text, whether it was stored as bytes, str, a number or a one-element array."""
     if name not in node.attrs or node.attrs.get_id(name).shape not in ((), (1,)):
         return None
     value = np.asarray(node.attrs[name]).ravel()[0]
@@ -158,6 +160,7 @@ def text_attribute(node: h5py.HLObject, name: str) -> str | None:
 
 
 def _chunk_counts(dataset: h5py.Dataset) -> list[int]:
+    """Count a dataset's chunks along each axis."""
     return [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
 
 
@@ -167,6 +170,7 @@ def _is_plain(dataset: h5py.Dataset) -> bool:
 
 
 def _inflate(dataset: h5py.Dataset, stored: bytes, shuffled: bool) -> Array:
+    """Undo HDF5's gzip and shuffle filters on one chunk, never inflating beyond its declared size."""
     size = math.prod(dataset.chunks) * dataset.dtype.itemsize
     inflater = isal_zlib.decompressobj()
     raw = np.frombuffer(inflater.decompress(stored, size + 1), np.uint8)
@@ -178,6 +182,7 @@ def _inflate(dataset: h5py.Dataset, stored: bytes, shuffled: bool) -> Array:
 
 
 def _diagnose(path: Path, error: Exception) -> str:
+    """Say in a user's words why HDF5 could not read a file."""
     try:
         with path.open("rb") as file:
             head = file.read(512)

@@ -12,9 +12,10 @@ from foreshore.formats.storage.durable import temporary_name
 
 
 class ScratchFile(io.RawIOBase):
-    """HDF5 does not recover from a write that fails, as on a full disk. So here none seems to.
+    """A hidden file in `folder` that starts with `content`, and whose writes never seem to fail.
 
-    The first error is kept for `keep_as` to raise. Unless it is kept, the file goes when this object does.
+    HDF5 does not recover from a write that fails, as on a full disk. So the first error is kept for `keep_as`
+    to raise. Unless the file is kept, it is deleted by `discard` or when this object goes.
     """
 
     def __init__(self, folder: Path, kind: str, content: bytes) -> None:
@@ -30,7 +31,8 @@ class ScratchFile(io.RawIOBase):
         self.write(content)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}
+        self._position = origins[whence] + offset
         return self._position
 
     def readinto(self, buffer: Any) -> int:
@@ -39,6 +41,7 @@ class ScratchFile(io.RawIOBase):
         return count
 
     def write(self, content: Any) -> int:
+        """Write at the current position, and report success even after an error."""
         view = memoryview(content)
         written = 0
         while written < len(view) and not self.error:
@@ -56,7 +59,7 @@ class ScratchFile(io.RawIOBase):
         self._try(os.fsync)
 
     def keep_as(self, path: Path) -> None:
-        """Sync it, and give it `path`'s temporary name."""
+        """Sync the file and give it `path`'s temporary name, or raise the first error that it met."""
         try:
             self.sync()
             if self.error:
@@ -66,6 +69,7 @@ class ScratchFile(io.RawIOBase):
             self.discard()
 
     def _try(self, call: Any, *arguments: Any) -> Any:
+        """Make a system call on the file, unless one has failed already. An error is kept, not raised."""
         try:
             return None if self.error else call(self._descriptor, *arguments)
         except OSError as error:
@@ -74,7 +78,7 @@ class ScratchFile(io.RawIOBase):
 
 
 def remove_leftovers(folder: Path, kind: str) -> None:
-    """The unfinished products of a process that was killed."""
+    """Delete the unfinished files of one kind that a killed process left in a folder."""
     for leftover in folder.glob(temporary_name(Path(f"{kind}_*")).name):
         leftover.unlink(missing_ok=True)
 

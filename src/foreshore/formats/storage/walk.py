@@ -10,7 +10,10 @@ from foreshore.errors import InputError, describe
 def expand(
     paths: Iterable[Path], wanted: Callable[[Path], bool], what: str, refuse: Callable[[InputError], None]
 ) -> Iterator[Path]:
-    """Files as they are, and the wanted ones from under folders."""
+    """Yield each path that is a file, and the wanted files under each that is a folder.
+
+    A folder that cannot be read, or holds no `what`, goes to `refuse`.
+    """
 
     def unreadable(error: OSError) -> None:
         refuse(InputError(error.filename, describe(error)))
@@ -25,7 +28,7 @@ def expand(
 
 
 def walk(folder: Path, on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """Every file under a folder, outside hidden folders. Links to folders are followed, each folder once."""
+    """Yield every file under a folder, outside hidden folders. Links are followed, to each folder once."""
     visited = set()
     for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
         real = os.path.realpath(parent)

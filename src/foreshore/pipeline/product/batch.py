@@ -33,7 +33,7 @@ class History(Protocol):
 
 
 class PassingHistory:
-    """A history that lasts for one run, which goes in time order."""
+    """A History kept in memory for one run, which takes its half-orbits in time order."""
 
     def __init__(self) -> None:
         self._contributions: list[Contribution] = []
@@ -53,10 +53,42 @@ def process(
     diagnostics: bool = False,
     points: int = Options.points,
 ) -> list[Path]:
-    """Make one product per half-orbit from L1B_TB files or folders of them, and return their paths.
+    """Make one product for each half-orbit from SMAP L1B_TB granules.
 
     Granules of one half-orbit are merged. An existing product is never replaced: the new one gets the next
-    counter. If any input is unusable the rest is still processed, and RefusedError is raised at the end.
+    counter.
+
+    Parameters
+    ----------
+    granules : path or iterable of paths
+        L1B_TB files, standard or near-real-time, or folders that are searched for them with their subfolders.
+    output_dir : path
+        The folder for the products. It is made if need be.
+    grids : iterable of str, default ("global", "north", "south")
+        The 9 km EASE-Grid 2.0 grids to fill. One string may name several, with commas between them.
+    diagnostics : bool, default False
+        Also store which footprints each cell used, their Backus-Gilbert coefficients, the regularization
+        factor and the time in UTC.
+    points : int, default 6
+        How many footprints each look of a cell is interpolated from: 1 to 64. Six is NASA's algorithm.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The products, in time order.
+
+    Raises
+    ------
+    RefusedError
+        If any input was unusable. The rest is processed first: the error has the `products` and the `errors`.
+    ValueError
+        If `grids` or `points` is not one of the values above.
+    OSError
+        If a product cannot be written.
+
+    Examples
+    --------
+    >>> paths = foreshore.process("granules", "products", grids=["global"])  # doctest: +SKIP
     """
     options = Options(tuple(grids.split(",") if isinstance(grids, str) else grids), diagnostics, points)
     paths = [granules] if isinstance(granules, str | PathLike) else granules
@@ -71,7 +103,10 @@ def process(
 def run_batch(
     archive: Archive, output: Path, options: Options, history: History, threads: int | None = None
 ) -> Iterator[Path | None]:
-    """For each half-orbit in time order: its product, or None if all its granules were refused."""
+    """Process an archive's half-orbits in time order.
+
+    Yields the path of each product once it is in place, or None if all its granules were refused.
+    """
     if not archive.half_orbits:
         return
     output.mkdir(parents=True, exist_ok=True)

@@ -22,6 +22,7 @@ from foreshore.version import __version__
 def product_metadata(
     name: str, swath: Swath, statistics: Statistics, options: Options
 ) -> dict[str, dict[str, Any]]:
+    """Build the attributes of a product's Metadata, by group. `name` is its file's."""
     sources = swath.revolutions.sources()
     times = swath.revolutions.field("tb_time_seconds")
     observed = (np.nanmin(times), np.nanmax(times)) if len(times) else None
@@ -47,7 +48,7 @@ def product_metadata(
 
 
 def ancillary_metadata(files: Iterable[str], shortfalls: list[str]) -> dict[str, dict[str, Any]]:
-    """Where an optional input was lacking, the granule's own values stood in."""
+    """Build the Ancillary group: the optional files that were used, and the inputs that were lacking."""
     return {
         "Ancillary": {
             "fileNames": strings(sorted(files)),
@@ -58,6 +59,7 @@ def ancillary_metadata(files: Iterable[str], shortfalls: list[str]) -> dict[str,
 
 
 def identification(name: str, kind: str) -> dict[str, Any]:
+    """Build the DatasetIdentification group for a file of some kind, such as PRODUCT."""
     return {
         "fileName": name,
         "SMAPShortName": kind.removeprefix("SMAP_"),
@@ -68,11 +70,13 @@ def identification(name: str, kind: str) -> dict[str, Any]:
 
 
 def location(half_orbit: HalfOrbit) -> dict[str, Any]:
+    """Build the attributes that name a half-orbit, as NASA's OrbitMeasuredLocation has them."""
     direction = {"A": "Ascending", "D": "Descending"}[half_orbit.direction]
     return {"revNumber": np.int32(half_orbit.orbit), "orbitDirection": direction}
 
 
 def software(format_version: int) -> dict[str, Any]:
+    """Build the attributes that give the version of foreshore and of a file's format."""
     return {
         "softwareTitle": "foreshore",
         "SWVersionID": __version__,
@@ -85,8 +89,10 @@ def _number(value: float | None) -> np.float32:
 
 
 def _span(times: tuple[float, float] | None, first: str, last: str) -> dict[str, str]:
+    """Name two J2000 times as ISO 8601 attributes, which are empty if there are no times."""
     return {first: to_iso(times[0]), last: to_iso(times[1])} if times else {first: "", last: ""}
 
 
 def strings(values: Iterable[str]) -> Array:
+    """Make an array of printable texts that HDF5 can store as an attribute."""
     return np.array(list(map(printable, values)), h5py.string_dtype())

@@ -19,7 +19,7 @@ class NoCellsError(ForeshoreError):
 
 
 def why_no_cells(swath: Swath, grids: Sequence[str], screened: Mapping[str, int]) -> str | None:
-    """The cause of a product without cells; None if there was no good TB on the chosen grids to lose."""
+    """Find the cause of a product without cells; None if there was no good TB on the chosen grids to lose."""
     words = left_out(screened)
     if not swath.stretches:
         return f"it gives no cell: {words}" if words else None

@@ -29,7 +29,7 @@ from foreshore.pipeline.tile.tiler import (
 
 @dataclass(frozen=True)
 class Order:
-    """What to make."""
+    """A request for one revision of a half-orbit's product."""
 
     swath: Swath
     averages: Averages
@@ -58,22 +58,26 @@ class Draft:
 
     @property
     def entries(self) -> list[TileEntry]:
+        """The product's table of contents: one entry for each tile."""
         return self.writer.entries
 
     def why_no_cells(self, screened: Mapping[str, int]) -> str | None:
-        """The cause, if good TB gave no cell. `screened` counts the revolutions that the reader left out."""
+        """Give the cause, if good TB gave no cell. `screened` counts the revolutions the reader left out."""
         if any(entry.cells for entry in self.entries):
             return None
         return why_no_cells(self.order.swath, self.options.grids, screened)
 
     def write(self, path: Path) -> None:
-        """Write and sync it under `path`'s temporary name."""
+        """Finish and sync the file under `path`'s temporary name. The caller then puts it in place."""
         metadata = product_metadata(path.name, self.order.swath, self.statistics, self.options)
         self.writer.write(path, metadata | ancillary_metadata(self.weather.files, self.shortfalls))
 
 
 class _InOrder:
-    """Lets the threads that make tiles write them too: a third thread would only fight them for the cores."""
+    """Passes tiles to the writer in the order of their stretches, whichever thread finishes first.
+
+    The threads that make tiles write them too: a third thread would only fight them for the cores.
+    """
 
     def __init__(self, writer: ProductWriter) -> None:
         self._writer = writer
@@ -82,6 +86,7 @@ class _InOrder:
         self._next = 0
 
     def add(self, index: int, tiles: list[tuple[Tile, str]]) -> None:
+        """Take a stretch's tiles with their digests, and write them if their turn has come."""
         self._ready[index] = tiles
         self.drain()
 
@@ -98,13 +103,19 @@ class _InOrder:
 
 
 class Producer:
+    """Makes products from swaths, with one task on the executor for each stretch."""
+
     def __init__(self, resources: Resources, executor: Executor) -> None:
         self.resources = resources
         self._executor = executor
         self._template = product_template(empty_fields(resources))
 
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
-        """Compute every tile. `on_tile` gets each changed one and its digest, on the executor's threads."""
+        """Compute every tile of an order, and return the product as a draft.
+
+        `on_tile` gets each new or changed tile and its digest as soon as it is made, on the executor's
+        threads.
+        """
         swath, conditions = self._prepare(order)
         writer = ProductWriter(self._template, order.folder)
         in_order = _InOrder(writer)
@@ -133,13 +144,14 @@ class Producer:
         return Draft(order, self.resources.options, conditions.weather, Statistics.total(parts), writer)
 
     def statistics(self, swath: Swath) -> Statistics:
-        """The statistics alone, without the pointing, at a fraction of the cost."""
+        """Measure a swath's statistics, without the pointing, at a fraction of the cost of its tiles."""
         swath, conditions = self._prepare(Order(swath, NO_AVERAGES, 0))
         return Statistics.total(
             self._executor.map(lambda s: stretch_statistics(self.resources, s, conditions), swath.stretches)
         )
 
     def _prepare(self, order: Order) -> tuple[Swath, Conditions]:
+        """Read the weather for an order, and supply the water fractions and sea ice that its swath lacks."""
         weather = self.resources.read_weather(order.swath)
         swath = self.resources.with_ancillary(order.swath, weather, self._executor.map)
         return swath, Conditions(order.averages, weather)

@@ -22,13 +22,18 @@ Mapper = Callable[[Callable[[Revolutions], Floats], Iterable[Revolutions]], Iter
 def with_water_fractions(
     revolutions: Revolutions, integrator: WaterFraction, everywhere: bool, mapper: Mapper = map
 ) -> Revolutions:
-    """Each footprint's fraction depends on its own revolution alone, so `mapper` may run in parallel."""
+    """Integrate the antenna pattern over the mask for footprints that lack a water fraction.
+
+    With `everywhere`, the granule's own fractions are replaced too. Each footprint's fraction depends on its
+    own revolution alone, so `mapper` may run in parallel.
+    """
 
     def wanted(part: Revolutions) -> Bools:
         lacking: Bools = np.isnan(part.field(_FRACTIONS[0]) + part.field(_FRACTIONS[1]))
         return part.usable() & (everywhere | lacking)
 
     def integrated(part: Revolutions) -> Floats:
+        """Compute the wanted fractions of a few revolutions, with NaN in the other slots."""
         at = np.nonzero(wanted(part))
         fraction = np.full(part.field("tb_lat").shape, np.nan, np.float32)
         lat, lon, time = _place_and_time(part, at)
@@ -46,7 +51,10 @@ def with_water_fractions(
 
 
 def with_sea_ice(revolutions: Revolutions, weather: Weather) -> Revolutions:
-    """Ice counts if either source has it, since the granule's can be missing or stale."""
+    """Raise each footprint's sea ice fraction to that of GEOS, where that is the larger.
+
+    Ice counts if either source has it, since the granule's can be missing or stale.
+    """
     if "sea_ice" not in weather.series:
         return revolutions
     at = np.nonzero(revolutions.usable())

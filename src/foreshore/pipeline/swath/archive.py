@@ -17,7 +17,11 @@ _LOG = logging.getLogger(__name__)
 
 
 class Archive:
-    """Each file that turns out to be unusable goes to `on_refusal`, once."""
+    """The granules among some files and folders, listed at once and read when they are asked for.
+
+    Each file that turns out to be unusable goes to `on_refusal`, once. `further` names L1B fields to read
+    besides the usual ones.
+    """
 
     def __init__(
         self, paths: Iterable[Path], on_refusal: Callable[[InputError], None], further: Sequence[str] = ()
@@ -36,17 +40,19 @@ class Archive:
 
     @property
     def half_orbits(self) -> list[HalfOrbit]:
+        """The half-orbits that have a file, in time order."""
         return sorted(self._files)
 
     def around(self, half_orbit: HalfOrbit) -> list[Path]:
-        """Every file that its product can draw on."""
+        """List every file that a half-orbit's product can draw on: its own and its two neighbours'."""
         return [path for side in (-1, 0, 1) for path in self.files(half_orbit.shifted(side))]
 
     def files(self, half_orbit: HalfOrbit) -> list[Path]:
+        """List a half-orbit's own files, without those found unreadable so far."""
         return list(self._files.get(half_orbit, ()))
 
     def read(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
-        """A half-orbit's granules, the best first, without duplicates."""
+        """Read a half-orbit's granules, the best first, without duplicates."""
         files = self._files.get(half_orbit, {})
         checksums = set()
         held: Revolutions | None = None
@@ -65,7 +71,7 @@ class Archive:
                 yield granule
 
     def screened(self, half_orbit: HalfOrbit) -> Counter[str]:
-        """How many revolutions were left out of a half-orbit's granules, by reason."""
+        """Count the revolutions that were left out of a half-orbit's granules, by reason."""
         return sum((Counter(self._screened.get(path)) for path in self.files(half_orbit)), Counter())
 
     def refuse(self, half_orbit: HalfOrbit, cause: str) -> None:
@@ -74,6 +80,7 @@ class Archive:
             self._on_refusal(InputError(path, cause))
 
     def _note_screened(self, path: Path, granule: Granule) -> None:
+        """Remember how many revolutions the reader left out of a file, and log that the first time."""
         if path not in self._screened and (words := left_out(granule.screened)):
             _LOG.warning("%s: %s", printable(granule.source.name), words)
         self._screened[path] = granule.screened

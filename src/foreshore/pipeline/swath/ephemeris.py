@@ -1,4 +1,7 @@
-"""Where the spacecraft is along its orbit. States are Earth-fixed, in km and km/s, shaped (n, 3)."""
+"""Where the spacecraft is along its orbit.
+
+A state is a position and a velocity: Earth-fixed, in km and km/s, each shaped (n, 3).
+"""
 
 from dataclasses import replace
 
@@ -13,14 +16,17 @@ _SPIN = np.array([0, 0, ROTATION])
 
 
 def phase(revolutions: Revolutions, direction: str) -> Floats:
-    """Degrees flown since the start of an "A" or "D" half-orbit, from −90 to 270."""
+    """Compute the degrees flown since the start of an "A" or "D" half-orbit, from −90 to 270."""
     up, ahead, _ = _orbit_frame(revolutions.position, revolutions.velocity)
     from_node: Floats = np.degrees(np.arctan2(up[:, 2], ahead[:, 2]))
     return (from_node + (180 if direction == "A" else 0)) % 360 - 90
 
 
 def propagate(position: Floats, velocity: Floats, seconds: Floats) -> tuple[Floats, Floats]:
-    """Carry states along a circular orbit, while the Earth turns beneath."""
+    """Carry states forward by some seconds along a circular orbit, while the Earth turns beneath.
+
+    In the inertial frame r(t) = |r|·(up·cos ωt + ahead·sin ωt), with ω the orbit's angular rate.
+    """
     up, ahead, rate = _orbit_frame(position, velocity)
     radius, angle = length(position)[:, None], (rate * seconds)[:, None]
     moved = turn_east(radius * (up * np.cos(angle) + ahead * np.sin(angle)), -ROTATION * seconds)
@@ -31,8 +37,10 @@ def propagate(position: Floats, velocity: Floats, seconds: Floats) -> tuple[Floa
 def with_states(revolutions: Revolutions) -> Revolutions:
     """Give revolutions that lack a spacecraft state a neighbour's, and drop those that have none near."""
     known = np.isfinite(revolutions.position[:, 0])
-    if known.all() or not known.any():
-        return revolutions if known.all() else revolutions[:0]
+    if known.all():
+        return revolutions
+    if not known.any():
+        return revolutions[:0]
     donor = np.flatnonzero(known)[nearest(revolutions.time[known], revolutions.time)]
     seconds = revolutions.time - revolutions.time[donor]
     position, velocity = propagate(revolutions.position[donor], revolutions.velocity[donor], seconds)
@@ -41,7 +49,10 @@ def with_states(revolutions: Revolutions) -> Revolutions:
 
 
 def spacecraft_at(revolutions: Revolutions, row: Ints, time: Floats) -> Floats:
-    """Positions at times during the given rows, interpolated towards the next revolution's."""
+    """Find the spacecraft's position at each time, given the row of the revolution that it falls in.
+
+    It moves in a straight line to the next revolution's position, or before a gap to a propagated one.
+    """
     position = revolutions.position
     step = np.diff(revolutions.time, append=np.inf)
     alone = step > 1.5 * TURN
@@ -53,7 +64,7 @@ def spacecraft_at(revolutions: Revolutions, row: Ints, time: Floats) -> Floats:
 
 
 def _orbit_frame(position: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats]:
-    """Unit vectors up and ahead in the inertial orbit plane, and the angular rate in rad/s."""
+    """Return unit vectors up and ahead in the inertial orbit plane, and the angular rate in rad/s."""
     up = unit(position)
     inertial = velocity + np.cross(_SPIN, position)
     level = inertial - dot(inertial, up)[:, None] * up

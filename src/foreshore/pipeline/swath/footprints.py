@@ -7,7 +7,7 @@ import numpy as np
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.averages import OpenWater
 from foreshore.coast.open_water import looks_like_open_water
-from foreshore.datamodel.fields import POLARIZATIONS, STOKES
+from foreshore.datamodel.fields import POLARIZATIONS, STOKES, QualityFlag
 from foreshore.datamodel.revolutions import MAX_RANGE, Revolutions
 from foreshore.earth.ellipsoid import length, to_cartesian
 from foreshore.earth.mask import Mask
@@ -20,7 +20,7 @@ _SAME_FOOTPRINT = 0.002  # s; footprints are 0.017 apart
 
 @dataclass(frozen=True)
 class Footprints:
-    """In time order. Indexing by an L1B name gives that field of each."""
+    """Usable footprints as one list in time order. `footprints["tb_v"]` gives that L1B field of each."""
 
     revolutions: Revolutions
     slots: Ints  # where each lies in the revolutions' flattened arrays
@@ -36,6 +36,8 @@ class Footprints:
         return self.revolutions.field(name).take(self.slots)
 
     def only(self, kept: Bools) -> "Footprints":
+        """Keep some of the footprints. A neighbour that is not kept becomes MISSING."""
+        # Each footprint's new index. MISSING is −1, so it looks up the entry added at the end.
         renumbered = np.append(
             np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, MISSING), np.int32(MISSING)
         )
@@ -46,31 +48,35 @@ class Footprints:
         return Footprints(self.revolutions, slots, time, position, spacecraft, renumbered[neighbours])
 
     def in_source(self) -> tuple[Ints, Ints]:
-        """The row and the column of each in the granule that it came from."""
+        """Return the row and the column of each in the granule that it came from."""
         rows, columns = self.revolutions.places_in_sources()
         return rows.take(self.slots), columns.take(self.slots)
 
     def of_look(self, look: str) -> Ints:
+        """Return the indices of the "fore" or the "aft" footprints."""
         return np.flatnonzero(is_aft(self["antenna_scan_angle"]) == (look == "aft"))
 
     def flags(self) -> Ints:
+        """Return the quality flags, shaped (n, 4) for V, H, T3 and T4."""
         return np.stack([self[f"tb_qual_flag_{p}"] for p in STOKES], axis=1)
 
     def ice(self) -> Floats:
-        """The sea ice fraction. It may be fill over land, so fill counts as none."""
+        """Return the sea ice fraction. It may be fill over land, so fill counts as none."""
         return np.nan_to_num(self["sea_ice_fraction"])
 
     def unflagged(self) -> Bools:
-        """Without the bit that says not to use it."""
-        clear: Bools = (self["tb_qual_flag_v"] | self["tb_qual_flag_h"]) & 1 == 0
+        """Tell which footprints have NASA's do-not-use bit clear in both V and H."""
+        flags = self["tb_qual_flag_v"] | self["tb_qual_flag_h"]
+        clear: Bools = (flags & QualityFlag.DO_NOT_USE.value) == 0
         return clear
 
     def trusted(self) -> Bools:
+        """Tell which footprints are unflagged and free of sea ice."""
         icy: Bools = self.ice() > 0
         return self.unflagged() & ~icy
 
     def open_water(self, mask: Mask) -> tuple[Ints, OpenWater]:
-        """Which footprints saw open water, and what they saw."""
+        """Find the footprints that saw open water. Returns their indices, and their places and TB."""
         candidate = self.trusted()
         for p in POLARIZATIONS:
             candidate &= looks_like_open_water(self[f"tb_{p}"], self[f"surface_water_fraction_mb_{p}"], p)
@@ -83,12 +89,16 @@ class Footprints:
 
 
 def is_aft(scan_angle: Array) -> Bools:
+    """Tell which scan angles look backward: those from 90° to 270°."""
     aft: Bools = abs(scan_angle % 360 - 180) <= 90
     return aft
 
 
 def gather_footprints(revolutions: Revolutions) -> Footprints:
-    """Rows start and end mid-scan, so the scan is followed by time, across rows."""
+    """List the usable footprints of some revolutions in time order, each once, with its geometry.
+
+    A granule's rows start and end mid-scan, so the scan is followed by time, across rows.
+    """
     times = revolutions.field("tb_time_seconds")
     slots = np.flatnonzero(np.isfinite(times))
     slots = slots[np.argsort(times.take(slots), kind="stable")]

@@ -17,7 +17,10 @@ _MARGIN = 200.0  # s kept beyond a half-orbit's ends: REACH, and room for a roug
 
 
 class RevolutionIndex:
-    """Holds the half-orbits used last. Others are rebuilt on demand from the granules that `recall` gives."""
+    """The merged revolutions of the half-orbits that were used last, up to `capacity` revolutions.
+
+    Any other half-orbit is rebuilt on demand from the granules that `recall` gives for it.
+    """
 
     def __init__(self, recall: Callable[[HalfOrbit], Iterable[Granule]], capacity: int = CAPACITY) -> None:
         self._recall = recall
@@ -33,10 +36,11 @@ class RevolutionIndex:
         self._hold(half_orbit, merge(self._own(half_orbit), granule))
 
     def forget(self, half_orbit: HalfOrbit) -> None:
+        """Drop a half-orbit from memory, so that its next use rebuilds it."""
         self._held.pop(half_orbit, None)
 
     def swath(self, half_orbit: HalfOrbit) -> Swath | None:
-        """A half-orbit's revolutions, with holes filled from its neighbours'. None if it has no granule."""
+        """Build a half-orbit's swath, with holes filled from its neighbours. None if it has no granule."""
         revolutions = self._own(half_orbit)
         if revolutions is None:
             return None
@@ -49,6 +53,7 @@ class RevolutionIndex:
         return swath
 
     def _own(self, half_orbit: HalfOrbit) -> Revolutions | None:
+        """Return the merged revolutions of a half-orbit's own granules, recalling them if need be."""
         revolutions = self._held.get(half_orbit)
         if revolutions is None:
             for granule in self._recall(half_orbit):
@@ -58,6 +63,7 @@ class RevolutionIndex:
         return revolutions
 
     def _hold(self, half_orbit: HalfOrbit, revolutions: Revolutions) -> None:
+        """Keep a half-orbit as the one used last, and drop the least recently used until the rest fit."""
         self.forget(half_orbit)
         self._held[half_orbit] = revolutions
         while len(self._held) > 1 and max(len(self), len(self._held)) > self._capacity:
@@ -65,7 +71,10 @@ class RevolutionIndex:
 
 
 def merge(held: Revolutions | None, granule: Granule) -> Revolutions:
-    """What is held of a half-orbit after a granule of it arrives. Among equal ranks the newcomer wins."""
+    """Merge a granule into what is held of its half-orbit. Among equal ranks the newcomer wins.
+
+    Raises InputError if the granule's times or its direction of flight show that it cannot belong.
+    """
     arrived = _named_pass(granule)
     if not held:
         return arrived
@@ -81,7 +90,10 @@ def merge(held: Revolutions | None, granule: Granule) -> Revolutions:
 
 
 def _named_pass(granule: Granule) -> Revolutions:
-    """The revolutions in and around the half-orbit that a granule names: the first, if it spans several."""
+    """Keep the revolutions in and around the half-orbit that a granule is labelled as.
+
+    If it spans several passes in that direction, the first that is nearly the fullest is taken.
+    """
     revolutions = granule.revolutions
     direction = granule.source.half_orbit.direction
     flown = phase(revolutions, direction) / 360 * PERIOD

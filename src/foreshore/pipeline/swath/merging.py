@@ -29,13 +29,14 @@ class _Offer(NamedTuple):
     part: Part
 
     def only(self, kept: Bools) -> "_Offer":
+        """Keep some of the footprints."""
         return self._replace(
             part=self.part._replace(columns=self.part.columns[kept], slots=self.part.slots[kept])
         )
 
 
 def overlay(held: Revolutions, arrived: Revolutions, by_rank: bool) -> Revolutions:
-    """Give each footprint from the best copy that has it.
+    """Merge two sets of revolutions, taking each footprint from the best copy that has it.
 
     With `by_rank` that is the granule of the highest rank, then the one with the most fields, then the one
     that `arrived`. Without it, what arrived only fills holes.
@@ -53,7 +54,11 @@ def overlay(held: Revolutions, arrived: Revolutions, by_rank: bool) -> Revolutio
 
 
 class _Merger:
-    """Builds the merged revolutions, from the rows of all copies put one after another."""
+    """Builds the merged revolutions, from the rows of all copies put one after another.
+
+    Two rows of the same revolution are twins. The leader is the twin whose time and spacecraft state the
+    merged revolution takes.
+    """
 
     def __init__(self, copies: Revolutions, parts: list[tuple[Part, ...] | None]) -> None:
         self._copies = copies
@@ -71,7 +76,8 @@ class _Merger:
         if by_rank:
             offers.sort(key=lambda o: (o.part.source.rank, o.part.source.filled_fields, o.copy), reverse=True)
         best = offers[0].copy
-        leader = best if self._has_state[best] or not self._has_state[old + new - best] else old + new - best
+        other = new if best == old else old
+        leader = best if self._has_state[best] or not self._has_state[other] else other
         taken = self._take(offers, leader)
         if all(offer.copy == leader for offer in taken):
             self._unchanged.append(leader)
@@ -79,7 +85,7 @@ class _Merger:
             self._merged.append(self._assemble(taken, leader))
 
     def result(self, alone: Ints) -> Revolutions:
-        """Everything in time order, with the rows that had no twin."""
+        """Return all revolutions in time order: the merged ones, and the rows `alone`, without a twin."""
         rows = np.concatenate([alone, np.array(self._unchanged, int)])
         parts = {float(self._copies.time[row]): own for row in rows if (own := self._parts[row])}
         merged = replace(self._copies[rows], parts=parts)
@@ -87,12 +93,13 @@ class _Merger:
         return merged[np.argsort(merged.time, kind="stable")]
 
     def _offers(self, copy: int) -> list[_Offer]:
+        """Split a row into one offer for each granule that it draws on."""
         timed = np.flatnonzero(np.isfinite(self._times[copy]))
         whole = Part(self._copies.source[copy], int(self._copies.row[copy]), timed, timed)
         return [_Offer(copy, part) for part in self._parts[copy] or [whole]]
 
     def _on_clock_of(self, leader: int, offer: _Offer) -> Floats:
-        """The times of some footprints, less any correction of the clock between two releases."""
+        """Return an offer's footprint times, less any correction of the clock between NASA's releases."""
         both_stated = self._has_state[leader] and self._has_state[offer.copy]
         correction = self._copies.time[leader] - self._copies.time[offer.copy] if both_stated else 0.0
         times: Floats = self._times[offer.copy, offer.part.slots] + correction
@@ -116,7 +123,7 @@ class _Merger:
         return [offer.only(mask) for offer, mask in zip(offers, kept, strict=True) if mask.any()]
 
     def _assemble(self, taken: list[_Offer], leader: int) -> Revolutions:
-        """One revolution, with the state of `leader`. Footprints keep their columns unless those clash."""
+        """Build one revolution with `leader`'s state. Footprints keep their columns unless those clash."""
         times = np.concatenate([self._on_clock_of(leader, offer) for offer in taken])
         slots = np.concatenate([offer.part.columns for offer in taken])
         if not (np.diff(slots[np.argsort(times)]) > 0).all():

@@ -22,14 +22,14 @@ REACH = 115.0
 
 
 class Cut(NamedTuple):
-    """The plane abeam of the spacecraft as it passes a multiple of 15° of orbit phase."""
+    """A boundary between stretches: the plane abeam of the spacecraft at a multiple of 15° of orbit phase."""
 
-    time: float
-    point: Floats
-    ahead: Floats
+    time: float  # J2000 s
+    point: Floats  # the spacecraft's position, in km
+    ahead: Floats  # the plane's unit normal, in the direction of flight
 
     def distance(self, points: Floats) -> Floats:
-        """In km, positive on the side not yet flown over."""
+        """Measure each point's distance from the plane in km, positive on the side not yet flown over."""
         distance = np.empty(len(points))
         _from_plane(points, self.point, self.ahead, distance)
         return distance
@@ -37,7 +37,10 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Stretch:
-    """All that the tiles of one index depend on."""
+    """A twelfth of a half-orbit, between two cuts, with every revolution that can bear on its cells.
+
+    It gives one tile on each grid.
+    """
 
     index: int
     start: Cut
@@ -45,10 +48,11 @@ class Stretch:
     revolutions: Revolutions  # those within REACH
 
     def holds(self, points: Floats) -> Bools:
+        """Tell which Earth-fixed points lie between the two cuts."""
         return (self.start.distance(points) >= 0) & (self.stop.distance(points) < 0)
 
     def beyond_ends(self, points: Floats) -> Floats:
-        """In km, negative between the cuts."""
+        """Measure how far each point lies outside the stretch, in km. It is negative between the cuts."""
         return np.maximum(-self.start.distance(points), self.stop.distance(points))
 
     @functools.cached_property
@@ -64,12 +68,15 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Swath:
+    """A half-orbit's merged revolutions, and the twelve stretches that they are cut into."""
+
     half_orbit: HalfOrbit
     revolutions: Revolutions  # those within REACH
     stretches: list[Stretch]  # none if there are no revolutions
 
     @property
     def complete(self) -> bool:
+        """Whether every stretch has all its revolutions."""
         return bool(self.stretches) and all(stretch.complete for stretch in self.stretches)
 
     @property
@@ -78,7 +85,7 @@ class Swath:
         return self.stretches[0].start.time if self.stretches else 0.0
 
     def with_revolutions(self, revolutions: Revolutions) -> "Swath":
-        """The same cuts through the same revolutions, with other footprint fields."""
+        """Return the same swath, made of the same revolutions with other footprint fields."""
         return Swath(
             self.half_orbit,
             revolutions,
@@ -86,16 +93,16 @@ class Swath:
         )
 
     def observed(self) -> tuple[float, float] | tuple[None, None]:
-        """The Unix times of its first and last revolution."""
+        """Return the Unix times of its first and last revolution."""
         times = self.revolutions.time
         return (to_unix(times[0]), to_unix(times[-1])) if len(times) else (None, None)
 
     def whole(self) -> Stretch:
-        """All of it as one stretch."""
+        """Return the whole swath as one stretch."""
         return Stretch(0, self.stretches[0].start, self.stretches[-1].stop, self.revolutions)
 
     def fingerprint(self) -> str:
-        """Changes whenever the swath gains a footprint or another copy of one."""
+        """Compute a hash that changes whenever the swath gains a footprint or another copy of one."""
         checksums = "".join(source.checksum for source in self.revolutions.source)
         for _, parts in sorted(self.revolutions.parts.items()):
             checksums += "".join(f"{part.source.checksum}{len(part.slots)}" for part in parts)
@@ -103,11 +110,11 @@ class Swath:
 
 
 def cut_swath(half_orbit: HalfOrbit, revolutions: Revolutions) -> Swath:
-    """Cut the revolutions of one pass.
+    """Cut the revolutions of one half-orbit into its stretches.
 
-    Each cut is carried over from the revolution closest to it. If that lies within REACH, the tiles on
-    both sides see the same one, in this half-orbit or the next. If not, no footprint is near the cut, and
-    where exactly it falls cannot matter.
+    Each cut is placed by propagating the state of the revolution closest to it. If that lies within REACH,
+    the tiles on both sides see the same one, in this half-orbit or the next. If not, no footprint is near the
+    cut, and where exactly it falls cannot matter.
     """
     revolutions = with_states(revolutions)
     if not len(revolutions):
@@ -127,5 +134,6 @@ def _stretch(index: int, start: Cut, stop: Cut, revolutions: Revolutions) -> Str
 
 @kernel
 def _from_plane(points: Floats, origin: Floats, normal: Floats, distance: Floats) -> None:
+    """Compute signed distances from a plane: distanceᵢ = (pointᵢ − origin) · normal."""
     for i, (x, y, z) in enumerate(points):
         distance[i] = (x - origin[0]) * normal[0] + (y - origin[1]) * normal[1] + (z - origin[2]) * normal[2]

@@ -20,7 +20,7 @@ _DEGREES = NEAREST_WITHIN / KM_PER_DEGREE
 
 
 class Cells(NamedTuple):
-    """In order of row, then column."""
+    """Some cells of one grid, in order of row, then column."""
 
     row: Ints
     column: Ints
@@ -28,14 +28,15 @@ class Cells(NamedTuple):
     lon: Floats
     position: Floats  # (n, 3) km
     is_water: Bools
-    own: Bools  # False for the halo: land beyond the tile's ends, which its water cells are corrected with
+    own: Bools  # False for the halo: land beyond the tile's ends, which is needed to correct its water cells
 
     def take(self, which: Ints) -> "Cells":
+        """Pick cells by index."""
         return Cells(*(array.take(which, axis=0) for array in self))  # type: ignore[arg-type]
 
 
 def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask) -> Cells:
-    """Every cell of the tile that has a footprint near enough to be interpolated, and some that have not."""
+    """List a tile's cells and its halo's: all that could be interpolated, and a few that cannot."""
     near = stretch.beyond_ends(footprints.position) < HALO + NEAREST_WITHIN
     near &= grid.pole * footprints["tb_lat"] >= -_DEGREES
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
@@ -50,6 +51,10 @@ def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask
 
 
 def _cells_near(grid: Grid, lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
+    """Find the rows and columns of the cells in a box around any of some points.
+
+    Each box holds the circle of NEAREST_WITHIN km on the ground, with 2% to spare for the map's scale.
+    """
     if not len(lat):
         return np.empty(0, np.int64), np.empty(0, np.int64)
     row, column = grid.locate(lat, lon)
@@ -73,6 +78,10 @@ def _cells_near(grid: Grid, lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
 
 @kernel
 def _mark(boxes: Ints, top: int, wraps: bool, marked: Bools) -> None:
+    """Set marked[row − top, column] for every cell in each box, given as (top, bottom, left, right).
+
+    Bottom and right are exclusive. With `wraps`, columns beyond the grid continue on its other side.
+    """
     rows, columns = marked.shape
     for box in range(len(boxes)):
         for row in range(max(boxes[box, 0] - top, 0), min(boxes[box, 1] - top, rows)):

@@ -1,4 +1,4 @@
-"""A tile's fields in their stored types, in one pass through memory."""
+"""Converting a tile's fields to their stored types, in one pass through memory."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from foreshore.jit import kernel
 
 
 def encode_rows(field: Field, values: Array, rows: Ints) -> Array:
-    """`field.encode(values[rows])`"""
+    """Convert some rows to a field's stored type, as `field.encode(values[rows])` does, but faster."""
     if values.dtype.kind != "f" or values.ndim != 1:
         return field.encode(values.take(rows, axis=0))
     packed = np.empty(len(rows), field.dtype)
@@ -18,6 +18,7 @@ def encode_rows(field: Field, values: Array, rows: Ints) -> Array:
 
 @kernel
 def _take_with_fill(values: Floats, rows: Ints, packed: Floats) -> None:
+    """Set packed[i] = values[rows[i]] where that is finite, and FILL elsewhere."""
     for i in range(len(rows)):
         value = values[rows[i]]
         packed[i] = value if abs(value) < np.inf else FILL

@@ -30,12 +30,15 @@ _CARRIED = {
 
 
 def reach_of(points: int) -> float:
-    """How far from a cell, in km, a footprint can still bear on it."""
+    """Return how far from a cell, in km, a footprint can still be among the `points` that it uses."""
     return max(SECOND_WITHIN + _NEIGHBOUR, _SPACING * math.sqrt(points))
 
 
 class Weighting(NamedTuple):
-    """Where the look is not `seen`, the coefficients are NaN, and so is everything made with them."""
+    """The Backus-Gilbert weights of one look at some targets.
+
+    Where a target is not `seen`, its coefficients are NaN, and so is everything made with them.
+    """
 
     seen: Bools
     combination: Combination
@@ -43,7 +46,7 @@ class Weighting(NamedTuple):
 
 
 class Interpolator:
-    """Carries a set of footprints to any targets near them."""
+    """Interpolates a set of footprints to any targets near them: `select`, then `weigh`, then `fields`."""
 
     def __init__(self, footprints: Footprints, options: Options) -> None:
         self.footprints = footprints
@@ -66,7 +69,11 @@ class Interpolator:
         self._flags = footprints.flags()
 
     def select(self, look: str, targets: Floats) -> Ints:
-        """Whatever the number of points, a look is fill wherever the ATBD's six are not all there."""
+        """Choose the footprints of one look for each Earth-fixed target.
+
+        The result has their indices, shaped (targets, points). Whatever the number of points, a row is
+        MISSING wherever the ATBD's six footprints are not all there.
+        """
         six = select_six(self._looks[look], self.footprints.neighbours, targets)
         points = self._options.points
         if points == SIX:
@@ -78,6 +85,7 @@ class Interpolator:
         return chosen
 
     def weigh(self, targets: Floats, chosen: Ints) -> Weighting:
+        """Solve for the Backus-Gilbert coefficients of the footprints chosen for each target."""
         seen = chosen[:, 0] != MISSING
         places = (targets, self.footprints.position, self.footprints.spacecraft)
         ridge = 0.0 if self._options.points == SIX else RIDGE
@@ -85,7 +93,11 @@ class Interpolator:
         return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
 
     def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:
-        """The look's product fields, without the look's suffix, and with NaN for fill."""
+        """Compute a look's product fields as weighted sums, and bring its TB down to the surface.
+
+        Names lack the look's suffix, and fill is NaN. `air_at` gives the weather at the targets for their
+        times; without it, the granule's own atmospheric correction is used.
+        """
         combination = weighting.combination
         sums = dict(zip(self._names, combination.values(self._table, len(self._names)), strict=True))
         fields: dict[str, Array] = {name: values for name, values in sums.items() if name.startswith("cell_")}
@@ -120,6 +132,7 @@ class Interpolator:
         return fields
 
     def _diagnostics(self, weighting: Weighting, time: Floats) -> dict[str, Array]:
+        """Make the fields that show which footprints each target used, and with what weights."""
         chosen = weighting.combination.chosen
         seen = weighting.seen[:, None]
         row, column = self.footprints.in_source()

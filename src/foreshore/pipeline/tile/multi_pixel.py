@@ -40,6 +40,8 @@ Looks = Sequence[Mapping[str, Array]]  # each look's interpolated and single-pix
 
 
 class MultiPixelCorrection:
+    """Estimates the TB of land and of water apart, for the cells of one stretch."""
+
     def __init__(
         self,
         stretch: Stretch,
@@ -52,13 +54,18 @@ class MultiPixelCorrection:
         self._estimator = MultiPixel(seen, water, supports)
 
     def fields(self, tiles: Sequence[tuple[Cells, Looks]]) -> list[dict[str, Array]]:
-        """For a stretch's tile on each grid, which are done together because they share their patches."""
+        """Make the land and water TB, and their errors, for a stretch's tile on each grid.
+
+        A cell takes the mean of its looks, unless a shore, ice or a quality flag is in the way. Then it takes
+        the multi-pixel estimate. The grids are done together because they share their patches.
+        """
         cells = Cells(*map(np.concatenate, zip(*(cells for cells, _ in tiles), strict=True)))
         means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
         tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
         tb[:, obstacles > 0] = np.nan
         error = np.sqrt(variance + self._estimator.beam_mismatch(cells.is_water))
-        wanted = cells.own & (obstacles > 0) & ~(cells.is_water & (obstacles & ICY > 0))
+        icy_water = cells.is_water & ((obstacles & ICY) > 0)
+        wanted = cells.own & (obstacles > 0) & ~icy_water
         for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
             at = np.flatnonzero(wanted & which)
             places = Places(cells.lat, cells.lon, cells.position).take(at)
@@ -73,6 +80,11 @@ class MultiPixelCorrection:
 
 
 def _water_prior(reference_tb: ReferenceTb, time: float, places: Places) -> WaterPrior:
+    """Say what water's TB is expected to be at some places, from open water, and how uncertain that is.
+
+    Sea and lake are mixed by their shares of the water. The three errors are those of the sea's TB, of the
+    lake's, and of the shares.
+    """
     lake_share = reference_tb.mask.lake_share(places.lat, places.lon)
     tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
     errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
@@ -87,6 +99,7 @@ def _water_prior(reference_tb: ReferenceTb, time: float, places: Places) -> Wate
 
 
 def _channels(looks: Looks) -> list[list[Channel]]:
+    """Pick out the fields that `mean_of_looks` needs, by polarization and then by look."""
     names = [
         "cell_tb_{}",
         "cell_tb_{}_surface_corrected",
@@ -98,6 +111,7 @@ def _channels(looks: Looks) -> list[list[Channel]]:
 
 
 def _observations(footprints: Footprints, near: Bools) -> Observations:
+    """Gather the footprints that the multi-pixel estimate may use: near, unflagged and free of ice."""
     at = np.flatnonzero(near & footprints.trusted())
     lat, lon = footprints["tb_lat"][at], footprints["tb_lon"][at]
     names = ("tb_{}", "surface_water_fraction_mb_{}", "nedt_{}")
@@ -111,7 +125,11 @@ def _observations(footprints: Footprints, near: Bools) -> Observations:
 
 
 def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints:
-    """The ice fraction can be stale, and misses lakes. So ice is also known by water that is too bright."""
+    """Return the indices of the footprints that have a water fraction and show no sign of ice.
+
+    The granule's ice fraction can be stale, and misses lakes. So ice is also known by a TB too bright for the
+    footprint's water. Where that is common, the wet footprints nearby are left out as well.
+    """
     too_bright = (tb > fraction * _WARMEST_WATER + (1 - fraction) * _WARMEST_LAND).any(axis=0)
     kept = np.isfinite(fraction).all(axis=0) & ~too_bright
     telling = fraction[0] > 0.7
@@ -125,6 +143,7 @@ def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints
 
 
 def _named(estimate: Floats, error: Floats, is_water: Bools) -> dict[str, Array]:
+    """Split the estimates into the land and water fields, with NaN for implausible or too uncertain ones."""
     fields = {}
     for p, tb, sigma in zip(POLARIZATIONS, estimate, error, strict=True):
         for surface, cells, (low, high) in (("land", ~is_water, VALID[p]), ("water", is_water, PLAUSIBLE[p])):

@@ -14,7 +14,10 @@ from foreshore.pipeline.swath.footprints import Footprints
 
 
 def interpolate_extra(name: str, footprints: Footprints, combination: Combination, seen: Bools) -> Array:
-    """Flags are ORed, angles that wrap around are summed as directions, and the rest as numbers."""
+    """Carry one more L1B field to the cells.
+
+    Flags are ORed, angles that wrap around are summed as directions, and the rest as numbers.
+    """
     values = footprints[name]
     if is_flag(name):
         present = seen & (name in footprints.revolutions.footprints)

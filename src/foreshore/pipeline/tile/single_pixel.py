@@ -15,7 +15,11 @@ from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 def correct_looks(
     places: TimedPlaces, is_water: Bools, looks: Sequence[Mapping[str, Array]], reference_tb: ReferenceTb
 ) -> list[dict[str, Array]]:
-    """For each look: its corrected TB, flag and reference fields, from its interpolated ones."""
+    """Take the other surface out of each look's TB, one place at a time.
+
+    `looks` has each look's interpolated fields. The result has, for each, the corrected TB, the coast flag
+    and the source of the water reference. A channel below is one polarization of one look, with V's first.
+    """
 
     def channels(name: str) -> Floats:
         return np.stack([look[name.format(p)] for p in POLARIZATIONS for look in looks])
@@ -24,6 +28,7 @@ def correct_looks(
     count = len(looks)
 
     def water_near(at: Ints) -> Floats:
+        """Give water's TB for each channel, and note where it came from."""
         tb, source[at] = reference_tb.water(places.take(at))
         return np.repeat(tb, count, axis=0)
 
@@ -37,6 +42,7 @@ def correct_looks(
     tb, flag, referenced = correct(samples, water_near, modelled_land if reference_tb.modelled else None)
 
     def of_look(v: int, h: int) -> dict[str, Array]:
+        """Name the results of the look whose channels are `v` and `h`."""
         unseen = np.isnan(samples.tb[v])
         used = np.where(referenced[v] | referenced[h], source, np.uint8(WaterReference.NONE))
         return {
@@ -50,7 +56,10 @@ def correct_looks(
 
 
 def correct_footprints(footprints: Footprints, reference_tb: ReferenceTb) -> dict[str, Array]:
-    """The product of Chaubell et al. 2019, shaped (revolutions, slots), typed and filled as in the file."""
+    """Apply the single-pixel correction to the footprints themselves, as Chaubell et al. 2019 do.
+
+    The fields are shaped (revolutions, slots), and typed and filled as in the file.
+    """
     places = TimedPlaces(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
     stated = footprints["footprint_surface_status"]
     is_water = np.where(

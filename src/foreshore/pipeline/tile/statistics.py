@@ -1,4 +1,4 @@
-"""What a half-orbit shows as a whole. It is read off the footprints, whichever grids are made."""
+"""A half-orbit's statistics: its open water's TB, the agreement of its looks, and its pointing."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -21,12 +21,16 @@ _POINTING_KNOWN = 0.1  # km: the formal error, which is hopeful, up to which an 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
+    """What a stretch, or a whole half-orbit, shows about the instrument and the open water."""
+
     open_water: Floats  # sums, as the running averages keep them
     differences: Floats  # fore − aft, (2, n) for V and H
+    # The normal equations for the beam's offset: a 2 × 2 matrix, and its right-hand side in the last column.
     pointing_equations: Floats = field(default_factory=lambda: np.zeros((2, 3)))
 
     @classmethod
     def total(cls, parts: Iterable["Statistics"]) -> "Statistics":
+        """Combine the statistics of some stretches."""
         parts = [cls(np.zeros(SHAPE), np.empty((2, 0))), *parts]
         differences = np.concatenate([part.differences for part in parts], axis=1)
         equations = np.sum([part.pointing_equations for part in parts], axis=0)
@@ -48,16 +52,21 @@ class Statistics:
 
     @property
     def suspect(self) -> bool:
+        """Whether the fore and aft looks disagree so much that the half-orbit must not be trusted."""
         return (self.fore_aft_spread or 0.0) > FORE_AFT_LIMIT
 
     @property
     def contribution(self) -> Floats:
-        """What goes into the running averages."""
+        """The open-water sums that go into the running averages: none, if the half-orbit is suspect."""
         return np.zeros(SHAPE) if self.suspect else self.open_water
 
 
 def measure(stretch: Stretch, interpolator: Interpolator, water: OpenWater, seen_at: Floats) -> Statistics:
-    """The part of the statistics between a stretch's own ends. `seen_at` has the times of `water`."""
+    """Sum a stretch's open water, and compare a sample of its fore footprints with the aft look there.
+
+    Only what lies between the stretch's own ends counts, so that stretches add up. `seen_at` has the times of
+    `water`. Both are read off the footprints, so they are the same whichever grids are made.
+    """
     own = (seen_at >= stretch.start.time) & (seen_at < stretch.stop.time)
     sums = sum_open_water(OpenWater._make(array[..., own] for array in water))
 

@@ -20,6 +20,8 @@ from foreshore.pipeline.swath.footprints import Footprints
 
 
 class Air(NamedTuple):
+    """The weather at some cells, as the atmospheric correction needs it."""
+
     pressure: Floats  # hPa
     temperature: Floats  # K
     water_vapor: Floats  # g/m³
@@ -27,12 +29,13 @@ class Air(NamedTuple):
 
     @classmethod
     def at(cls, weather: Weather, lat: Floats, lon: Floats, time: Floats) -> "Air":
+        """Interpolate the weather to some places and J2000 times. It is NaN where it is not known."""
         pascals, air, humidity, surface = (weather.at(name, lat, lon, time) for name in AIR)
         return cls(pascals / 100, air, vapor_density(humidity, air, pascals / 100), surface)
 
 
 def surface_inputs(footprints: Footprints, matrix: Floats | None) -> dict[str, Floats]:
-    """The footprint values that `to_surface` needs interpolated."""
+    """Gather the footprint values that must be interpolated for `to_surface`."""
     inputs = {name: footprints[name] for name in (*(f"tb_{p}" for p in STOKES), "toi_v", "toi_h", "toi_3")}
     v, h = unrotate(inputs["toi_v"], inputs["toi_h"], inputs["toi_3"])
     inputs |= {"atmosphere_v": v - inputs["tb_v"], "atmosphere_h": h - inputs["tb_h"]}
@@ -44,10 +47,11 @@ def surface_inputs(footprints: Footprints, matrix: Floats | None) -> dict[str, F
 
 
 def to_surface(sums: Mapping[str, Floats], matrix: Floats | None, air: Air | None) -> list[Floats]:
-    """The four Stokes parameters at the surface.
+    """Turn interpolated `surface_inputs` into the four Stokes parameters at the surface, in K.
 
-    Undoing the rotation leaves no T3 and does not touch T4, and the air changes T4 by under 0.02 K. So
-    those two are the granule's, but for what a matrix does to T4.
+    The steps are the antenna pattern correction (with `matrix`), the Faraday rotation and the atmosphere.
+    Undoing the rotation leaves no T3 and does not touch T4, and the air changes T4 by under 0.02 K. So those
+    two are the granule's, but for what a matrix does to T4.
     """
     toi = [sums[f"toi_{p}"] for p in "vh3"]
     fourth = sums["tb_4"]
@@ -66,4 +70,5 @@ def to_surface(sums: Mapping[str, Floats], matrix: Floats | None, air: Air | Non
 
 
 def _or_else(values: Floats, default: Floats) -> Floats:
+    """Replace NaN by the default, in the default's type."""
     return np.where(np.isnan(values), default, values.astype(default.dtype, copy=False))
