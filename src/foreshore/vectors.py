@@ -1,7 +1,12 @@
-"""Sixteen float32 at a time, for kernels whose rows are too short for the compiler to vectorise well.
+"""A type for kernels that holds sixteen float32 values and computes on all of them at once (SIMD).
 
-A Vector takes +, −, * and / with another or with a number. Each function here says in NumPy what it means.
-Inside a kernel it becomes an LLVM vector instruction instead, for whatever processor this is.
+A Vector takes +, −, * and / with another Vector or with a number. The body of each public function says in
+NumPy what it means. Inside a kernel that body is not used: the call becomes LLVM vector instructions for the
+processor at hand.
+
+Why this is hand-written: Numba has no vector type, and our matrix rows are too short for its compiler to
+vectorise plain loops well. "Hand-written parts" in docs/performance.md measures the gain. The price is that
+this module relies on the internals of Numba and llvmlite.
 """
 
 import inspect
@@ -36,7 +41,11 @@ register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager,
 
 
 def _compiled_as(emit: Callable[..., Any], result: Any = _TYPE) -> Callable[[Function], Function]:
-    """In kernels, `emit` gets the IR builder and the arguments, with any number spread over a Vector."""
+    """Make a decorator that tells Numba to compile calls to a function as the LLVM code that `emit` writes.
+
+    `emit` gets the IR builder and the call's arguments. A leading array and index arrive as one pointer, and
+    each number as a Vector of copies. `result` is the Numba type that the call returns.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = list(zip(arguments, signature.args, strict=True))
@@ -56,11 +65,15 @@ def _compiled_as(emit: Callable[..., Any], result: Any = _TYPE) -> Callable[[Fun
 
 
 def _in_memory(signature: Any) -> bool:
+    """Tell whether a call starts with an array, as `load` and `store` do."""
     return isinstance(signature.args[0], types.Array)
 
 
 def _address(context: Any, builder: Any, array: Any, kind: Any, index: Any, index_kind: Any) -> Any:
-    """With Numba's bounds checks on, both ends are checked."""
+    """Emit a pointer to the VECTOR elements that start at `array[index]`.
+
+    With Numba's bounds checks on, both the first and the last element are checked.
+    """
     parts = [(index, index_kind)]
     if isinstance(index_kind, types.BaseTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True))
@@ -76,6 +89,7 @@ def _address(context: Any, builder: Any, array: Any, kind: Any, index: Any, inde
 
 
 def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Emit a value as a Vector: a number is copied into every element, and a Vector is left as it is."""
     if kind == _TYPE:
         return value
     number = context.cast(builder, value, kind, types.float32)
@@ -84,11 +98,13 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _emit_load(builder: Any, pointer: Any) -> Any:
+    """Emit a load from an address of any alignment, converting uint8 to float32."""
     values = builder.load(pointer, align=1)
     return values if values.type == _FLOATS else builder.uitofp(values, _FLOATS)
 
 
 def _emit_sqrt(builder: Any, x: Any) -> Any:
+    """Emit a call to LLVM's square root of a vector."""
     signature = ir.FunctionType(_FLOATS, [_FLOATS])
     return builder.call(
         cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{VECTOR}f32"), [x]
@@ -96,6 +112,7 @@ def _emit_sqrt(builder: Any, x: Any) -> Any:
 
 
 def _emit_total(builder: Any, x: Any) -> Any:
+    """Emit the sum of the elements, by adding those 8 apart, then 4, 2 and 1 apart."""
     for apart in (8, 4, 2, 1):
         x = builder.fadd(x, builder.shuffle_vector(x, x, _INTEGERS([i ^ apart for i in range(VECTOR)])))
     return builder.extract_element(x, ir.IntType(32)(0))
@@ -106,58 +123,68 @@ def _emit_if_less(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> An
 
 
 def _window(index: Index) -> tuple[int | slice, ...]:
+    """Give the NumPy index of the VECTOR elements that start at `index`."""
     *outer, first = index if isinstance(index, tuple) else (index,)
     return (*outer, slice(first, first + VECTOR))
 
 
 @_compiled_as(_emit_load)
 def load(array: Array, index: Index) -> Vector:
-    """From contiguous float32 or uint8."""
+    """Read the Vector that starts at `array[index]`. The array is C-contiguous float32 or uint8."""
     return array[_window(index)].astype(np.float32)
 
 
 @_compiled_as(lambda builder, pointer, x: builder.store(x, pointer, align=1) and None, types.none)
 def store(array: Array, index: Index, x: Vector) -> None:
+    """Write a Vector into a C-contiguous float32 array, starting at `array[index]`."""
     array[_window(index)] = x
 
 
 @_compiled_as(lambda _, x: x)
 def spread(number: float) -> Vector:
+    """Make a Vector with `number` in every element."""
     return np.full(VECTOR, number, np.float32)
 
 
 @_compiled_as(lambda builder, x: builder.fadd(x, _FLOATS(list(map(float, range(VECTOR))))))
 def counting_from(number: float) -> Vector:
+    """Make the Vector (number, number + 1, …, number + 15)."""
     return spread(number) + np.arange(VECTOR, dtype=np.float32)
 
 
 @_compiled_as(_emit_sqrt)
 def sqrt(x: Vector) -> Vector:
+    """Take the square root of each element."""
     return np.sqrt(x)
 
 
 @_compiled_as(_emit_if_less)
 def if_less(x: Vector | float, y: Vector | float, then: Vector | float, otherwise: Vector | float) -> Vector:
+    """Choose `then` in the elements where x < y, and `otherwise` in the rest, without a branch."""
     return np.where(x < y, then, otherwise)
 
 
 @_compiled_as(lambda builder, x, y: _emit_if_less(builder, x, y, x, y))
 def lesser(x: Vector, y: Vector | float) -> Vector:
+    """Take the smaller of x and y in each element, or y where either is NaN."""
     return if_less(x, y, x, y)
 
 
 @_compiled_as(lambda builder, x, y: _emit_if_less(builder, y, x, x, y))
 def greater(x: Vector, y: Vector | float) -> Vector:
+    """Take the larger of x and y in each element, or y where either is NaN."""
     return if_less(y, x, x, y)
 
 
 @_compiled_as(_emit_total, types.float32)
 def total(x: Vector) -> float:
-    """Always in the same order."""
+    """Sum the elements. The order of the additions is fixed, so the rounding is the same everywhere."""
     return float(x.reshape(2, 2, 2, 2).sum(axis=0).sum(axis=0).sum(axis=0).sum())
 
 
 def _define_operator(name: str, instruction: str) -> None:
+    """Compile Python's operator `name`, and its in-place form, as an LLVM instruction on Vectors."""
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = (_widened(context, builder, *pair) for pair in zip(arguments, signature.args, strict=True))
         return getattr(builder, instruction)(*operands)
@@ -174,7 +201,12 @@ for _operator in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv",
 
 @inlined
 def fade(x: Vector) -> Vector:
-    """exp(−x) for x ≥ 0, to a few parts in a million. It levels off at 2e-9, above the slow subnormals."""
+    """Compute exp(−x) for x ≥ 0, with an absolute error of a few millionths.
+
+        exp(−x) = exp(−x / 32)³², with the inner exponential from its Taylor series to the fourth power
+
+    Beyond x = 20 the result stays at 2e-9, which keeps later products clear of slow subnormal numbers.
+    """
     y = lesser(x, 20.0) * (-1 / 32)
     series: Vector = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
     for _ in range(5):

@@ -1,4 +1,8 @@
-"""Running averages of open water, which stand in for the ATBD's mean over a half-orbit not yet seen."""
+"""Running averages of the TB of open water, by region and for sea and lakes apart.
+
+Where a coast has no open water nearby, the ATBD uses the mean over the whole half-orbit. A stream cannot wait
+for the rest of the half-orbit, so averages over the earlier ones stand in for that mean.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,8 +20,8 @@ SHAPE = (_ROWS * _COLUMNS, len(KINDS), 3)  # region, kind, and (footprints, ΣV,
 
 WINDOW = 88  # half-orbits: the three days in which SMAP covers the globe
 _HALF_LIFE = 29  # half-orbits: a day
-# s. Age goes by orbit number, which every piece of a half-orbit agrees on. This guard is wide enough never
-# to bind unless a clock is wrong.
+# A contribution further away in time than this, in seconds, is left out. That happens only if a clock is
+# wrong: age itself is counted by orbit number, on which every piece of a half-orbit agrees.
 _SAME_WEEK = 5 * 86_400
 
 
@@ -27,7 +31,7 @@ class OpenWater(NamedTuple):
     lat: Floats
     lon: Floats
     is_lake: Bools
-    tb: Floats  # (2, n): V and H
+    tb: Floats  # (2, n): V and H, in K
 
 
 class Contribution(NamedTuple):
@@ -39,6 +43,7 @@ class Contribution(NamedTuple):
 
 
 def sum_open_water(water: OpenWater) -> Floats:
+    """Count the footprints and sum their V and H TB, in K, by region and kind. The result has SHAPE."""
     slot = _region(water.lat, water.lon) * len(KINDS) + water.is_lake
     columns = [np.bincount(slot, weights, SHAPE[0] * SHAPE[1]) for weights in (None, *water.tb)]
     return np.stack(columns, axis=1, dtype=np.float64).reshape(SHAPE)
@@ -46,12 +51,19 @@ def sum_open_water(water: OpenWater) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Averages:
-    """Age-weighted sums, as they stand before some half-orbit."""
+    """The running averages at the start of a half-orbit, kept as counts and sums weighted by age."""
 
     sums: Floats  # SHAPE
 
     @classmethod
     def before(cls, half_orbit: HalfOrbit, time: float, history: Iterable[Contribution]) -> "Averages":
+        """Combine the contributions of the WINDOW half-orbits before `half_orbit`.
+
+            sums = Σ 0.5^(age / _HALF_LIFE) · contribution,   with age in half-orbits
+
+        `time` is any time during `half_orbit`, in J2000 seconds. Contributions are added in order of orbit,
+        so the rounding does not depend on the order of `history`.
+        """
         sums = np.zeros(SHAPE)
         for earlier in sorted(history, key=lambda contribution: contribution.half_orbit):
             age = half_orbit.number - earlier.half_orbit.number
@@ -60,10 +72,14 @@ class Averages:
         return cls(sums)
 
     def regional(self, lat: Floats, lon: Floats, is_lake: Bools) -> Floats:
-        """V and H as (2, n); NaN where the region has seen no such water."""
+        """Give the mean TB of sea or lakes in the 10° region of each place (`lat` and `lon` in degrees).
+
+        The result is V and H in K, shaped (2, n), and NaN where the region has seen no such water.
+        """
         return _means(self.sums[_region(lat, lon), is_lake.astype(int)])
 
     def worldwide(self, is_lake: Bools) -> Floats:
+        """Give the global mean TB of sea or lakes: V and H in K, (2, n), and NaN if none has been seen."""
         return _means(self.sums.sum(axis=0)[is_lake.astype(int)])
 
 
@@ -71,9 +87,11 @@ NO_AVERAGES = Averages(np.zeros(SHAPE))
 
 
 def _region(lat: Floats, lon: Floats) -> Ints:
+    """Number the region that holds each place, row by row from 90° S, 180° W."""
     row = np.minimum((lat + 90) // _REGION, _ROWS - 1).astype(np.int64)
     return row * _COLUMNS + ((lon + 180) // _REGION).astype(np.int64) % _COLUMNS
 
 
 def _means(sums: Floats) -> Floats:
+    """Turn rows of (count, ΣV, ΣH) into mean V and H, shaped (2, n), with NaN where the count is 0."""
     return sums[:, 1:].T / np.where(sums[:, 0] > 0, sums[:, 0], np.nan)

@@ -1,4 +1,7 @@
-"""Averages over the ATBD's boxes of latitude and longitude, which wrap at 180°."""
+"""Averaging samples over a box of latitude and longitude around each place, as the ATBD's correction does.
+
+Boxes wrap at 180°. Samples are sorted into quarter-degree bins, so that a box visits only those near it.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,12 +13,14 @@ from foreshore.earth.ellipsoid import wrap_longitude
 from foreshore.interpolation.neighbourhood import sort_into_bins
 from foreshore.jit import inlined, kernel
 
-_PER_DEGREE = 4  # bins
+_PER_DEGREE = 4  # bins in a degree of latitude or longitude
 _COLUMNS = 360 * _PER_DEGREE
 _CLOSEST = 1e-5  # degrees (a metre), so that a sample at the box's centre has a finite weight
 
 
 class _Bins(NamedTuple):
+    """Samples sorted by bin: row by row from the south, and within a row eastward from 0°."""
+
     first_row: int
     rows: int
     start: Ints  # where each bin's samples begin
@@ -25,7 +30,10 @@ class _Bins(NamedTuple):
 
 
 class Boxes:
-    """Samples with several channels each, (channels, samples), indexed by place."""
+    """Samples indexed by place, ready to be averaged over boxes.
+
+    `lat` and `lon` are (samples,) in degrees. `values` is (channels, samples), such as V and H TB.
+    """
 
     def __init__(self, lat: Floats, lon: Floats, values: Floats) -> None:
         lat, lon = _coordinates(lat, lon)
@@ -37,7 +45,10 @@ class Boxes:
         self._bins = _Bins(first, rows, start, lat[order], lon[order], ordered)
 
     def mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
-        """The mean in a box `size` degrees across; NaN if it is empty. No sample may be NaN."""
+        """Average the samples in a box `size` degrees across, centred on each place.
+
+        The result is (channels, places), and NaN for an empty box. No sample may be NaN.
+        """
         values = self._bins.values
         running = np.concatenate([np.zeros((1, values.shape[1])), np.cumsum(values, axis=0)])
         sums, counts = np.zeros((len(lat), values.shape[1])), np.zeros(len(lat))
@@ -45,7 +56,11 @@ class Boxes:
         return _ratio(sums.T, counts)
 
     def inverse_distance_mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
-        """The same, weighted by one over distance. NaN samples are passed over, channel by channel."""
+        """Average the samples in a box `size` degrees across, each weighted by 1 / distance from the centre.
+
+        The result is (channels, places). NaN samples are skipped, channel by channel, and a box with none
+        left gives NaN.
+        """
         sums, weights = np.zeros((2, len(lat), self._bins.values.shape[1]))
         _weigh_boxes(self._bins, *_coordinates(lat, lon), size / 2, sums, weights)
         return _ratio(sums.T, weights.T)
@@ -61,19 +76,24 @@ def _ratio(sums: Floats, weights: Floats) -> Floats:
 
 @inlined
 def _span(degrees: float, half: float) -> tuple[int, int]:
-    """The first and last bin that a box touches."""
+    """Give the first and last bin, along one axis, that lie within `half` degrees of a coordinate."""
     return math.floor((degrees - half) * _PER_DEGREE), math.floor((degrees + half) * _PER_DEGREE)
 
 
 @inlined
 def _offsets(bins: _Bins, i: int, lat: float, lon: float) -> tuple[float, float]:
+    """Give sample i's absolute offsets from a place, in degrees of latitude and of longitude."""
     east = abs(bins.lon[i] - lon)
     return abs(bins.lat[i] - lat), min(east, 360 - east)
 
 
 @inlined
 def _run(bins: _Bins, row: int, west: int, east: int, part: int) -> tuple[int, int]:
-    """The samples in bins west to east of a row, as two runs: east of 0° (part 0), and west of it."""
+    """Give the slice (first, end) of the samples in bins `west` to `east`, inclusive, of a row.
+
+    Rows are stored eastward from 0°, so a box that crosses 0° has two slices. `part` 0 gives the one for bin
+    numbers from 0 up, and `part` 1 the one for negative numbers. Either may be empty.
+    """
     base = (row - bins.first_row) * _COLUMNS
     shift = part * _COLUMNS
     first, end = min(max(west + shift, 0), _COLUMNS), min(max(east + 1 + shift, 0), _COLUMNS)
@@ -84,7 +104,12 @@ def _run(bins: _Bins, row: int, west: int, east: int, part: int) -> tuple[int, i
 def _sum_boxes(
     bins: _Bins, running: Floats, lat: Floats, lon: Floats, half: float, sums: Floats, counts: Floats
 ) -> None:
-    """Bins wholly inside a box come from the running sums; only those on its edge are looked into."""
+    """Sum and count the samples with |Δlat| ≤ `half` and |Δlon| ≤ `half`, in degrees, around each place.
+
+    `sums` is (places, channels) and `counts` is (places,); both come in as zeros. `running`, shaped (samples
+    + 1, channels), is the cumulative sum of the values. Bins wholly inside a box are summed as a difference
+    of two of its rows, so only the samples in bins on the edge are tested one by one.
+    """
     for box in range(len(lat)):
         south, north = _span(lat[box], half)
         west, east = _span(lon[box], half)
@@ -109,10 +134,16 @@ def _sum_boxes(
 
 @kernel
 def _weigh_boxes(bins: _Bins, lat: Floats, lon: Floats, half: float, sums: Floats, weights: Floats) -> None:
+    """Sum w·value and w over the samples within `half` degrees of each place in latitude and longitude.
+
+        w = 1 / √(Δlat² + (Δlon·cos lat)²),   with angles in degrees
+
+    `sums` and `weights` are (places, channels), and come in as zeros. NaN values are skipped.
+    """
     for box in range(len(lat)):
         south, north = _span(lat[box], half)
         west, east = _span(lon[box], half)
-        shrink = math.cos(math.radians(lat[box]))
+        cos_lat = math.cos(math.radians(lat[box]))
         for row in range(max(south, bins.first_row), min(north + 1, bins.first_row + bins.rows)):
             for part in range(2):
                 first, end = _run(bins, row, west, east, part)
@@ -120,7 +151,7 @@ def _weigh_boxes(bins: _Bins, lat: Floats, lon: Floats, half: float, sums: Float
                     along, across = _offsets(bins, i, lat[box], lon[box])
                     if max(along, across) > half:
                         continue
-                    weight = 1 / max(math.sqrt(along**2 + (across * shrink) ** 2), _CLOSEST)
+                    weight = 1 / max(math.sqrt(along**2 + (across * cos_lat) ** 2), _CLOSEST)
                     for channel in range(sums.shape[1]):
                         if not math.isnan(bins.values[i, channel]):
                             sums[box, channel] += weight * bins.values[i, channel]

@@ -1,6 +1,8 @@
 """The single-pixel coastal correction (ATBD section 6; Chaubell et al. 2019).
 
-A sample is TB = (1 − f)·land + f·water. Given an estimate of the other surface, solve for its own.
+A sample with water fraction f measures TB = (1 − f)·land + f·water. For a sample on land, an estimate of the
+water's TB gives the land's, and the other way round for a sample on water. That estimate of the other surface
+is called the reference.
 """
 
 import math
@@ -18,35 +20,41 @@ from foreshore.jit import kernel
 MAX_CONTAMINATION = 0.9  # the share of the other surface at which the division becomes too uncertain
 LAND_BOX = 1.0  # degrees across
 VALID = {"v": (50.0, 340.0), "h": (30.0, 340.0)}  # K
-_PURE = 1e-6  # a share below this is rounding
+_PURE = 1e-6  # a smaller share of the other surface is rounding error, and needs no correction
 _RANGE, _SIGN, _NO_REFERENCE = map(int, (CoastFlag.RANGE, CoastFlag.SIGN, CoastFlag.NO_REFERENCE))
 
 
 class Samples(NamedTuple):
-    """Places with several channels each, such as two looks in two polarizations."""
+    """The n cells or footprints to correct, with several channels, such as two looks in two polarizations."""
 
     lat: Floats
     lon: Floats
     is_water: Bools
     polarizations: Sequence[str]  # of each channel
-    tb: Floats  # (channels, n); NaN where there is none
+    tb: Floats  # (channels, n), in K; NaN where there is none
     water_fraction: Floats  # (channels, n)
     icy: Bools  # (channels, n)
 
 
 class Corrected(NamedTuple):
-    """All (channels, n)."""
+    """The TB of each sample's own surface, with its flags. All arrays are (channels, n)."""
 
     tb: Floats  # NaN where there is no valid result
     flag: Ints  # CoastFlag
     referenced: Bools  # where an estimate of the other surface was needed
 
 
-Reference = Callable[[Ints], Floats]  # the other surface's TB, (channels, k), at k of the samples
+# Takes the indices of k samples, and gives the other surface's TB there in K, shaped (channels, k).
+Reference = Callable[[Ints], Floats]
 
 
 def correct(samples: Samples, water: Reference, land: Reference | None = None) -> Corrected:
-    """Correct land, then water. By default the land beside water is the corrected land within LAND_BOX."""
+    """Remove the water's part from the TB of land samples, then the land's part from water samples.
+
+    `water` and `land` give the references. Without `land`, the reference for a water sample is the
+    inverse-distance mean of the corrected land in a box LAND_BOX across. A sample that is icy, or sees
+    MAX_CONTAMINATION or more of the other surface, gets NaN and a flag.
+    """
     other = np.where(samples.is_water, 1 - samples.water_fraction, samples.water_fraction)
     flag = _flag(CoastFlag.FRACTION, ~(other < MAX_CONTAMINATION)) | _flag(CoastFlag.ICE, samples.icy)
     wanted = (flag == 0) & np.isfinite(samples.tb)
@@ -62,12 +70,14 @@ def correct(samples: Samples, water: Reference, land: Reference | None = None) -
 
 
 def _corrected_land_near(samples: Samples, result: Corrected, at: Ints) -> Floats:
+    """Average the corrected land around the samples `at`: (channels, len(at)) in K, NaN if there is none."""
     land = np.flatnonzero(~samples.is_water) if len(at) else at
     boxes = Boxes(samples.lat[land], samples.lon[land], result.tb[:, land])
     return boxes.inverse_distance_mean(samples.lat[at], samples.lon[at], LAND_BOX)
 
 
 def _unmix(samples: Samples, other: Floats, at: Ints, reference: Floats, result: Corrected) -> None:
+    """Correct the samples `at` in `result`, with the valid range of each channel's polarization."""
     valid = np.array([VALID[p] for p in samples.polarizations])
     _unmix_all(samples.is_water, other, at, np.ascontiguousarray(reference, np.float64), valid, result)
 
@@ -76,13 +86,21 @@ def _unmix(samples: Samples, other: Floats, at: Ints, reference: Floats, result:
 def _unmix_all(
     is_water: Bools, other: Floats, at: Ints, reference: Floats, valid: Floats, result: Corrected
 ) -> None:
-    """`result.tb` comes in holding the uncorrected TB."""
+    """Solve for the TB of the own surface of the samples `at`, in place in `result`.
+
+        own = (TB − share·reference) / (1 − share)
+
+    `other`, (channels, n), is the other surface's share of the beam. `reference` is (channels, len(at)) and
+    `valid` is (channels, 2), both in K. `result.tb` comes in holding the uncorrected TB. It becomes NaN, with
+    a flag, if the reference is missing, the result is out of range, or the correction has the wrong sign:
+    removing water must not make land darker, nor removing land make water brighter.
+    """
     for channel in range(len(other)):
         for k, i in enumerate(at):
             tb = result.tb[channel, i]
             share = other[channel, i]
             beside = reference[channel, k]
-            # Open water whose sidelobes graze land too far away to be in the box is as good as pure.
+            # Open water keeps its TB if the little land in its sidelobes is too far away to be in the box.
             grazed = math.isnan(beside) and is_water[i] and share < 1 - OPEN_WATER_FRACTION
             if not result.referenced[channel, i] or grazed:
                 continue
@@ -97,4 +115,5 @@ def _unmix_all(
 
 
 def _flag(bit: CoastFlag, where: Array) -> Ints:
+    """Make uint8 flags with `bit` set where the condition holds."""
     return where * np.uint8(bit)

@@ -1,9 +1,12 @@
-"""Backus-Gilbert weights, with the ATBD's approximations (section 3).
+"""Backus-Gilbert interpolation weights, with the ATBD's approximations (section 3).
+
+The weights a make the sum of the footprints' beams as close as possible to a beam aimed at the target:
 
     a = G·v + (E − uᵀG·v) / (uᵀG·u) · G·u
 
-G is g⁻¹, or its regularised form where that would amplify noise. Every uᵢ equals E, so the constraint is
-Σa = 1 and their value of 1.836 cancels.
+gᵢⱼ is the overlap of the beams of footprints i and j, and vᵢ that of footprint i with the target's beam. G is
+g⁻¹, or its regularised form where g⁻¹ would amplify noise. uᵢ and E are the integrals of a footprint's beam
+and of the target's. All equal 1.836, which cancels, so the code takes them as 1 and the constraint is Σa = 1.
 """
 
 import math
@@ -16,16 +19,21 @@ from foreshore.interpolation.lanes import LANES, backward, decay, factorise, for
 from foreshore.interpolation.regularisation import Search, regularise
 from foreshore.jit import inlined, kernel
 
-PEAK = 867.2  # the overlap of a beam with itself
+PEAK = 867.2  # the overlap of a beam with itself, which is the integral of its gain squared
 WIDTH = math.radians(1.951)  # the angle between two beams at which their overlap falls by e
-# On g's diagonal when many footprints are used. They overlap so much that g alone is nearly singular.
+# Added to g's diagonal when many footprints are used. They overlap so much that g alone is nearly singular.
 RIDGE = 5.0
-# Σa² is exactly 1 for a cell centred on a footprint, which rounding must not send to be regularised.
+# The largest Σa² accepted without regularisation. A cell centred on a footprint has Σa² = 1 exactly, so the
+# limit leaves room for rounding.
 NOISE_LIMIT = 1 + 1e-6
 
 
 class Geometry(NamedTuple):
-    """Places in km, shaped (n, 3)."""
+    """Where the targets and footprints are, and which footprints each target uses.
+
+    Positions are Earth-centred x, y and z in km, shaped (n, 3). A target is a place to interpolate to,
+    usually the centre of a grid cell.
+    """
 
     targets: Floats
     footprints: Floats
@@ -35,12 +43,18 @@ class Geometry(NamedTuple):
 
 
 class Weights(NamedTuple):
+    """The Backus-Gilbert weights of each target, and the regularisation that they needed."""
+
     coefficients: Floats  # (targets, points)
-    regularisation: Floats  # ω, or 0 where none was needed
+    regularisation: Floats  # (targets,): ω, or 0 where none was needed
 
 
 def backus_gilbert(geometry: Geometry) -> Weights:
-    """NaN for a target that has no footprints."""
+    """Compute the weights of each target's chosen footprints.
+
+    Every target is first solved with G = g⁻¹. Those whose weights would amplify noise (Σa² > 1) are solved
+    again with regularisation. A target that has no footprints gets NaN.
+    """
     cells, points = geometry.chosen.shape
     beams = np.empty((points + 1, 3, LANES))
     g = np.empty((points, points, LANES))
@@ -55,7 +69,10 @@ def backus_gilbert(geometry: Geometry) -> Weights:
 
 @inlined
 def _overlap(beams: Floats, i: int, j: int, lane: int) -> float:
-    """The integral of the product of two beams, from the chord between their unit vectors."""
+    """Give the integral of the product of beams i and j: PEAK·exp(−(θ / WIDTH)²).
+
+    θ is the angle between them in radians, found from the chord between their unit vectors in `beams`.
+    """
     chord2 = (
         (beams[i, 0, lane] - beams[j, 0, lane]) ** 2
         + (beams[i, 1, lane] - beams[j, 1, lane]) ** 2
@@ -67,7 +84,14 @@ def _overlap(beams: Floats, i: int, j: int, lane: int) -> float:
 
 @kernel
 def _set_up(geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats) -> None:
-    """The lower triangle of g, and v, for the first LANES of `cells`. Spare lanes repeat the last."""
+    """Fill in g and v for the first LANES of `cells`, one cell in each lane.
+
+        bᵢ = (pᵢ − s) / |pᵢ − s|      gᵢⱼ = overlap(bᵢ, bⱼ) + ridge·δᵢⱼ      vᵢ = overlap(bᵢ, b of the target)
+
+    pᵢ is a footprint's position and s the spacecraft's at the nearest footprint, in km. `beams`, shaped
+    (points + 1, 3, LANES), receives the unit vectors b with the target's last. g is (points, points, LANES),
+    of which only the lower triangle is written, and v is (points, LANES). Spare lanes repeat the last cell.
+    """
     points = len(g)
     for lane in range(LANES):
         cell = cells[min(lane, len(cells) - 1)]
@@ -94,7 +118,14 @@ def _set_up(geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats
 def _solve_all(
     geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats, u: Floats, out: Weights
 ) -> None:
-    """ω becomes 0 where the weights do not amplify noise. A singular system gives NaN, which fails that."""
+    """Write the unregularised weights of `cells` into `out`.
+
+        a = g⁻¹v + (1 − Σg⁻¹v) / Σg⁻¹u · g⁻¹u,   u = (1, …, 1)
+
+    ω is set to 0 where Σa² ≤ NOISE_LIMIT. Elsewhere it stays NaN, which marks the cell for regularisation;
+    that includes singular systems, whose weights are NaN. `beams`, g and v are scratch arrays shaped as in
+    `_set_up`, and u is shaped like v.
+    """
     for first in range(0, len(cells), LANES):
         _set_up(geometry, cells[first:], beams, g, v)
         u[:] = 1.0
@@ -119,6 +150,10 @@ def _solve_all(
 def _regularise_all(
     geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats, search: Search, out: Weights
 ) -> None:
+    """Write the regularised weights of `cells`, and their ω, into `out`.
+
+    G is (gᵀg + ωI)⁻¹gᵀ with the least ω for which Σa² ≤ 1. The scratch arrays are shaped as in `_set_up`.
+    """
     for first in range(0, len(cells), LANES):
         _set_up(geometry, cells[first:], beams, g, v)
         regularise(g, v, search)

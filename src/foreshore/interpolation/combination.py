@@ -1,4 +1,4 @@
-"""Carrying footprint values to cells with given weights."""
+"""Applying interpolation weights to the values, errors, times and flags of footprints."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,11 +9,14 @@ from foreshore.arrays import Floats, Ints
 from foreshore.jit import kernel
 from foreshore.vectors import VECTOR, load, spread, store
 
-_BLOCK = 128  # cells summed before they are turned from rows into columns
+_BLOCK = 128  # cells whose sums are transposed into the result together
 
 
 def as_table(columns: Sequence[Floats]) -> Floats:
-    """A row per footprint, in float32 and padded to whole Vectors, as `Combination` takes it."""
+    """Pack arrays shaped (footprints,) as the columns of a float32 table for `Combination`.
+
+    Each row is padded with zeros to whole Vectors, so that one load fetches sixteen of a footprint's values.
+    """
     table = np.zeros((len(columns[0]), len(columns) + -len(columns) % VECTOR), np.float32)
     for k, column in enumerate(columns):
         table[:, k] = column
@@ -21,37 +24,43 @@ def as_table(columns: Sequence[Floats]) -> Floats:
 
 
 class Combination(NamedTuple):
-    """Which footprints each cell takes, and how much of each; both (cells, points)."""
+    """The footprints that each cell is interpolated from, and their weights a. Both are (cells, points)."""
 
     chosen: Ints
     coefficients: Floats
 
     def of(self, *columns: Floats) -> Floats:
-        """Σaᵢxᵢ of each, as (columns, cells)."""
+        """Interpolate each array x of footprint values to Σaᵢxᵢ. The result is (columns, cells)."""
         return self.values(as_table(columns), len(columns))
 
     def values(self, table: Floats, columns: int) -> Floats:
-        """`of`, for the first columns of a table that is used again and again."""
+        """Interpolate the first `columns` columns of a table from `as_table`, as (columns, cells).
+
+        This is `of` for values that are used many times, and so are worth packing once.
+        """
         return self._sum(table, columns, squared=False)
 
     def variances(self, table: Floats, columns: int) -> Floats:
-        """Σaᵢ²σᵢ², from a table of variances (ATBD section 4)."""
+        """Propagate a table of variances σ² to Σaᵢ²σᵢ², as (columns, cells) (ATBD section 4)."""
         return self._sum(table, columns, squared=True)
 
     def times(self, time: Floats) -> Floats:
-        """Σaᵢtᵢ in float64, counted from the first: Σa is 1 only to rounding, which 8e8 s would magnify."""
+        """Interpolate the footprints' times, in seconds, to float64 shaped (cells,)."""
         result = np.empty(len(self.chosen))
         _weighted_times(time, self.chosen.view(np.uint32), self.coefficients, result)
         return result
 
     def directions(self, degrees: Floats, start: float) -> Floats:
-        """Angles summed as unit vectors, and given within a turn from `start`."""
+        """Interpolate angles in degrees, by summing them as unit vectors.
+
+        The result is (cells,), from `start` to `start` + 360, where `start` is 0 or −180.
+        """
         angle = np.radians(degrees, dtype=np.float64)
         cos, sin = self.of(np.cos(angle), np.sin(angle))
         return direction(cos, sin, start)
 
     def flags(self, table: Ints) -> Ints:
-        """The OR of a (footprints, 4) table of uint16, as (4, cells)."""
+        """Merge the flags of each cell's footprints by bitwise OR: (footprints, 4) uint16 to (4, cells)."""
         merged = np.zeros(len(self.chosen), np.uint64)
         _or_all(table.view(np.uint64)[:, 0], self.chosen, merged)
         return merged.view(np.uint16).reshape(-1, 4).T
@@ -64,7 +73,7 @@ class Combination(NamedTuple):
 
 
 def direction(cos: Floats, sin: Floats, start: float = 0.0) -> Floats:
-    """The angle of vectors in degrees, within a turn from `start`, which is 0 or −180."""
+    """Give the angle of the vectors (cos, sin) in degrees, from `start` (0 or −180) to `start` + 360."""
     angle: Floats = np.degrees(np.arctan2(sin, cos) if start else np.arctan2(-sin, -cos))
     return angle + (start + 180)
 
@@ -73,6 +82,13 @@ def direction(cos: Floats, sin: Floats, start: float = 0.0) -> Floats:
 def _weighted_sums(
     table: Floats, chosen: Ints, weights: Floats, squared: bool, scratch: Floats, result: Floats
 ) -> None:
+    """Sum the table's rows for each cell, with its weights or, if `squared`, with their squares.
+
+        result[k, cell] = Σⱼ weights[cell, j] · table[chosen[cell, j], k]
+
+    `table` is (footprints, padded columns), `chosen` and `weights` are (cells, points), and `result` is
+    (columns, cells). `scratch`, (_BLOCK, VECTOR), holds a block of sums until they are transposed.
+    """
     for column in range(0, len(result), VECTOR):
         for first in range(0, len(chosen), _BLOCK):
             count = min(_BLOCK, len(chosen) - first)
@@ -91,6 +107,11 @@ def _weighted_sums(
 
 @kernel
 def _weighted_times(time: Floats, chosen: Ints, weights: Floats, result: Floats) -> None:
+    """Write each cell's time, t₀ + Σⱼ aⱼ(tⱼ − t₀) in seconds, where t₀ is that of its first footprint.
+
+    Σaⱼtⱼ would be the same if Σa were exactly 1, but times of 8e8 s would magnify its rounding error. `time`
+    is (footprints,), `chosen` and `weights` are (cells, points), and `result` is (cells,).
+    """
     for cell in range(len(chosen)):
         first = time[chosen[cell, 0]]
         since = 0.0
@@ -101,6 +122,7 @@ def _weighted_times(time: Floats, chosen: Ints, weights: Floats, result: Floats)
 
 @kernel
 def _or_all(flags: Ints, chosen: Ints, merged: Ints) -> None:
+    """OR the flags of each cell's footprints into `merged`. Each uint64 holds four uint16 flag words."""
     for cell in range(len(chosen)):
         for j in range(chosen.shape[1]):
             merged[cell] |= flags[chosen[cell, j]]

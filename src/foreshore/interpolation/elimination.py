@@ -1,6 +1,11 @@
-"""Cholesky elimination of one float32 matrix of a hundred rows or so, with its right-hand sides alongside.
+"""Solving K·X = B by Cholesky elimination, for a symmetric positive definite K of a hundred rows or so.
 
-Columns never mix, so the result in one does not depend on which others stand beside it.
+K and the right-hand sides B stand side by side in one float32 matrix, [K | B], which is solved in place:
+`eliminate` first, then `substitute_back`. The solution for one column of B does not depend on which other
+columns stand beside it.
+
+Why this is hand-written: at this size it is clearly faster than plain Numba loops and than LAPACK, and LAPACK
+would make SciPy a dependency. "Hand-written parts" in docs/performance.md has the measurements.
 """
 
 import math
@@ -15,7 +20,10 @@ STEP = 4  # rows taken at a time: the number of rows must be a multiple of it
 
 
 def room_for(rows: int, right_hand_sides: int) -> Floats:
-    """A matrix with spare columns for the last Vector. Rows start on a cache line, for speed."""
+    """Allocate a zeroed float32 matrix for [K | B], with K `rows` square and B `right_hand_sides` wide.
+
+    Spare columns let the last Vector of a row run past the end of B. Rows start on a cache line, for speed.
+    """
     columns = (rows + right_hand_sides) // VECTOR * VECTOR + 2 * VECTOR
     memory = np.zeros(rows * columns + VECTOR, np.float32)
     start = -memory.ctypes.data // memory.itemsize % VECTOR
@@ -24,13 +32,21 @@ def room_for(rows: int, right_hand_sides: int) -> Floats:
 
 @inlined
 def first_column(row: int) -> int:
-    """Where the part of a row that is used begins: at the Vector that holds its diagonal."""
+    """Give the first column that a row needs filled in: the start of the Vector that holds its diagonal."""
     return row - row % VECTOR
 
 
 @kernel
 def eliminate(matrix: Floats, rows: int, columns: int) -> None:
-    """Turn [K | B] into [Lᵀ | L⁻¹B], where K = LLᵀ. Columns are taken up to the next multiple of VECTOR."""
+    """Factorise K = LLᵀ and substitute forward, turning [K | B] into [Lᵀ | L⁻¹B] in place.
+
+    With M the matrix, each row i in turn becomes
+
+        Mᵢ ← (Mᵢ − Σₖ Mₖᵢ·Mₖ) / √(Mᵢᵢ − Σₖ Mₖᵢ²),   summed over the finished rows k < i
+
+    K is (rows, rows), and only its upper triangle matters. `columns` counts those of K and B together, and is
+    rounded up to a multiple of VECTOR. If K is not positive definite, the result is not finite.
+    """
     for block in range(0, rows, STEP):
         for j in range(first_column(block), columns, VECTOR):
             _subtract_rows(matrix, matrix, block, j, range(block))
@@ -48,7 +64,14 @@ def eliminate(matrix: Floats, rows: int, columns: int) -> None:
 
 @kernel
 def substitute_back(matrix: Floats, rows: int, columns: int) -> None:
-    """After `eliminate`: turn L⁻¹B into K⁻¹B. There must be room for B up to a multiple of VECTOR."""
+    """Finish the solve after `eliminate`, turning [Lᵀ | L⁻¹B] into [Lᵀ | K⁻¹B] in place.
+
+    With X the columns from `rows` to `columns`, each row i from the last to the first becomes
+
+        Xᵢ ← (Xᵢ − Σₖ Lₖᵢ·Xₖ) / Lᵢᵢ,   summed over the finished rows k > i
+
+    The matrix must have room for the width of B rounded up to a multiple of VECTOR.
+    """
     for block in range(rows - STEP, -1, -STEP):
         for j in range(rows, columns, VECTOR):
             _subtract_rows(matrix, matrix.T, block, j, range(block + STEP, rows))
@@ -61,7 +84,12 @@ def substitute_back(matrix: Floats, rows: int, columns: int) -> None:
 
 @inlined
 def _subtract_rows(matrix: Floats, factors: Floats, i: int, j: int, finished: range) -> None:
-    """Take finished rows out of the four from i, in the Vector at column j. The four stay in registers."""
+    """Subtract multiples of the `finished` rows from rows i to i + 3, in the Vector at column j.
+
+        matrix[i + n] −= Σₖ factors[k, i + n] · matrix[k],   n = 0 … 3
+
+    The four rows stay in registers, so each finished row is loaded once for all of them.
+    """
     a, b = load(matrix, (i, j)), load(matrix, (i + 1, j))
     c, d = load(matrix, (i + 2, j)), load(matrix, (i + 3, j))
     for k in finished:

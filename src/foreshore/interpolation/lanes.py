@@ -15,7 +15,12 @@ LANES = 64
 
 @inlined
 def decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, to 1e-13, by arithmetic alone: a call to the C library would stop vectorisation."""
+    """Compute exp(−x) for x ≥ 0, with an absolute error under 1e-13.
+
+        exp(−x) = exp(−x / 128)¹²⁸, with the inner exponential from its Taylor series to the seventh power
+
+    It uses arithmetic alone, because a call to the C library would stop the caller's loop from vectorising.
+    """
     y = min(x, 40.0) * (-1 / 128)
     square = y * y  # the terms are paired so that few of them wait on each other
     low = (1 + y) + square * (1 / 2 + y * (1 / 6))
@@ -28,8 +33,11 @@ def decay(x: float) -> float:
 
 @kernel
 def factorise(matrix: Floats) -> None:
-    """Cholesky in place on the lower triangle of (n, n, LANES), leaving reciprocals on the diagonal.
+    """Replace symmetric matrices A, shaped (n, n, LANES), by their Cholesky factors L, where A = LLᵀ.
 
+        Lⱼⱼ = √(Aⱼⱼ − Σₖ Lⱼₖ²)      Lᵢⱼ = (Aᵢⱼ − Σₖ Lᵢₖ·Lⱼₖ) / Lⱼⱼ,   k < j < i
+
+    Only the lower triangle is used. The diagonal is left holding 1 / Lⱼⱼ, so that solving needs no division.
     A lane that is not positive definite ends as NaN.
     """
     for j in range(len(matrix)):
@@ -46,7 +54,11 @@ def factorise(matrix: Floats) -> None:
 
 @kernel
 def forward(factor: Floats, vector: Floats) -> None:
-    """Replace (n, LANES) by L⁻¹ times it. `backward` after this solves the factorised systems."""
+    """Solve L·y = b by forward substitution: yᵢ = (bᵢ − Σₖ Lᵢₖ·yₖ) / Lᵢᵢ, over k < i.
+
+    `factor` comes from `factorise`. `vector`, (n, LANES), comes in as b and leaves as y. Calling `backward`
+    on it next gives A⁻¹b.
+    """
     for i in range(len(factor)):
         for k in range(i):
             for lane in range(LANES):
@@ -57,7 +69,10 @@ def forward(factor: Floats, vector: Floats) -> None:
 
 @kernel
 def backward(factor: Floats, vector: Floats) -> None:
-    """Replace (n, LANES) by L⁻ᵀ times it."""
+    """Solve Lᵀ·x = y by back substitution: xᵢ = (yᵢ − Σₖ Lₖᵢ·xₖ) / Lᵢᵢ, over k > i.
+
+    `factor` comes from `factorise`. `vector`, (n, LANES), comes in as y and leaves as x.
+    """
     for i in range(len(factor) - 1, -1, -1):
         for k in range(i + 1, len(factor)):
             for lane in range(LANES):
@@ -68,9 +83,15 @@ def backward(factor: Floats, vector: Floats) -> None:
 
 @kernel
 def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
-    """Jacobi's method on the lower triangle: eigenvalues end on the diagonal, and vectors in rows of `basis`.
+    """Find the eigenvalues and eigenvectors of symmetric matrices, A = QΛQᵀ, by Jacobi's method.
 
-    The number of sweeps is fixed, so that no lane depends on how soon the others converge.
+    A sweep zeroes each element A[q, p] below the diagonal in turn, by a rotation through φ, where
+
+        tan 2φ = 2·A[q, p] / (A[q, q] − A[p, p])
+
+    `matrix` is (n, n, LANES), of which only the lower triangle is used, and ends with Λ on its diagonal.
+    `basis`, of the same shape, receives an eigenvector in each row. `scratch` is at least (2, LANES). The
+    number of sweeps is fixed, so that no lane depends on how soon the others converge.
     """
     n = len(matrix)
     cos = scratch[0]
@@ -103,6 +124,7 @@ def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
 
 @inlined
 def _rotate(x: Floats, y: Floats, cos: Floats, sin: Floats) -> None:
+    """Rotate the pair (x, y) in place in each lane, through the angle with this cosine and sine."""
     for lane in range(LANES):
         x[lane], y[lane] = (
             cos[lane] * x[lane] - sin[lane] * y[lane],

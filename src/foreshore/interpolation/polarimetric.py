@@ -1,4 +1,7 @@
-"""Exact polarimetric Backus-Gilbert (ATBD section 2): a reference for small regions."""
+"""Exact polarimetric Backus-Gilbert weights (ATBD section 2), to check the approximate ones against.
+
+The beams are integrated numerically over the ground, which is practical only for small regions.
+"""
 
 import functools
 from typing import Literal
@@ -13,16 +16,20 @@ from foreshore.interpolation.backus_gilbert import Geometry
 
 Constraint = Literal["polarization", "total power"]
 CONSTRAINTS: tuple[Constraint, ...] = ("polarization", "total power")
-_STEP = 7.0  # km; the patterns are so smooth that halving it changes no weight by 1e-4
+_STEP = 7.0  # km between ground points; the patterns are so smooth that halving it changes no weight by 1e-4
 _ALIKE = 1e-3  # constraints that differ by less than this are one (the ATBD's special case, equation 2.17)
 
 
 def exact_weights(geometry: Geometry, pattern: Pattern, step: float = _STEP) -> dict[Constraint, Floats]:
-    """(targets, points) under each constraint, from Mueller patterns integrated over the surface."""
+    """Compute the weights, (targets, points), under each constraint, from the beams' Mueller patterns.
+
+    The patterns are sampled on the ground every `step` km. The "polarization" constraint matches the power of
+    the target's beam in V and in H separately, and "total power" matches only their sum.
+    """
     ground = _ground_around(geometry.targets, step)
 
     def beam(spacecraft: Floats, aim: Floats) -> Floats:
-        """Scaled as a lossless antenna's, whose total power is 2 (equation 2.18)."""
+        """Sample one beam on the ground, scaled to a lossless antenna's total power of 2 (equation 2.18)."""
         mueller = mueller_pattern(pattern, spacecraft, aim, ground)
         return mueller * float(2 / mueller[:2, :2].sum())
 
@@ -41,14 +48,24 @@ def exact_weights(geometry: Geometry, pattern: Pattern, step: float = _STEP) -> 
 
 
 def solve_both(beams: Floats) -> list[Floats]:
-    """The weights under each of CONSTRAINTS, from (points + 1, 4, 4, n) patterns with the target's last."""
+    """Solve for one target's weights, (points,), under each of CONSTRAINTS in turn.
+
+    `beams` is (points + 1, 4, 4, n): Mueller patterns at n points of the ground, with the target's last.
+    """
     flat = beams.reshape(len(beams), -1)
     overlaps, power = flat @ flat.T, beams[:, :2, :2].sum(axis=(1, 3))  # equations 2.11
     return [_constrained(overlaps, u) for u in (power, power.sum(axis=1, keepdims=True))]
 
 
 def _constrained(overlaps: Floats, u: Floats) -> Floats:
-    """Equations 2.13 and 2.15: the closest pattern to the target's that has its power."""
+    """Find the weights whose combined beam is closest to the target's and has the same power.
+
+        a = g⁻¹v − g⁻¹U·(Uᵀg⁻¹U)⁻¹·(Uᵀg⁻¹v − e)      (equations 2.13 and 2.15)
+
+    `overlaps`, (points + 1, points + 1), holds g, with v in its last column. `u`, (points + 1, constraints),
+    holds the footprints' powers U, with the target's, e, in its last row. A singular value decomposition of U
+    first merges constraints that are nearly the same.
+    """
     basis, strengths, mixes = np.linalg.svd(u[:-1], full_matrices=False)
     distinct = strengths > _ALIKE * strengths[0]
     basis = basis[:, distinct]
@@ -59,7 +76,10 @@ def _constrained(overlaps: Floats, u: Floats) -> Floats:
 
 
 def _ground_around(targets: Floats, step: float) -> Floats:
-    """Points of equal area, to within 0.2%, under every beam that the targets can draw on."""
+    """Lay a grid of points, (n, 3) in km, on the ground under every beam that the targets can draw on.
+
+    They are `step` km apart, and stand for equal areas to within 0.2%.
+    """
     centre = targets.mean(axis=0)
     up = unit(centre)
     radius = length(targets - centre).max() + ground_reach(CONE) + 30

@@ -1,7 +1,9 @@
-"""The nearest two revolutions' footprints for a run of neighbouring targets, a Vector of them at a time.
+"""A fast search for the nearest footprints on two revolutions, for several targets at once.
 
-Searching for one target is bound by branches that the processor cannot predict. This has none, but works in
-float32, so it says which of its answers are too close to call.
+A run is up to VECTOR consecutive targets that lie close together, one in each element of a Vector. A search
+for a single target is slowed by branches that the processor cannot predict; this one compares distances
+without branching. It works in float32, so it also reports the margin by which its answers won, and
+`selection` repeats the near ties in float64.
 """
 
 from typing import NamedTuple
@@ -14,19 +16,24 @@ from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in
 from foreshore.jit import inlined, kernel
 from foreshore.vectors import VECTOR, Vector, greater, if_less, lesser, load, spread, store
 
-FIRST, SECOND, MARGIN = range(3)  # the rows of a result: two footprints or −1, and km² by which both won
-_SPAN = 160.0  # km from a run's first target to its last
-_ROOM = 512  # footprints around a run; where there are more, nothing is called
+# The rows of `Run.result`. FIRST and SECOND are indices into the neighbourhood's points, or −1 for none.
+# MARGIN is the smaller of their leads over their runners-up, in squared distance (km²).
+FIRST, SECOND, MARGIN = range(3)
+_SPAN = 160.0  # km: the furthest that a run's targets may lie from its first
+_ROOM = 512  # the most candidate footprints for a run; with more, the search gives up and every margin is 0
 
 
 class Run(NamedTuple):
+    """The result and scratch arrays of `search_run`, all float32 and reused from run to run."""
+
     result: Floats  # (3, VECTOR)
-    places: Floats  # (3, VECTOR): the targets, from the first of them
-    squares: Floats  # (_ROOM, VECTOR): each candidate's distance² from each target
-    candidates: Floats  # (_ROOM, 2): its index, and its time
+    places: Floats  # (3, VECTOR): x, y, z of each target relative to the first, in km
+    squares: Floats  # (_ROOM, VECTOR): each candidate's squared distance from each target, in km²
+    candidates: Floats  # (_ROOM, 2): each candidate's index, and its time in s after the look's first point
 
     @classmethod
     def empty(cls) -> "Run":
+        """Allocate the arrays, filled with zeros."""
         return cls._make(
             np.zeros(shape, np.float32) for shape in (*[(3, VECTOR)] * 2, (_ROOM, VECTOR), (_ROOM, 2))
         )
@@ -34,7 +41,11 @@ class Run(NamedTuple):
 
 @inlined
 def _take_targets(look: Neighbourhood, targets: Floats, km: float, places: Floats) -> tuple[int, ...]:
-    """The run's length, and the bins within `km` of it."""
+    """Start a run with the leading targets that lie within _SPAN of the first, up to VECTOR of them.
+
+    Their offsets from the first go into `places`, in km. Returns their number, then the top, bottom, left and
+    right of the bins within `km` of any of them.
+    """
     length = 0
     top = look.rows
     bottom = 0
@@ -54,14 +65,18 @@ def _take_targets(look: Neighbourhood, targets: Floats, km: float, places: Float
 
 @inlined
 def _ranked(squared: Vector, least: Vector, runner_up: Vector) -> tuple[Vector, Vector]:
+    """Update the smallest and second smallest squared distances with one more candidate's."""
     return lesser(squared, least), lesser(greater(squared, least), runner_up)
 
 
 @kernel
 def search_run(look: Neighbourhood, targets: Floats, km: float, run: Run) -> int:
-    """Within `km` of each of the first few targets: the nearest, and the nearest on another revolution.
+    """Find the nearest footprint, and the nearest on another revolution, for the first few `targets`.
 
-    Gives how many targets that was.
+        first = argmin |pᵢ − target|²      second = the same, among those with |tᵢ − t of first| > TURN / 2
+
+    Only footprints within `km` count. `look` indexes those of one look, at positions p and times t, and
+    `targets` is (n, 3) in km. The answers go into `run.result`. Returns how many targets were searched.
     """
     length, top, bottom, left, right = _take_targets(look, targets, km, run.places)
     first = second = spread(-1.0)

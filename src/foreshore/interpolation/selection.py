@@ -1,4 +1,4 @@
-"""The footprints that a cell is estimated from: the ATBD's six (section 3.1), or simply the nearest."""
+"""Choosing the footprints that a cell is estimated from: the ATBD's six (section 3.1), or the nearest N."""
 
 import math
 
@@ -14,14 +14,16 @@ NEAREST_WITHIN = 18.0  # km: half the diagonal between footprints is 16, so only
 SECOND_WITHIN = 60.0  # km: bridges one lost revolution
 NEIGHBOUR_WITHIN = 0.15  # s: bridges the pause for calibration in each turn
 _USUAL_SECOND = 30.0  # km: revolutions are 28 apart, so a search this wide nearly always finds both
-_TIE = 0.005  # km²: ten times what float32 can be wrong by in a run
+_TIE = 0.005  # km²: a smaller margin is checked in float64; this is ten times float32's error in a run
 MISSING = -1
 
 
 def scan_neighbours(time: Floats, usable: Bools) -> Ints:
-    """Each usable footprint's predecessor and successor along the scan, counted among the usable ones.
+    """Find each usable footprint's predecessor and successor along the scan.
 
-    `time` ascends, across rows. Where a neighbour is unusable the next but one stands in for it.
+    `time` is in seconds and ascends, across revolutions too. The result is (usable footprints, 2), with
+    indices that count only the usable ones. Where a neighbour is unusable the next but one stands in for it,
+    and failing that the entry is MISSING.
     """
     place = np.flatnonzero(usable)
     linked = (np.diff(place) <= 2) & (np.diff(time[place]) <= NEIGHBOUR_WITHIN)
@@ -33,9 +35,11 @@ def scan_neighbours(time: Floats, usable: Bools) -> Ints:
 
 
 def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
-    """For each target: the nearest footprint, its two neighbours, then the same on another revolution.
+    """Choose the ATBD's six footprints for each target, as indices shaped (targets, 6).
 
-    A row is all MISSING if any of the six is.
+    They are the nearest footprint and its two neighbours along the scan, then the same on another revolution.
+    A row is all MISSING if any of the six is. `look` indexes the footprints of one look, `neighbours` comes
+    from `scan_neighbours`, and `targets` is (n, 3), Earth-centred in km.
     """
     chosen = np.full((len(targets), 6), MISSING, np.int32)
     _select_six(look, neighbours, targets, Run.empty(), chosen)
@@ -43,7 +47,10 @@ def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
 
 
 def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float) -> Ints:
-    """For each target: the nearest footprints within `km`, in order, and MISSING where they run out."""
+    """Choose the `points` nearest footprints within `km` of each target, as indices (targets, points).
+
+    The nearest comes first, and a row ends in MISSING where there are too few. `targets` is (n, 3) in km.
+    """
     chosen = np.full((len(targets), points), MISSING, np.int32)
     _select_nearest(near, targets, km, np.empty(points), chosen)
     return chosen
@@ -51,9 +58,10 @@ def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float)
 
 @kernel
 def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, int]:
-    """Within `km`: the nearest footprint, and the nearest on another revolution.
+    """Find the footprint nearest to one target, and the nearest on another revolution, within `km`.
 
-    One pass finds both, because footprints of one look this close are either a moment or whole turns apart.
+    They are indices into `look.points`, or MISSING. One pass finds both, because footprints of one look that
+    lie this close are either a moment or whole revolutions apart.
     """
     x, y, z = target[0], target[1], target[2]
     first = MISSING
@@ -66,14 +74,14 @@ def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, i
         for i in in_row(look, row, left, right):
             squared = squared_distance(look, i, x, y, z)
             if squared < next_least:
-                elsewhen = abs(look.points[i, 3] - first_time) > TURN / 2
+                other_revolution = abs(look.points[i, 3] - first_time) > TURN / 2
                 if squared < least:
-                    if elsewhen:
+                    if other_revolution:
                         second, next_least = first, least
                     first = int(np.int64(i))
                     least = squared
                     first_time = look.points[i, 3]
-                elif elsewhen:
+                elif other_revolution:
                     second = int(np.int64(i))
                     next_least = squared
     return first, second
@@ -81,12 +89,16 @@ def _nearest_two(look: Neighbourhood, target: Floats, km: float) -> tuple[int, i
 
 @kernel
 def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, run: Run, chosen: Ints) -> None:
+    """Fill in the rows of `chosen`, (targets, 6), for the targets that have all six footprints.
+
+    The fast `search_run` answers most targets. Those that it leaves in doubt go to the exact `_nearest_two`.
+    """
     start = 0
     while start < len(targets):
         length = search_run(look, targets[start:], _USUAL_SECOND, run)
         for lane, target in enumerate(targets[start : start + length]):
             first, second = int(run.result[FIRST, lane]), int(run.result[SECOND, lane])
-            if run.result[MARGIN, lane] < _TIE:  # as it also is where either was not found
+            if run.result[MARGIN, lane] < _TIE:  # a near tie, or one of the two was not found
                 first, second = _nearest_two(look, target, NEAREST_WITHIN)
                 if first != MISSING:
                     first, second = _nearest_two(look, target, SECOND_WITHIN)
@@ -105,7 +117,10 @@ def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, run: Run
 
 @inlined
 def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Floats, chosen: Ints) -> int:
-    """Keep the nearest within `km`, by insertion, and give their number."""
+    """Collect the footprints nearest to one target, within `km`, by insertion sort, and return their number.
+
+    `chosen` receives their indices and `distances` their squared distances in km². Both are (points,).
+    """
     x = target[0]
     y = target[1]
     z = target[2]
@@ -130,7 +145,12 @@ def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Float
 
 @kernel
 def _select_nearest(near: Neighbourhood, targets: Floats, km: float, distances: Floats, chosen: Ints) -> None:
-    guess = km  # what served the last target nearly always serves the next, and saves most of the sorting
+    """Fill in `chosen`, (targets, points), with the nearest footprints within `km` of each target.
+
+    Each search first tries a radius a little over what the previous target needed. That nearly always
+    suffices, and saves most of the sorting. `distances`, (points,), is scratch.
+    """
+    guess = km
     for cell in range(len(targets)):
         found = _insert_all(near, targets[cell], guess, distances, chosen[cell])
         if found < len(distances) and guess < km:
