@@ -5,13 +5,13 @@ import csv
 import io
 import math
 import re
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from foreshore.errors import InputError, describe
 from foreshore.soil.stations.readings import DEEPEST, Station, as_station
+from foreshore.soil.stations.times import parse_time, shows_day_first
 
 # What each column's header may be, once units, case and punctuation are gone.
 _HEADERS = {
@@ -25,24 +25,27 @@ _HEADERS = {
     "flag": r"(soilmoisture|ismn|quality)?flag",
 }
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
-_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})[T ]*(.*)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(rf"^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{2,4}})", re.I)
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(:\d\d)?([.,]\d+)? ?([AP]M)? ?(Z|UTC|GMT|[-+][\d:]+)?", re.I)
 
 Row = tuple[int, dict[str, str]]  # a line's number and its values
 
 
 def read_station_csv(path: Path, day_first: bool | None = None) -> list[Station]:
-    """Times are UTC unless they carry an offset."""
+    """Read each station's shallowest good readings, or raise InputError with the line at fault.
+
+    Times are UTC unless they carry an offset. `day_first` says how to read 01/02/2025; if it is None, another
+    date in the file must show the order.
+    """
     try:
         headers, rows = _table(_decode(path.read_bytes()))
-        return _stations(headers, rows, _order(rows) if day_first is None else day_first)
+        if day_first is None:
+            day_first = shows_day_first(values["time"] for _, values in rows)
+        return _stations(headers, rows, day_first)
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(path, describe(error)) from error
 
 
 def _decode(raw: bytes) -> str:
+    """Decode a file as UTF-16 if it is marked so, else as UTF-8, else as Windows' Western code page."""
     if raw.startswith(b"PK"):
         raise ValueError("it is a spreadsheet; save it as CSV")
     try:
@@ -54,7 +57,10 @@ def _decode(raw: bytes) -> str:
 
 
 def _table(text: str) -> tuple[dict[str, str], list[Row]]:
-    """The header is the first line, with any separator, that names the columns needed."""
+    """Split the text into the header of each column that we know, and the rows of data.
+
+    The header is the first line, with any separator, that names the columns needed.
+    """
     for separator in ",;\t|":
         reader = csv.reader(
             io.StringIO(text.replace("\x1a", ""), newline=""), delimiter=separator, skipinitialspace=True
@@ -80,34 +86,21 @@ def _table(text: str) -> tuple[dict[str, str], list[Row]]:
 
 
 def _holds_data(line: list[str], header: list[str]) -> bool:
+    """Whether a line is neither blank, a comment nor a repeat of the header."""
     return bool("".join(line).strip()) and not line[0].startswith("#") and line != header
 
 
 def _row(number: int, line: list[str], header: list[str], places: dict[str, int]) -> Row:
+    """Pick the known columns out of a line, joining a separate date and time of day."""
     if "".join(line[len(header) :]).strip():
         raise ValueError(f"line {number} has more values than the header has columns")
     values = {key: line[i].strip() if i < len(line) else "" for key, i in places.items()}
     values["time"] = f"{values.pop('date', '')} {values.get('time', '')}".strip()
-    values["time"] = _NAMED_MONTH.sub(_as_iso, values["time"])
     return number, values
 
 
-def _as_iso(date: re.Match[str]) -> str:
-    return f"{int(date[3]) % 2000 + 2000}-{_MONTHS.index(date[2].lower()) + 1}-{date[1]}"
-
-
-def _order(rows: list[Row]) -> bool | None:
-    """Whether days come before months, if any date shows it."""
-    for _, values in rows:
-        if (match := _DATE.fullmatch(values["time"])) and len(match[1]) < 4:
-            if int(match[1]) > 12 or match[2] == ".":
-                return True
-            if int(match[3]) > 12:
-                return False
-    return None
-
-
 def _stations(headers: dict[str, str], rows: list[Row], day_first: bool | None) -> list[Station]:
+    """Group the good, shallow readings by station, in m³/m³, keeping each station's shallowest depth."""
     readings: dict[tuple[str, float, float], list[tuple[float, float, float]]] = {}
     names: dict[tuple[float, float], str] = {}  # a station is its place, however its name is spelt
     for number, values in rows:
@@ -130,7 +123,7 @@ def _stations(headers: dict[str, str], rows: list[Row], day_first: bool | None) 
                 raise ValueError(f"{values['lat']!r}, {values['lon']!r} is not a place in degrees")
             place = (round(lat, 5), round((lon + 180) % 360 - 180, 5))
             key = (names.setdefault(place, values.get("station") or f"{lat:g} {lon:g}"), *place)
-            readings.setdefault(key, []).append((depth, _unix(values["time"], day_first), moisture))
+            readings.setdefault(key, []).append((depth, parse_time(values["time"], day_first), moisture))
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
     if not readings:
@@ -142,27 +135,8 @@ def _stations(headers: dict[str, str], rows: list[Row], day_first: bool | None) 
 
 
 def _number(text: str) -> float:
+    """Read a number that may have a decimal comma. The usual marks for a missing value give NaN."""
     try:
         return math.nan if text.lower() in _MISSING else float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
         raise ValueError(f"{text!r} is not a number") from None
-
-
-def _unix(text: str, day_first: bool | None) -> float:
-    date = _DATE.fullmatch(text)
-    clock = _CLOCK.fullmatch(date[5]) if date else None
-    if not date or not clock:
-        raise ValueError(f"{text!r} is not a date with a time of day, such as 2025-06-01 13:00")
-    year, month, day = int(date[1]), int(date[3]), int(date[4])
-    if len(date[1]) < 4:
-        if day_first is None:
-            raise ValueError(
-                f"{text!r} could have the day or the month first; give --day-first or --no-day-first"
-            )
-        year, month, day = day % 2000 + 2000, *((month, year) if day_first else (year, month))
-    hour = int(clock[1]) % 12 + 12 * (clock[5].upper() == "PM") if clock[5] else int(clock[1])
-    offset = clock[6] if clock[6] and clock[6][0] in "+-" else ""
-    moment = datetime.fromisoformat(
-        f"{year:04d}-{month:02d}-{day:02d}T{hour:02d}:{clock[2]}{clock[3] or ''}{offset}"
-    )
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
