@@ -24,12 +24,43 @@ def correct_coast(
 ) -> Floats:
     """Take the water out of samples centred on land, and the land out of those centred on water.
 
-    All arrays are 1-D and of one length: degrees, kelvin, a fraction from 0 to 1, and whether each
-    centre is on water. NaN, masked values and −9999 are missing. The result is in kelvin, and NaN where
-    there is no valid one.
+    This is the single-pixel correction of Chaubell et al. 2019, for samples of any origin. It solves
+    TB = (1 − f)·land + f·water for the surface under each sample's centre.
 
     Water's TB is the mean of the open water in a 3° box, or else of all open water among the samples, or
-    else modelled.
+    else modelled. Land's TB is a distance-weighted mean of the corrected land in a 1° box.
+    All arrays are 1-D and of one length. NaN, masked values and −9999 are missing.
+
+    Parameters
+    ----------
+    lat : array_like
+        The latitude of each sample's centre, in degrees north.
+    lon : array_like
+        Its longitude, in degrees east.
+    tb : array_like
+        Its brightness temperature at the surface, in K.
+    water_fraction : array_like
+        The share f of the antenna's gain that falls on water, from 0 to 1.
+    is_water : array_like
+        True or 1 where the centre is on water, and False or 0 where it is on land.
+    polarization : {"v", "h"}, default "v"
+        The polarization of `tb`.
+    sea_ice_fraction : array_like, optional
+        The share of sea ice, from 0 to 1. A sample with any ice is not corrected. By default there is none.
+
+    Returns
+    -------
+    numpy.ndarray
+        The TB of each sample's own surface, in K. It is NaN where a required input is missing, there is
+        ice, the other surface has 90% of the gain or more, or no estimate of that surface is at hand. It is
+        also NaN where the correction would cool land or warm water, or would give a TB outside 50 to 340 K
+        in V or 30 to 340 K in H.
+
+    Raises
+    ------
+    ValueError
+        If `polarization` is unknown, the arrays are not 1-D and of one length, or `water_fraction` looks
+        like a percentage.
     """
     p = str(polarization).lower()
     if p not in POLARIZATIONS:

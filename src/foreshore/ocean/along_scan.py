@@ -14,11 +14,12 @@ from foreshore.pipeline.swath.footprints import Footprints
 _EACH_SIDE = 6  # footprints
 _WIDEST_GAP = 5.0  # degrees: two lost footprints, or the pause for calibration
 _FURTHEST = 18.0  # degrees to the outermost footprint used
-_BETA = 0.05  # on g's diagonal of 867; the scan is so oversampled that next to none is needed
+# Regularisation, added to the overlap matrix's diagonal of 867. The oversampled scan needs next to none.
+_BETA = 0.05
 
 
 class Observations(NamedTuple):
-    """Standard footprints at whole degrees, in time order."""
+    """Footprints resampled to whole degrees of scan azimuth, in time order."""
 
     azimuth: Ints
     time: Floats
@@ -28,7 +29,10 @@ class Observations(NamedTuple):
 
 
 def resample_along_scan(footprints: Footprints) -> Observations:
-    """An azimuth in a gap, or too near a long one, is left out."""
+    """Find the Backus-Gilbert weights that move footprints along the scan to each whole degree.
+
+    An azimuth in a gap, or too near a long one, is left out.
+    """
     angle = footprints["antenna_scan_angle"].astype(np.float64)
     time = footprints.time
     before = np.arange(_EACH_SIDE - 1, len(time) - _EACH_SIDE)
@@ -37,6 +41,7 @@ def resample_along_scan(footprints: Footprints) -> Observations:
         time[before + _EACH_SIDE] - time[before], time[before + 1] - time[before + 1 - _EACH_SIDE]
     )
     bridged = (abs(step) < _WIDEST_GAP) & (reach < _FURTHEST / 360 * TURN)
+    # Each whole degree between two neighbouring footprints becomes an observation.
     lower, upper = (np.floor(angle[before] + edge(step, 0)).astype(int) for edge in (np.minimum, np.maximum))
     counts = np.where(bridged, upper - lower, 0)
 

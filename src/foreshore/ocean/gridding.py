@@ -1,4 +1,4 @@
-"""One look's observations on the cells of some patches, with the three measures of each."""
+"""Resampling one look's observations onto cells, with each cell's noise reduction, size and fit quality."""
 
 import math
 from typing import NamedTuple
@@ -21,13 +21,15 @@ _NEGLIGIBLE = 1e-4  # a weight that adds no noise to speak of
 
 
 class Gridded(NamedTuple):
-    """NaN where the cell is fill."""
+    """One look's result for each cell, with NaN where the cell is fill."""
 
     values: Floats  # (cells, channels)
     measures: Floats  # (cells, 3): noise reduction, cell size and fit quality
 
 
 class _Work(NamedTuple):
+    """Scratch arrays for solving one patch, reused from each patch to the next."""
+
     members: Ints
     ellipses: Floats
     matrix: Floats
@@ -40,7 +42,10 @@ class _Work(NamedTuple):
 def grid_look(
     near: Neighbourhood, seen: Observations, values: Floats, patches: Patches, shapes: Shapes
 ) -> Gridded:
-    """`near` indexes one look of `seen`, and `values` is (observations, channels)."""
+    """Resample one look's `values`, shaped (observations, channels), onto the cells of the patches.
+
+    `near` is the spatial index of that look's observations in `seen`.
+    """
     matrix = room_for(MAX_OBSERVATIONS, MAX_CELLS + 1)
     cells = len(patches.row)
     ellipses = np.zeros((5, matrix.shape[1]), np.float32)
@@ -62,7 +67,13 @@ def grid_look(
 
 @inlined
 def _noise_reduction(seen: Observations, members: Ints, weights: Floats, per_footprint: Floats) -> float:
-    """√ΣA² over the real footprints. Neighbouring observations share theirs, and so their noise."""
+    """Return a cell's noise as a multiple of one footprint's.
+
+        √(Σₖ Aₖ²),  Aₖ = Σᵢ weightᵢ · coefficientᵢₖ
+
+    k runs over the real footprints, since neighbouring observations i share footprints, and so their noise.
+    `per_footprint` is scratch space, which is zero before and after.
+    """
     chosen, coefficients = seen.combination
     for i, member in enumerate(members):
         for j in range(chosen.shape[1] * (abs(weights[i]) > _NEGLIGIBLE)):
@@ -77,21 +88,27 @@ def _noise_reduction(seen: Observations, members: Ints, weights: Floats, per_foo
 
 @inlined
 def _weigh(values: Floats, members: Ints, weights: Floats, sums: Floats) -> None:
-    """The weights are float32, so their sum is brought back to 1."""
-    whole, sums[:] = 0.0, 0.0
+    """Set `sums` to each channel's weighted mean, Σ weight·value / Σ weight.
+
+    The weights should add up to 1 already, but they are only float32.
+    """
+    total_weight, sums[:] = 0.0, 0.0
     for i, member in enumerate(members):
-        whole += weights[i]
+        total_weight += weights[i]
         for channel in range(len(sums)):
             sums[channel] += weights[i] * values[member, channel]
     for channel in range(len(sums)):
-        sums[channel] /= whole
+        sums[channel] /= total_weight
 
 
 @kernel
 def _place_all(
     seen: Observations, members: Ints, centre: Floats, cells: Floats, shapes: Shapes, ellipses: Floats
 ) -> None:
-    """A target lies the way that the observation nearest to it does."""
+    """Fill `ellipses` with a patch's observations, followed by a target for each of its cells.
+
+    A target is turned the same way as the observation nearest to it.
+    """
     for i, member in enumerate(members):
         place(ellipses, i, centre, seen.position[member], seen.along[member], (shapes.along, shapes.across))
     for t, cell in enumerate(cells):
@@ -122,6 +139,10 @@ def _grid_look(
     work: _Work,
     out: Gridded,
 ) -> None:
+    """Fill `out` patch by patch: gather observations, solve for weights, and keep the cells that fit.
+
+    cell's value = Σ weightᵢ · valueᵢ,  with the weights of `matching.solve`
+    """
     _, ellipses, matrix, weights, pixels, rasters, per_footprint = work
     for patch, centre in enumerate(patches.centre):
         count = gather(near, seen.azimuth, centre, work.members)

@@ -13,7 +13,11 @@ _THINNING = (1, 1, 4)  # the widest box has footprints to spare
 
 
 def land_brightness_seen(footprints: Footprints, reference_tb: ReferenceTb) -> Floats:
-    """V and H as (2, n): 0 where there is no land, and modelled where none was seen well."""
+    """Estimate the TB (K) of the land in each footprint, as (2, n) for V and H.
+
+    It is the footprint's own corrected TB, or else the corrected land in ever wider boxes around it, or else
+    modelled. It is 0 where there is no land.
+    """
     corrected = correct_footprints(footprints, reference_tb)
     own = np.stack([corrected[f"tb_{p}_surface_corrected"].take(footprints.slots) for p in "vh"])
     known = (corrected["footprint_surface_status"].take(footprints.slots) == 0) & (own > 0).all(axis=0)

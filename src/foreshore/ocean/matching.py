@@ -23,7 +23,7 @@ _BETA = 0.01  # of g's diagonal
 
 
 class Shapes(NamedTuple):
-    """Variances in km², along the scan and across it."""
+    """The variances of the real beam and of the target, in km², along the scan and across it."""
 
     along: float
     across: float
@@ -33,7 +33,11 @@ class Shapes(NamedTuple):
 
 @kernel
 def gather(near: Neighbourhood, azimuth: Ints, centre: Floats, members: Ints) -> int:
-    """Put the observations within RADIUS in `members`, and give their number."""
+    """Put the observations within RADIUS in `members`, and give their number.
+
+    If there are more than MAX_OBSERVATIONS, only every second degree of azimuth is taken, or every third,
+    and so on.
+    """
     x, y, z = centre[0], centre[1], centre[2]
     top, bottom, left, right = bins_around(near, x, y, z, RADIUS)
     for every in range(1, 360):
@@ -52,7 +56,10 @@ def gather(near: Neighbourhood, azimuth: Ints, centre: Floats, members: Ints) ->
 def place(
     ellipses: Floats, i: int, centre: Floats, position: Floats, along: Floats, variances: tuple[float, float]
 ) -> None:
-    """Set column i to a beam at `position` whose first axis lies `along`."""
+    """Set column i to a beam at `position` whose first axis lies `along`.
+
+    covariance = second·I + (first − second)·a·aᵀ  in km², where a is `along` as (east, north)
+    """
     x, y = _east_and_north(centre, position[0] - centre[0], position[1] - centre[1], position[2] - centre[2])
     east, north = _east_and_north(centre, along[0], along[1], along[2])
     first, second = variances
@@ -65,6 +72,7 @@ def place(
 
 @inlined
 def _east_and_north(centre: Floats, x: float, y: float, z: float) -> tuple[float, float]:
+    """Return the east and north components of an Earth-fixed vector, on the plane at `centre`."""
     ring = math.hypot(centre[0], centre[1])
     outward = (x * centre[0] + y * centre[1]) / ring
     radius = math.hypot(ring, centre[2])
@@ -73,43 +81,53 @@ def _east_and_north(centre: Floats, x: float, y: float, z: float) -> tuple[float
 
 @inlined
 def gaussian(dx: Vector, dy: Vector, xx: Vector, xy: Vector, yy: Vector) -> Vector:
-    """2π times the density of a Gaussian. With summed covariances, it is the overlap of two."""
+    """Return 2π times a Gaussian's density, per km², at an offset d = (dx, dy) in km.
+
+        exp(−dᵀC⁻¹d / 2) / √det C,  C = [[xx, xy], [xy, yy]] in km²
+
+    With the sum of two beams' covariances as C, it is their overlap.
+    """
     scale = 1 / sqrt(xx * yy - xy * xy)
     return scale * fade((yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) * (scale * scale * 0.5))
 
 
 @inlined
 def offsets(ellipses: Floats, i: int, j: int) -> tuple[Vector, Vector]:
-    """From ellipse i to the Vector of them from j."""
+    """Return the km east and north from ellipse i to each of the VECTOR ellipses that start at j."""
     return load(ellipses, (X, j)) - ellipses[X, i], load(ellipses, (Y, j)) - ellipses[Y, i]
 
 
 @inlined
 def covariances(ellipses: Floats, j: int) -> tuple[Vector, Vector, Vector]:
+    """Return xx, xy and yy of the VECTOR ellipses that start at j."""
     return load(ellipses, (XX, j)), load(ellipses, (XY, j)), load(ellipses, (YY, j))
 
 
 @kernel
 def solve(ellipses: Floats, count: int, targets: int, matrix: Floats) -> None:
-    """The targets follow `count` observations, a multiple of STEP. Their weights end in those columns."""
-    u = count + targets
+    """Solve the module's equation for the weights A of every target in a patch.
+
+    In `ellipses` the targets follow `count` observations, a multiple of STEP. `matrix` is laid out as [G | v
+    of each target | u], with u all ones, and each target's weights replace its v.
+    """
+    u_column = count + targets
     for i in range(count):
-        for j in range(first_column(i), u + 1, VECTOR):
+        for j in range(first_column(i), u_column + 1, VECTOR):
             dx, dy = offsets(ellipses, i, j)
             xx, xy, yy = covariances(ellipses, j)
             overlaps = gaussian(dx, dy, xx + ellipses[XX, i], xy + ellipses[XY, i], yy + ellipses[YY, i])
             store(matrix, (i, j), overlaps)
         matrix[i, i] *= 1 + _BETA
-        matrix[i, u] = 1.0
-        matrix[i, u + 1 : u + 1 + VECTOR] = 0.0
-    eliminate(matrix, count, u + 1)
-    substitute_back(matrix, count, u + 1)
+        matrix[i, u_column] = 1.0
+        matrix[i, u_column + 1 : u_column + 1 + VECTOR] = 0.0
+    eliminate(matrix, count, u_column + 1)
+    substitute_back(matrix, count, u_column + 1)
     sum_u = 0.0
     for i in range(count):
-        sum_u += matrix[i, u]
-    for j in range(count, u, VECTOR):
+        sum_u += matrix[i, u_column]
+    for j in range(count, u_column, VECTOR):
         sum_v = spread(0.0)
         for i in range(count):
             sum_v += load(matrix, (i, j))
         for i in range(count):
-            store(matrix, (i, j), load(matrix, (i, j)) + (1 - sum_v) * (matrix[i, u] / sum_u))
+            store(matrix, (i, j), load(matrix, (i, j)) + (1 - sum_v) * (matrix[i, u_column] / sum_u))

@@ -13,14 +13,19 @@ _REACH = 65.0  # km: beyond three of its longer sigmas a beam adds nothing that 
 
 @inlined
 def _drawn(ellipses: Floats, i: int, pixels: Floats, k: int) -> Vector:
-    """Ellipse i on the Vector of pixels from k."""
+    """Evaluate ellipse i at the VECTOR pixels that start at k."""
     dx, dy = load(pixels, (0, k)) - ellipses[X, i], load(pixels, (1, k)) - ellipses[Y, i]
     return gaussian(dx, dy, spread(ellipses[XX, i]), spread(ellipses[XY, i]), spread(ellipses[YY, i]))
 
 
 @kernel
 def draw_patterns(ellipses: Floats, count: int, weights: Floats, pixels: Floats, rasters: Floats) -> None:
-    """`weights` is (targets, observations), and `pixels` (2, SIDE²) in km. Each target gets a raster."""
+    """Draw each target's resampled pattern in its row of `rasters`.
+
+        pattern(x) = Σᵢ weightᵢ · beamᵢ(x)
+
+    `weights` is (targets, observations), and `pixels` is (2, SIDE²): km east and north.
+    """
     rasters[: len(weights)] = 0.0
     south = pixels[1, 0]
     step = pixels[0, 1] - pixels[0, 0]
@@ -35,7 +40,10 @@ def draw_patterns(ellipses: Floats, count: int, weights: Floats, pixels: Floats,
 
 @kernel
 def fit_quality(ellipses: Floats, target: int, pixels: Floats, pattern: Floats) -> float:
-    """∫|pattern − target| / ∫target"""
+    """Measure how far a resampled pattern is from its target. 0 is a perfect fit.
+
+    ∫|pattern − target| / ∫target
+    """
     misfit = whole = spread(0.0)
     for k in range(0, SIDE**2, VECTOR):
         wanted = _drawn(ellipses, target, pixels, k)
@@ -47,7 +55,12 @@ def fit_quality(ellipses: Floats, target: int, pixels: Floats, pattern: Floats) 
 
 @kernel
 def peak_and_shift(ellipses: Floats, target: int, count: int, weights: Floats) -> tuple[float, float]:
-    """The pattern at the target's centre, and the km from there to its centroid. Spare weights are 0."""
+    """Return the resampled pattern's value at the target's centre, and its centroid's distance in km.
+
+        peak = Σᵢ weightᵢ · beamᵢ(centre),  shift = |Σᵢ weightᵢ · (positionᵢ − centre)|
+
+    Weights beyond `count` must be 0.
+    """
     peak = east = north = spread(0.0)
     for j in range(0, count, VECTOR):
         dx, dy = offsets(ellipses, target, j)
@@ -61,7 +74,12 @@ def peak_and_shift(ellipses: Floats, target: int, count: int, weights: Floats) -
 
 @kernel
 def cell_size(pattern: Floats, peak: float, step: float) -> float:
-    """√(4A/π), where A is the area above half the peak. A pixel on that contour counts in part."""
+    """Return the diameter in km of a circle as large as the pattern's half-power area A.
+
+        diameter = √(4A/π)
+
+    `step` is a pixel's side in km. A pixel on the half-power contour counts in part.
+    """
     pixels = 0.0
     for k in range(SIDE + 1, SIDE**2 - SIDE - 1):
         if pattern[k] > 0.1 * peak:

@@ -15,6 +15,8 @@ MAX_CELLS = _ROWS * int(_WIDTHS[-1])
 
 
 class Patches(NamedTuple):
+    """Some patches, and their cells listed one patch after another."""
+
     centre: Floats  # (patches, 3) km
     start: Ints  # (patches + 1,): where each begins among the cells
     row: Ints  # these three are per cell
@@ -23,6 +25,7 @@ class Patches(NamedTuple):
 
 
 def patches_holding(places: Floats) -> Patches:
+    """Return the patches that hold at least one of these Earth-fixed places, (n, 3) in km."""
     lat, lon = to_geodetic(places)
     top = np.minimum((lat + 90) // (STEP * _ROWS), len(LAT) // _ROWS - 1).astype(int) * _ROWS
     left = ((lon + 180) // STEP).astype(int) % len(LON)
@@ -38,6 +41,7 @@ def patches_holding(places: Floats) -> Patches:
 
 
 def _width(top: Ints) -> Ints:
+    """Return the width in columns that makes a patch nearly square, given its first row."""
     square = _ROWS / np.cos(np.radians(LAT[top + _ROWS // 2]))
     widths: Ints = _WIDTHS[np.searchsorted(_WIDTHS, square + 0.2, side="right") - 1]
     return widths

@@ -56,6 +56,10 @@ def make_ocean_file(
 
 
 def resample(resources: Resources, swath: Swath, footprint: int, executor: Executor) -> dict[str, Look]:
+    """Resample a half-orbit to the 0.25° grid and take the land out, for the fore and the aft look.
+
+    `footprint` is the target's size in km, one of FOOTPRINTS.
+    """
     weather = resources.read_weather(swath)
     swath = resources.with_ancillary(swath, weather, executor.map)
     footprints = gather_footprints(swath.revolutions)
@@ -84,6 +88,7 @@ def resample(resources: Resources, swath: Swath, footprint: int, executor: Execu
 
 
 def write_ocean(path: Path, swath: Swath, looks: dict[str, Look], footprint: int) -> None:
+    """Write the looks that `resample` made as a netCDF file."""
     axes = (Axis("lat", LAT, "degrees_north", "latitude"), Axis("lon", LON, "degrees_east", "longitude"))
     variables = [
         Variable(field.of_look(name), look["row"], look["column"], field.encode(look[field.name]))
@@ -100,14 +105,17 @@ def write_ocean(path: Path, swath: Swath, looks: dict[str, Look], footprint: int
 
 
 def _channels(footprints: Footprints, land_tb: Floats) -> list[Floats]:
-    """Per footprint: TB, the land's share of the gain, and the land's part of TB, in V and H; then ice."""
+    """List what is resampled: V and H of TB, of the land's share of gain and of its part of TB; then ice."""
     tb = [footprints[f"tb_{p}"] for p in POLARIZATIONS]
     share = np.clip([1 - footprints[f"surface_water_fraction_mb_{p}"] for p in POLARIZATIONS], 0, 1)
     return [*tb, *share, *(share * land_tb), footprints.ice()]
 
 
 def _grid(stretch: Stretch, seen: Observations, values: Floats, look: str, shapes: Shapes) -> Floats:
-    """A row for each of the stretch's cells with a value: its row and column, the channels, the measures."""
+    """Resample one look of one stretch.
+
+    Each cell with a value gets a line: its row and column, the channels, and the three measures.
+    """
     in_reach = (seen.time > stretch.start.time - REACH) & (seen.time < stretch.stop.time + REACH)
     members: Ints = np.flatnonzero(in_reach & (is_aft(seen.azimuth) == (look == "aft")))
     places = seen.position[members]
@@ -118,6 +126,12 @@ def _grid(stretch: Stretch, seen: Observations, values: Floats, look: str, shape
 
 
 def _fields(table: Floats, start: float) -> Look:
+    """Turn the lines of `_grid` into FIELDS. `start` is the Unix time from which their seconds count.
+
+    The correction is
+
+        land-corrected TB = (TB − the land's part of TB) / (1 − the land's share of the gain)
+    """
     row, column, *channels, ice, cos, sin, seconds, noise, size, fit = table.T
     tb, share, from_land = np.reshape(channels, (3, 2, -1))
     # The TB of the 3 dB footprint's water, less the measured TB, is the correction.

@@ -12,6 +12,8 @@ _MARKERS = "osv^Dx+*P<"  # so that curves can be told apart without colour
 
 
 class Panel(NamedTuple):
+    """One plot: its labels, and each named curve's x and y values."""
+
     title: str
     x_label: str
     y_label: str
@@ -23,7 +25,10 @@ class Panel(NamedTuple):
 def curves_of(
     rows: Sequence[Row], label: str, y: str, **wanted: Any
 ) -> dict[str, tuple[list[float], list[float]]]:
-    """A curve for each value of the column `label`, over the middles of the bins of the rows that match."""
+    """Turn a table's binned rows into a curve of column `y` for each value of column `label`.
+
+    x is the middle of each bin. `wanted` keeps only the rows whose columns have the given value or values.
+    """
     curves: dict[str, tuple[list[float], list[float]]] = {}
     for row in rows:
         if all(row[key] in (value if isinstance(value, list) else [value]) for key, value in wanted.items()):
@@ -34,7 +39,7 @@ def curves_of(
 
 
 def draw_panels(path: Path, title: str, panels: Sequence[Sequence[Panel]]) -> None:
-    """A curve has the same look in every panel, and they share one legend."""
+    """Draw rows of panels to a picture file. A curve looks the same in every panel, under one legend."""
     figure = Figure(figsize=(4.3 * len(panels[0]), 3.3 * len(panels) + 1), layout="constrained")
     figure.suptitle(title)
     lines: dict[str, Any] = {}

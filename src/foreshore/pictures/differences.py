@@ -50,8 +50,9 @@ def difference_map(name: str, differences: Differences) -> Figure:
     figure = Figure(figsize=(sum(widths) + 2.4, _HEIGHT + 1.2), layout="compressed")
     whole, detail = figure.subplots(1, 2, width_ratios=widths)
     nothing = np.broadcast_to(np.nan, (GLOBAL.rows, GLOBAL.columns))
-    views[0].draw(whole, nothing, f"All shores, in {_BOX}° means")
-    views[1].draw(detail, nothing, "Where it differs most" if largest else "Close-up: nothing differs")
+    views[0].draw(whole, nothing, f"Samples near a shore, coloured\nby the mean of their {_BOX}° box")
+    title = "Where it differs most near a shore" if largest else "Nothing differs near a shore"
+    views[1].draw(detail, nothing, title)
     colours = Normalize(-span, span)
     _dots(whole, places, _box_means(places, values), colours, size=5)
     dots = _dots(detail, places, values, colours, size=24)
@@ -62,9 +63,12 @@ def difference_map(name: str, differences: Differences) -> Figure:
     label = "Ours less NASA's" + (f" ({differences.units})" if units else "")
     figure.colorbar(dots, ax=[whole, detail], label=label, extend="both", shrink=0.85, aspect=30)
     summary = differences.summary()
+    away = summary["away_from_shore"]
+    not_drawn = f"\n{away['count']:,} away from shores, not drawn: RMS {away['rms'] or 0:.3f}{units}"
     figure.suptitle(
         f"{name}\n{len(values):,} samples near a shore: "
         f"median {summary['median']:+.3f}{units}, RMS {summary['rms']:.3f}{units}"
+        + (not_drawn if away["count"] else "")
     )
     return figure
 

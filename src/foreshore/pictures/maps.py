@@ -18,10 +18,10 @@ _BACKGROUND = ListedColormap(["white", "0.82"])  # water, land
 
 
 class View:
-    """A part of the globe: in latitude and longitude, or on a polar grid's own plane."""
+    """A map's frame and coastline: in latitude and longitude, or on a polar grid's own plane."""
 
     def __init__(self, grid: Grid, row: Ints, column: Ints, region: Region | None = None) -> None:
-        """Without a region, it frames the given cells."""
+        """Frame `region` or, without one, the cells at `row` and `column`."""
         self._grid = grid
         self._polar = bool(grid.pole) and region is None
         if self._polar:
@@ -46,11 +46,13 @@ class View:
         self._land: Bools = load_mask().surface(self._lat, self._lon) == LAND
 
     def sample(self, raster: Floats) -> Floats:
+        """Return a grid's raster at each pixel of the map, with NaN off the grid."""
         row, column = (np.floor(index).astype(int) for index in self._grid.locate(self._lat, self._lon))
         inside = (row >= 0) & (row < self._grid.rows) & (column >= 0) & (column < self._grid.columns)
         return np.where(inside, raster[row * inside, column * inside], np.nan)
 
     def draw(self, axes: Axes, raster: Floats, title: str, **colours: Any) -> AxesImage:
+        """Draw a raster over grey land, under the coastline. `colours` are passed to `imshow`."""
         placing: dict[str, Any] = {"extent": self._extent, "origin": "lower", "interpolation": "nearest"}
         axes.imshow(self._land, cmap=_BACKGROUND, vmin=0, vmax=1, **placing)
         image = axes.imshow(self.sample(raster), aspect=self._stretch, **placing, **colours)
@@ -77,13 +79,15 @@ class View:
 
 
 class Scale(NamedTuple):
+    """A Matplotlib colour map, and the values at its two ends."""
+
     cmap: str
     vmin: float
     vmax: float
 
 
 def _around(lat: Floats, lon: Floats) -> Region:
-    """The narrowest frame, which leaves out the widest gap in longitude."""
+    """Return the narrowest frame around places, which leaves out their widest gap in longitude."""
     degrees = np.unique(np.floor(lon))
     gaps = np.diff(degrees, append=degrees[0] + 360)
     west = degrees[(gaps.argmax() + 1) % len(degrees)] - 1

@@ -17,7 +17,7 @@ from foreshore.pictures.maps import Scale, View
 
 
 def field_map(source: MapFile, name: str | None, region: Region | None, p: str = "h") -> Figure:
-    """By default, the file's main field."""
+    """Draw a map of one field. With no name, draw the file's main corrected field, in polarization `p`."""
     if name is None:
         field, rasters = _before_and_after(source, p)
         title, raster = rasters.popitem()
@@ -27,11 +27,15 @@ def field_map(source: MapFile, name: str | None, region: Region | None, p: str =
 
 
 def before_and_after(source: MapFile, region: Region | None, p: str = "h") -> Figure:
+    """Draw maps of a file's main field without and with the coastal correction, on one colour scale."""
     return _maps(source, *_before_and_after(source, p), region)
 
 
 def against_water_fraction(source: MapFile, region: Region | None, p: str = "h") -> Figure:
-    """Figure 9 of Chaubell et al. 2019. A good correction leaves no slope, which takes no truth to see."""
+    """Plot coastal cells against their water fraction, as in figure 9 of Chaubell et al. 2019.
+
+    A good correction leaves no slope, so it can be judged without any truth.
+    """
     field, rasters = _before_and_after(source, p)
     is_product = "cell_row" in source.fields
     fraction = (
@@ -68,6 +72,7 @@ def against_water_fraction(source: MapFile, region: Region | None, p: str = "h")
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that the path's suffix names."""
     kind = path.suffix.removeprefix(".").lower()
     image = io.BytesIO()
     if kind not in ("png", "pdf", "svg", "jpg"):
@@ -78,6 +83,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def _before_and_after(source: MapFile, p: str) -> tuple[Field, dict[str, Floats]]:
+    """Return a file's main field, and its rasters by title: uncorrected first, and best corrected last."""
     if "cell_row" not in source.fields:
         evening_only = "soil_moisture_pm" in source.fields and np.isnan(source.raster("soil_moisture")).all()
         side = "_pm" if evening_only else ""
@@ -101,12 +107,14 @@ def _before_and_after(source: MapFile, p: str) -> tuple[Field, dict[str, Floats]
 
 
 def _mean_of_looks(source: MapFile, name: str) -> Floats:
+    """Return the raster of a field's mean over the fore and aft looks."""
     fore, aft = (source.raster(f"{name}_{look}") for look in LOOKS)
     mean: Floats = (np.fmin(fore, aft) + np.fmax(fore, aft)) / 2  # or the one look that there is
     return mean
 
 
 def _maps(source: MapFile, field: Field, rasters: Mapping[str, Floats], region: Region | None) -> Figure:
+    """Draw rasters of one field as maps with a shared colour bar. Raises InputError if all are empty."""
     row, column = np.nonzero(np.any([np.isfinite(raster) for raster in rasters.values()], axis=0))
     view = View(source.grid, row, column, region) if len(row) else None
     shown = np.array([view.sample(raster) for raster in rasters.values()] if view else [])
@@ -127,6 +135,7 @@ def _maps(source: MapFile, field: Field, rasters: Mapping[str, Floats], region: 
 
 
 def _scale(field: Field, shown: Floats) -> Scale:
+    """Choose a field's colours, and a range that leaves out the 0.5% of floats at each extreme."""
     low, high = np.nanpercentile(shown, [0.5, 99.5] if field.dtype[1] == "f" else [0, 100]).tolist()
     return Scale(
         "YlGnBu" if "moisture" in field.name else "turbo" if field.units == "K" else "viridis", low, high
@@ -134,6 +143,7 @@ def _scale(field: Field, shown: Floats) -> Scale:
 
 
 def _label(field: Field) -> str:
+    """Return a short label for a field's axis or colour bar, with its units."""
     return (
         field.name
         if field.units == "1"
@@ -142,6 +152,7 @@ def _label(field: Field) -> str:
 
 
 def _figure(source: MapFile, size: tuple[float, float]) -> Figure:
+    """Start a figure of a size in inches, titled with the file's name."""
     figure = Figure(figsize=size, layout="compressed")
     figure.suptitle(printable(source.path.name), fontsize="medium", parse_math=False)
     return figure

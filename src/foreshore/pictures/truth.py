@@ -14,7 +14,7 @@ from foreshore.pictures.maps import Scale, View
 
 
 class Comparison(NamedTuple):
-    """Cells of the global grid."""
+    """The truth and several named estimates of it, on a region's cells of the global grid."""
 
     region: Region
     row: Ints
@@ -25,18 +25,19 @@ class Comparison(NamedTuple):
     estimates: Mapping[str, Floats]
 
     def errors(self) -> dict[str, Floats]:
-        """Of the scored cells where every estimate has a value; NaN elsewhere."""
+        """Return each estimate less the truth, at scored cells where all have a value; NaN elsewhere."""
         usable = self.scored & np.isfinite([self.truth, *self.estimates.values()]).all(axis=0)
         return {
             title: np.where(usable, values - self.truth, np.nan) for title, values in self.estimates.items()
         }
 
     def coastal_rms(self) -> dict[str, float]:
+        """Return each estimate's RMS error over the cells with more than 5% water."""
         return {title: _rms(errors[self.fraction > 0.05]) for title, errors in self.errors().items()}
 
 
 def beside_truth(cells: Comparison, title: str, units: str, scale: Scale, error_range: float) -> Figure:
-    """Each estimate over its error, and the errors by water fraction."""
+    """Draw maps of the truth and each estimate, with the errors beneath: mapped, and by water fraction."""
     view = View(GLOBAL, cells.row, cells.column, cells.region)
     count = len(cells.estimates) + 1
 
@@ -61,6 +62,7 @@ def beside_truth(cells: Comparison, title: str, units: str, scale: Scale, error_
 
 
 def _by_fraction(axes: Axes, cells: Comparison, units: str) -> None:
+    """Plot each estimate's RMS error in tenths of water fraction."""
     for title, errors in cells.errors().items():
         bins = [errors[cells.fraction // 0.1 == tenth] for tenth in range(10)]
         axes.semilogy(np.arange(0.05, 1, 0.1), list(map(_rms, bins)), "o-", label=title)
@@ -72,4 +74,5 @@ def _by_fraction(axes: Axes, cells: Comparison, units: str) -> None:
 
 
 def _rms(errors: Floats) -> float:
+    """Return the RMS of the finite errors, or NaN if there are fewer than five."""
     return float(np.sqrt(np.nanmean(errors**2))) if np.isfinite(errors).sum() >= 5 else np.nan

@@ -41,7 +41,10 @@ _FIELDS = SOIL_FIELDS | {"opacity": SOIL_FIELDS["vegetation_opacity_option2"]}
 
 
 class Ancillary:
-    """Without a file, or where the file has no value, the land-cover defaults stand in."""
+    """Looks up soil and vegetation parameters in a file made by `foreshore soil ancillary`.
+
+    Without a file, or where the file has no value, the land-cover defaults stand in.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self.path = path
@@ -50,11 +53,14 @@ class Ancillary:
                 version = hdf5_read.attribute(file, "Metadata/SoilAncillary", "formatVersion")
                 if version is None or int(version) > _VERSION:
                     raise hdf5_read.ContentError(
-                        "it was not made by `foreshore soil ancillary` of this release"
+                        "it was not made by `foreshore soil ancillary` of this version"
                     )
 
     def at(self, row: Ints, column: Ints, time: float) -> dict[str, Array]:
-        """For 9 km cells at a J2000 time. Vegetation is interpolated between the middles of months."""
+        """Return every parameter for 9 km cells at a J2000 time, with a flag that marks the defaults.
+
+        Vegetation is interpolated between the middles of months.
+        """
         fields = defaults_at(row, column)
         flag = np.zeros(len(row), np.uint16)
         date = datetime.fromtimestamp(to_unix(time), UTC)
@@ -75,6 +81,7 @@ class Ancillary:
         return fields | {"ancillary_flag": flag}
 
     def _read(self, name: str, row: Ints, column: Ints) -> Floats:
+        """Read one field at these cells, with NaN wherever the file has no value or there is no file."""
         if self.path and len(row):
             with hdf5_read.opened(self.path) as file:
                 if (dataset := hdf5_read.find(file, f"{_GROUP}/{name}")) is not None:
@@ -86,7 +93,10 @@ class Ancillary:
 def build_ancillary(
     sources: Iterable[Path], target: Path, refuse: Callable[[InputError], None]
 ) -> dict[str, int]:
-    """Average what the files hold, and give the number of cells that each field then has."""
+    """Average the parameters in NASA's files into `target`. Return the number of cells in each field.
+
+    Soil is averaged over all files, and vegetation month by month. Unusable files are passed to `refuse`.
+    """
     by_month: dict[int, list[Path]] = {}
     for path in sources:
         try:
@@ -112,6 +122,7 @@ def build_ancillary(
 
 
 def _month(source: MapFile) -> int:
+    """Return the month, 1 to 12, of one of NASA's soil moisture files: from its name, or else its cells."""
     if not {"albedo", "albedo_pm"} & set(source.fields):
         raise InputError(source.path, "it is not an L2 or L3 soil moisture file: it has no albedo")
     if match := re.search(r"_20\d\d(0[1-9]|1[0-2])[0-3]\d[T_]", source.path.name):
@@ -125,7 +136,10 @@ def _month(source: MapFile) -> int:
 def _means(
     paths: list[Path], names: dict[str, tuple[str, ...]], refuse: Callable[[InputError], None]
 ) -> dict[str, Floats]:
-    """A 36 km cell gives its value to the sixteen within it."""
+    """Average the valid values of each named field over the files, as rasters of the 9 km grid.
+
+    A 36 km cell gives its value to the sixteen within it.
+    """
     sums = {name: np.zeros((2, GLOBAL.rows, GLOBAL.columns), np.float32) for name in names}
     for path in paths:
         try:

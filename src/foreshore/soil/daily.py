@@ -24,7 +24,10 @@ _LOCAL_HOUR = {"D": 6, "A": 18}
 
 
 def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) -> Path:
-    """`day` is YYYYMMDD. An existing file is never replaced: the new one gets the next counter."""
+    """Write the maps of one day, given as YYYYMMDD, and return the path.
+
+    An existing file is never replaced: the new one gets the next counter.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with next_counter(folder, f"{_KIND}_{day}") as counter:
         path = folder / f"{_KIND}_{day}_{ALGORITHM_ID}_{counter:03d}.h5"
@@ -42,6 +45,7 @@ def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) ->
 def _composite(
     sources: list[MapFile], direction: str, names: list[str]
 ) -> Iterator[tuple[str, Field, Array]]:
+    """Yield the group, field and global raster of each named field, from the passes of one direction."""
     row, column, picks = _choose(sources, _LOCAL_HOUR[direction]) if sources else np.zeros((3, 0), int)
     for name in names:
         field = SOIL_FIELDS[name]
@@ -54,7 +58,10 @@ def _composite(
 
 
 def _choose(sources: list[MapFile], hour: int) -> Ints:
-    """Where passes overlap, one with a retrieval wins, then the nearest to the hour in local solar time."""
+    """Choose one pass for each cell. Return its row, its column and its index among all sources' cells.
+
+    Where passes overlap, one with a retrieval wins, then the nearest to `hour` in local solar time.
+    """
     row, column, lon, time, moisture = (
         np.concatenate([source.numbers(name) for source in sources])
         for name in ("EASE_row_index", "EASE_column_index", "longitude", "tb_time_seconds", "soil_moisture")

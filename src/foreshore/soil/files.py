@@ -25,6 +25,7 @@ _NAME = re.compile(r"SMAP_L\w+?_(\d{5})_([AD])_\d{8}T\d{6}_[A-Z]\d{5}_(\d{3,})\.
 
 
 def open_l2(path: Path) -> MapFile:
+    """Open a half-orbit soil moisture file that foreshore wrote, or raise InputError."""
     source = MapFile(path)
     if source.grid != GLOBAL or not {"soil_moisture_uncorrected", "EASE_row_index"} <= set(source.fields):
         raise InputError(path, "it is not a soil moisture file of `foreshore soil retrieve` or `soil serve`")
@@ -38,6 +39,7 @@ def write_retrieval(
     weather: Weather,
     lineage: Mapping[str, Any],
 ) -> Path:
+    """Write a half-orbit's retrieval, recording the weather files that it used, and return the path."""
     return write_l2(
         folder,
         half_orbit,
@@ -53,7 +55,7 @@ def write_l2(
     lineage: Mapping[str, Any],
     kind: str = SOIL,
 ) -> Path:
-    """Under the half-orbit's next counter."""
+    """Write cells as an L2 file in `folder`, under the half-orbit's next counter, and return the path."""
     folder.mkdir(parents=True, exist_ok=True)
     times = cells["tb_time_seconds"]
     first, last = (float(np.nanmin(times)), float(np.nanmax(times))) if len(times) else (0.0, 0.0)
@@ -75,7 +77,10 @@ def write_l2(
 def newest_files(
     paths: Iterable[Path], start: str, refuse: Callable[[InputError], None]
 ) -> dict[HalfOrbit, Path]:
-    """Each half-orbit's highest counter, in time order. Folders give the files whose names `start` so."""
+    """Find each half-orbit's file with the highest counter, in time order.
+
+    A folder is searched for files whose names begin with `start`.
+    """
     found = []
     for path in expand(
         paths, lambda p: p.name.startswith(start) and p.suffix == ".h5", f"{start} file", refuse

@@ -35,11 +35,11 @@ Columns = dict[str, Array]  # under their L2 names, with NaN for fill
 
 
 class NoTemperatureError(ForeshoreError):
-    """Without a soil temperature nothing is retrieved."""
+    """GEOS-FP has no soil temperature for a half-orbit, so nothing can be retrieved."""
 
 
 def land_cells(tile: Tile) -> Columns:
-    """What a retrieval needs of a tile."""
+    """Take what a retrieval needs from a tile's land cells, with the two looks averaged."""
     land = tile.fields["cell_grid_surface_status"] == 0
 
     def numbers(name: str) -> Floats:
@@ -66,12 +66,17 @@ def land_cells(tile: Tile) -> Columns:
 
 @dataclass(frozen=True)
 class Retriever:
+    """Retrieves half-orbits, with one source of weather, one of soil parameters and one mask."""
+
     geos: GeosFolder
     ancillary: Ancillary
     mask: Mask
 
     def retrieve(self, tiles: Sequence[Columns], direction: str) -> tuple[Columns, Weather]:
-        """Every field of the L2 file, and the weather that was used. Raises NoTemperatureError."""
+        """Retrieve soil moisture for the `land_cells` of a half-orbit's tiles. `direction` is "A" or "D".
+
+        Returns every field of the L2 file, and the weather that was used. Raises NoTemperatureError.
+        """
         cells = {name: np.concatenate([tile[name] for tile in tiles]) for name in tiles[0]}
         row, column, time = cells["EASE_row_index"], cells["EASE_column_index"], cells["tb_time_seconds"]
         span = (time.min(), time.max()) if len(time) else (0.0, 0.0)
@@ -102,7 +107,7 @@ class Retriever:
 
 
 def retrieve_with(cells: Mapping[str, Array], algorithm: str, opacity: Floats, **tb: Any) -> SoilMoisture:
-    """With the parameters that the cells carry."""
+    """Call `retrieve_soil_moisture` with the soil and vegetation parameters that the cells carry."""
     own = "_option3" if algorithm == "dca" else ""
     names = {"temperature": "surface_temperature", "clay": "clay_fraction", "bulk_density": "bulk_density"}
     names |= {"albedo": f"albedo{own}", "roughness": f"roughness_coefficient{own}"}
@@ -112,6 +117,7 @@ def retrieve_with(cells: Mapping[str, Array], algorithm: str, opacity: Floats, *
 
 
 def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, Bools]:
+    """Return NASA's surface flag for each cell, and whether its conditions rule a retrieval out."""
     water, shore = cells["static_water_body_fraction"], cells["surface_water_fraction_mb_h"]
     amounts = (water, shore, cells["urban"], snow, cells["ice"], frozen, cells["vegetation_water_content"])
     flag, stopped = np.zeros(len(snow), np.uint16), np.zeros(len(snow), bool)
@@ -122,6 +128,7 @@ def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, B
 
 
 def _retrievals(cells: Columns, stopped: Bools) -> Columns:
+    """Run all three algorithms on the corrected TB, and the DCA on the uncorrected TB for comparison."""
     opacity = np.where(stopped, np.nan, cells["opacity"])
     fields = Columns()
     doubtful = (cells["surface_flag"] > 0) * np.uint16(RetrievalFlag.NOT_RECOMMENDED)

@@ -27,12 +27,27 @@ _RANGES = {
 
 @dataclass(frozen=True, eq=False)
 class SoilMoisture:
-    """Arrays of the inputs' shape. Where a retrieval was not attempted, the floats are NaN."""
+    """The result of `retrieve_soil_moisture`.
 
-    soil_moisture: Floats  # m³/m³
-    opacity: Floats  # slant; the DCA's own, or the input for an SCA
-    flag: Ints  # bit 0 not recommended, 1 not attempted, 2 failed: then the moisture is at a bound
-    error: Floats  # the standard error that TB's gives; NaN if that was not given
+    Each array has the inputs' broadcast shape. Where a retrieval was not attempted, the floats are NaN.
+
+    Attributes
+    ----------
+    soil_moisture : numpy.ndarray
+        Volumetric soil moisture in m³/m³, between 0.02 and the soil's porosity.
+    opacity : numpy.ndarray
+        The vegetation's opacity along the slant path: retrieved by "dca", and the input otherwise.
+    flag : numpy.ndarray
+        Bits, as uint16, with 0 for a good retrieval. Bit 0: not recommended. Bit 1: not attempted, which
+        sets all three. Bit 2: failed; if it was attempted, the moisture is at one of its bounds.
+    error : numpy.ndarray
+        The standard error in m³/m³ that follows from the errors of TB alone. NaN if those were not given.
+    """
+
+    soil_moisture: Floats
+    opacity: Floats
+    flag: Ints
+    error: Floats
 
 
 def retrieve_soil_moisture(
@@ -51,12 +66,51 @@ def retrieve_soil_moisture(
     tb_h_error: ArrayLike = np.nan,
     error_correlation: float = 0.0,
 ) -> SoilMoisture:
-    """Retrieve by "sca-v", "sca-h" or "dca", NASA's baseline. Arrays and numbers are broadcast together.
+    """Retrieve soil moisture from L-band brightness temperatures, by inverting the tau-omega model.
 
-    TB and `temperature` are in K, `clay` is a fraction, `bulk_density` is in g/cm³ and `incidence` in
-    degrees. `opacity` is along the slant path, and is the prior for "dca". An SCA needs only its own channel.
-    Where an input is NaN, masked, −9999 or impossible, the retrieval is not attempted.
-    `error_correlation` is that between the errors of V and H.
+    Arrays and numbers are broadcast together. Where an input that the retrieval needs is NaN, masked,
+    −9999 or outside the range given below, the retrieval is not attempted.
+
+    Parameters
+    ----------
+    algorithm : {"dca", "sca-v", "sca-h"}, default "dca"
+        The dual-channel algorithm, which is NASA's baseline and retrieves the opacity too, or the
+        single-channel algorithm in V or in H.
+    tb_v : array_like, optional
+        The land's V-polarized TB, from 1 to 400 K. "dca" and "sca-v" need it.
+    tb_h : array_like, optional
+        The land's H-polarized TB, from 1 to 400 K. "dca" and "sca-h" need it.
+    temperature : array_like
+        The effective temperature of soil and canopy, from 150 to 400 K.
+    opacity : array_like
+        The vegetation's opacity along the slant path, from 0 to 20. For "dca" it is the prior.
+    albedo : array_like
+        The vegetation's single-scattering albedo, from 0 to 0.99.
+    roughness : array_like
+        The soil's roughness coefficient h, from 0 to 5. It scales reflectivity by exp(−h·cos²(incidence)).
+    clay : array_like
+        The soil's clay fraction by mass, from 0 to 1.
+    bulk_density : array_like
+        The soil's bulk density, from 0.01 to 2.55 g/cm³. It sets the porosity, 1 − bulk_density / 2.65.
+    incidence : array_like, default 40
+        The angle of incidence, from 0 to 55 degrees.
+    tb_v_error : array_like, default NaN
+        The standard error of `tb_v`, in K. It affects only the result's `error`.
+    tb_h_error : array_like, default NaN
+        The standard error of `tb_h`, in K. It affects only the result's `error`.
+    error_correlation : float, default 0
+        The correlation between the errors of V and H, from −1 to 1.
+
+    Returns
+    -------
+    SoilMoisture
+        The moisture in m³/m³, with its opacity, quality flag and standard error.
+
+    Raises
+    ------
+    ValueError
+        If `algorithm` is unknown, a TB that it needs is not given, the shapes do not broadcast, or `clay`
+        looks like a percentage.
     """
     name = str(algorithm).lower()
     if name not in OPTIONS:
@@ -86,6 +140,7 @@ def retrieve_soil_moisture(
     found, porosity = _invert(name, {key: values[known] for key, values in inputs.items()})
 
     def spread(values: Floats) -> Floats:
+        """Put the retrieved values back in the inputs' shape, with NaN where none was attempted."""
         whole = np.full(np.shape(known), np.nan)
         whole[known] = values
         return whole
@@ -100,6 +155,7 @@ def retrieve_soil_moisture(
 
 
 def _invert(algorithm: str, given: dict[str, Floats]) -> tuple[Inverted, Floats]:
+    """Run an algorithm on 1-D inputs that are all valid. Return its result, and the soil's porosity."""
     porosity = 1 - given["bulk_density"] / _PARTICLE_DENSITY
     cosine = np.cos(np.radians(given["incidence"]))
     surface = [given[name] for name in ("temperature", "opacity", "albedo", "roughness")]

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from foreshore.stream.wire import Header, get
 
-# Tiles remembered: three weeks' worth. Forgetting one costs at most a repeat, which at-least-once allows.
+# How many tiles are remembered: three weeks' worth. At worst, a forgotten tile is delivered twice.
 _REMEMBERED = 16_384
 
 
 class TileKey(NamedTuple):
+    """What identifies a tile, whatever its revision."""
+
     orbit: int
     direction: str
     grid: str
@@ -18,13 +20,19 @@ class TileKey(NamedTuple):
 
 
 class _Listed(NamedTuple):
+    """A tile as the daemon lists it. The digest is a hash of its content."""
+
     key: TileKey
     revision: int
     digest: str
 
 
 class Backlog:
-    """Follows one stream from a sequence number on."""
+    """Tracks which tiles of one stream a subscriber still lacks, after a given sequence number.
+
+    The daemon numbers its products in sequence. `extend` adds them as they are listed, `note` records each
+    tile that the caller is given, and `wanted` names the first tile that is still missing.
+    """
 
     def __init__(self, stream: str, sequence: int, grids: Collection[str]) -> None:
         self.stream = stream
@@ -36,7 +44,7 @@ class Backlog:
         self._seen: OrderedDict[TileKey, tuple[int, str]] = OrderedDict()
 
     def note(self, key: TileKey, revision: int, digest: str) -> bool:
-        """Record a tile as handed over, if it is news, and say whether it was."""
+        """Record a tile as given to the caller. Return False if it, or a later revision, already was."""
         if not self._is_news(_Listed(key, revision, digest)):
             return False
         self._seen[key] = (revision, digest)
@@ -46,7 +54,7 @@ class Backlog:
         return True
 
     def extend(self, products: list[Header], through: int) -> None:
-        """Take in a listing, which is complete up to the sequence number `through`."""
+        """Add the products in a listing from the daemon, which is complete up to the number `through`."""
         parsed = [(get(product, "sequence", int), self._tiles_of(product)) for product in products]
         self._products.extend(
             product for product in [*parsed, (through, deque())] if product[0] > self.listed
@@ -54,7 +62,7 @@ class Backlog:
         self.listed = max(self.listed, through)
 
     def wanted(self) -> TileKey | None:
-        """The next tile to fetch. Products that lack nothing move `done` on."""
+        """Return the next tile to fetch, or None, and advance `done` past products that lack nothing."""
         while self._products:
             sequence, tiles = self._products[0]
             while tiles and not self._is_news(tiles[0]):
@@ -71,11 +79,13 @@ class Backlog:
             tiles.popleft()
 
     def _is_news(self, tile: _Listed) -> bool:
+        """Whether a tile is unseen, or differs from and is no older than the revision last seen."""
         revision, digest = self._seen.get(tile.key, (-1, ""))
         # A revision number can recur with other content if a crash undid the product that first bore it.
         return tile.revision > revision or (tile.revision == revision and tile.digest != digest)
 
     def _tiles_of(self, product: Header) -> deque[_Listed]:
+        """List a product's tiles that are on the wanted grids and were revised after our starting point."""
         half_orbit = get(product, "orbit", int), get(product, "direction", str)
         return deque(
             _Listed(

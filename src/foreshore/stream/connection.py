@@ -16,7 +16,11 @@ _RECONNECTING = 0.05  # s between tries while the daemon is away
 
 
 class Connection:
-    """Listens on the publish socket, and keeps one question at a time before the replay socket."""
+    """Listens to the daemon's publish socket, and sends requests to its replay socket.
+
+    One request, `question`, is open at a time. It is sent again, ever less often, until it is answered.
+    `keys` are the files of the server's public key and of the client's secret key.
+    """
 
     def __init__(
         self, publish: str, replay: str | None, topics: Iterable[str], keys: tuple[Path, Path] | None
@@ -37,13 +41,17 @@ class Connection:
             self._live.subscribe(topic)
 
     def ask(self, question: Header) -> None:
+        """Make this the open request. It is sent by the next `receive`."""
         self.question = question
         self._id += 1
         self._wait = _FIRST_WAIT
         self._due = 0.0
 
     def receive(self, seconds: float) -> tuple[Message, Header | None] | None:
-        """A message, with the question that it answers if it is no broadcast. None if nothing came."""
+        """Wait up to `seconds` for a message, and return None if no useful one came.
+
+        The message is paired with the request that it answers, or with None if it is a broadcast.
+        """
         if self.question is not None:
             self._send_question()
             seconds = min(seconds, self._due - time.monotonic())
@@ -63,6 +71,7 @@ class Connection:
         self._context.destroy(linger=0)
 
     def _send_question(self) -> None:
+        """Send the open request if it is due, and set when to send it again."""
         now = time.monotonic()
         if self._replay is None or self.question is None or now < self._due:
             return
@@ -76,6 +85,7 @@ class Connection:
             self._wait = _FIRST_WAIT
 
     def _connect(self, kind: int, address: str, keys: tuple[Path, Path] | None) -> "zmq.Socket[bytes]":
+        """Open one socket, with CURVE encryption if there are keys, and add it to the poller."""
         socket: zmq.Socket[bytes] = self._context.socket(kind)
         socket.rcvhwm = _QUEUED
         socket.maxmsgsize = MAX_FRAME

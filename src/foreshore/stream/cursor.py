@@ -12,11 +12,14 @@ _VERSION = 1
 
 
 class Cursor(NamedTuple):
+    """The identity of a daemon's stream, and how far along it a subscriber has got."""
+
     stream: str
     sequence: int  # every tile of the products up to this one has been dealt with
 
 
 def read_cursor(path: Path) -> Cursor | None:
+    """Read a cursor file. Return None if there is none, and raise InputError if it is unusable."""
     try:
         saved = parse_object(path.read_bytes())
         if get(saved, "version", int) > _VERSION:
@@ -29,5 +32,6 @@ def read_cursor(path: Path) -> Cursor | None:
 
 
 def write_cursor(path: Path, cursor: Cursor) -> None:
+    """Replace the cursor file in one step, so that a crash leaves the old place or the new."""
     path.parent.mkdir(parents=True, exist_ok=True)
     write_file(path, json.dumps({"version": _VERSION, **cursor._asdict()}).encode() + b"\n")

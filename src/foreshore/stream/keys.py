@@ -11,7 +11,7 @@ from foreshore.errors import InputError, describe
 
 
 def read_key(path: Path, kind: str) -> bytes:
-    """The "public" or the "secret" key in a certificate, as 40 characters."""
+    """Read the "public" or the "secret" key from a certificate file, as 40 characters."""
     try:
         text = path.read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:

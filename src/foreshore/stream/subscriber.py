@@ -1,4 +1,4 @@
-"""The stream's client."""
+"""The stream's client: `Subscriber`, which receives tiles and fetches those that it missed."""
 
 import logging
 import math
@@ -23,17 +23,41 @@ _PAUSE = 1.0  # s before asking again after a useless answer
 
 
 class Subscriber:
-    """Receives tiles from `foreshore serve`, for use on one thread.
+    """Receive tiles from `foreshore serve` as they are published.
 
     With a `replay` address it fetches whatever the live stream did not bring, so the newest revision of
     every tile arrives at least once. Without one it gets only what is published while it keeps up.
 
-    `start` is "earliest" (all that the daemon still has) or "latest" (what it publishes from now on).
-    A `cursor` file overrides it once written, and carries the subscriber's place across restarts. A tile
-    counts as dealt with when the next is asked for, or on leaving the `with` block without an exception.
+    Iterate over it, or call `receive`, on one thread. Use it in a `with` block, or call `close`. A tile
+    counts as dealt with when the next is asked for, or on leaving the block without an exception.
+    The daemon need not be running yet: the subscriber connects, and reconnects, by itself.
 
-    Data lost to the daemon's retention, and a reset of its state, are reported as StreamWarning.
-    If the daemon uses CURVE, give its public key file and this client's secret key file.
+    Parameters
+    ----------
+    publish : str, default "tcp://127.0.0.1:5570"
+        The ZeroMQ address of the daemon's publish socket.
+    replay : str, optional
+        The address of the daemon's replay socket. By default nothing that was missed is fetched.
+    grids : iterable of str, optional
+        The grids whose tiles are wanted, among "global", "north" and "south". By default, all three.
+    start : {"earliest", "latest"}, default "earliest"
+        Where to begin: with all that the daemon still has, or with what it publishes from now on.
+        It matters only with `replay`, and a `cursor` file overrides it once written.
+    cursor : str or path-like, optional
+        A file that carries the subscriber's place across restarts. It is created if missing, and needs
+        `replay`. By default the place is not saved.
+    server_key : str or path-like, optional
+        The daemon's public key file, if it uses CURVE encryption. It needs `client_key`.
+    client_key : str or path-like, optional
+        This client's secret key file, from `foreshore keygen`. It needs `server_key`.
+
+    Raises
+    ------
+    ValueError
+        If an address, a grid or `start` is not valid, if `cursor` comes without `replay`, or if only one
+        key is given.
+    InputError
+        If the cursor file or a key file cannot be used.
     """
 
     def __init__(
@@ -71,7 +95,34 @@ class Subscriber:
         self._connection = Connection(publish, replay, topics, keys)
 
     def receive(self, timeout: float | None = None) -> Tile | None:
-        """The next tile, or None if there is none within `timeout` seconds. None waits for ever."""
+        """Wait for the next tile, and count the one before it as dealt with.
+
+        A malformed message is logged and dropped.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            The longest wait, in seconds. By default it waits for ever.
+
+        Returns
+        -------
+        Tile or None
+            The next tile, or None if none came in time. A tile comes again when it is revised.
+
+        Raises
+        ------
+        ValueError
+            If the subscriber is closed.
+        ForeshoreError
+            If the daemon speaks a later version of the stream's format.
+        OSError
+            If the cursor file cannot be written.
+
+        Warns
+        -----
+        StreamWarning
+            If data was deleted by the daemon before it could be fetched, or the daemon's state was reset.
+        """
         if self._closed:
             raise ValueError("the subscriber is closed")
         deadline = math.inf if timeout is None else time.monotonic() + timeout
@@ -89,10 +140,19 @@ class Subscriber:
                 return None
 
     def close(self) -> None:
-        """Save the cursor, counting the last tile as dealt with, and disconnect."""
+        """Save the cursor, counting the last tile as dealt with, and disconnect.
+
+        Closing again does nothing.
+
+        Raises
+        ------
+        OSError
+            If the cursor file cannot be written. The subscriber is closed all the same.
+        """
         self.__exit__(None)
 
     def __iter__(self) -> Iterator[Tile]:
+        """Yield tiles as `receive` does, waiting for each, until the subscriber is closed."""
         while not self._closed and (tile := self.receive()):
             yield tile
 
@@ -100,6 +160,7 @@ class Subscriber:
         return self
 
     def __exit__(self, exception: object, *_: object) -> None:
+        """Disconnect. After an exception the last tile does not count as dealt with, so it comes again."""
         try:
             if exception is None and not self._closed:
                 self._settle()
@@ -119,6 +180,7 @@ class Subscriber:
         return wanted
 
     def _ask(self, wanted: TileKey | None) -> None:
+        """Request the wanted tile or, when it is due, the list of products, unless a request is open."""
         now = time.monotonic()
         if self._connection.question is not None or now < self._fetch_at:
             return
@@ -134,10 +196,11 @@ class Subscriber:
                 self._connection.ask({"op": "list", "after": self._backlog.listed if self._backlog else 0})
 
     def _handle(self, message: Message, question: Header | None) -> Tile | None:
+        """Act on a broadcast, or on the answer to `question`. Return the tile if it brought a new one."""
         stream = message.header["stream"]
         if self._backlog is None or stream != self._backlog.stream:
             if question is None and self._replays:
-                # Only the replay socket is believed: a broadcast may have queued for long.
+                # A broadcast may have queued for long, so ask the replay socket which stream is current.
                 self._list_at = 0.0
                 return None
             if self._backlog is not None:
@@ -161,6 +224,7 @@ class Subscriber:
         return None
 
     def _handle_answer(self, backlog: Backlog, answer: Message, question: Header) -> Tile | None:
+        """Act on an answer from the replay socket: a listing, a tile, or word that a tile is gone."""
         if question["op"] == "list":
             self._handle_listing(backlog, answer.header)
             return None
@@ -176,6 +240,7 @@ class Subscriber:
         return tile
 
     def _handle_listing(self, backlog: Backlog, listing: Header) -> None:
+        """Add a listing's products to the backlog, and warn of any that were deleted unseen."""
         latest, through, lost = (get(listing, key, int) for key in ("sequence", "through", "lost_through"))
         after = backlog.listed
         if latest < after:
@@ -193,11 +258,13 @@ class Subscriber:
             )
 
     def _unless_seen(self, backlog: Backlog, message: Message) -> Tile | None:
+        """Return the tile in a message, unless it is unwanted or the caller already has it."""
         tile, digest = parse_tile(message)
         key = TileKey(tile.orbit, tile.direction, tile.grid, tile.index)
         return tile if tile.grid in self._grids and backlog.note(key, tile.revision, digest) else None
 
     def _restart(self, stream: str) -> None:
+        """Follow a stream from its start, because the daemon's state was reset."""
         self._backlog = Backlog(stream, 0, self._grids)
         self._lost = 0
         self._list_at = 0.0 if self._replays else math.inf

@@ -26,21 +26,25 @@ class WireError(ForeshoreError):
 
 
 class SchemaError(ForeshoreError):
-    """A message follows a later format."""
+    """A message follows a later version of the format than this foreshore reads."""
 
 
 class Message(NamedTuple):
+    """One message of the stream. Only a tile has buffers: one for each field."""
+
     topic: str
     header: Header
     buffers: Sequence[Frame] = ()
 
 
 def encode(stream: str, message: Message) -> list[Frame]:
+    """Turn a message into ZeroMQ frames, adding the format's version and the stream's identity."""
     header = json.dumps({"schema": SCHEMA, "stream": stream, **message.header}, allow_nan=False)
     return [message.topic.encode(), header.encode(), *message.buffers]
 
 
 def decode(frames: Sequence[Frame]) -> Message:
+    """Turn ZeroMQ frames into a message. Raises WireError, or SchemaError for a later format."""
     if len(frames) < 2:
         raise WireError("a message needs a topic and a header")
     header = parse_object(frames[1])
@@ -51,6 +55,7 @@ def decode(frames: Sequence[Frame]) -> Message:
 
 
 def tile_message(tile: Tile, digest: str) -> Message:
+    """Build the message that carries a tile. Its buffers share the tile's memory."""
     header = {name: getattr(tile, name) for name in (*_IDENTITY, *_TIMES)}
     fields = [{"name": name, "dtype": a.dtype.str, "shape": a.shape} for name, a in tile.fields.items()]
     buffers = [a.reshape(-1).view(np.uint8).data for a in tile.fields.values()]
@@ -58,7 +63,7 @@ def tile_message(tile: Tile, digest: str) -> Message:
 
 
 def parse_tile(message: Message) -> tuple[Tile, str]:
-    """The tile and its digest, once the header has been checked against the buffers."""
+    """Return the tile in a message and its digest, having checked the header against the buffers."""
     header = message.header
     layouts = get(message.header, "fields", list)
     if len(layouts) != len(message.buffers):
@@ -74,6 +79,7 @@ def parse_tile(message: Message) -> tuple[Tile, str]:
 
 
 def parse_object(frame: Frame) -> Header:
+    """Parse a frame that must hold a JSON object, or raise WireError."""
     try:
         parsed = json.loads(bytes(frame))
     except (ValueError, RecursionError) as error:
@@ -84,7 +90,10 @@ def parse_object(frame: Frame) -> Header:
 
 
 def get(header: object, key: str, kind: type) -> Any:
-    """A member of a JSON object, checked for type. Numbers must be finite, and integers not negative."""
+    """Return a member of a JSON object, or raise WireError if it is missing or not of this type.
+
+    Numbers must be finite, and integers not negative.
+    """
     value: Any = header.get(key) if isinstance(header, Mapping) else None
     fits = type(value) is kind or (kind is float and type(value) is int)
     if not fits or (kind in (int, float) and not (0 if kind is int else -(2**53)) <= value < 2**53):
@@ -93,6 +102,7 @@ def get(header: object, key: str, kind: type) -> Any:
 
 
 def _parse_field(layout: object, buffer: Frame) -> tuple[str, Array]:
+    """Return a field's name and array, from its entry in the header and its buffer."""
     name, dtype, shape = get(layout, "name", str), get(layout, "dtype", str), get(layout, "shape", list)
     sized = len(shape) in (1, 2) and all(type(n) is int and 0 <= n < 2**31 for n in shape)
     if dtype not in _TYPES or not sized:

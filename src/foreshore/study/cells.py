@@ -16,7 +16,7 @@ from foreshore.study.regions import Overpass
 
 
 def gridded(granule: Path, region: Region, points: int = 6) -> tuple[Table, list[float]]:
-    """The global cells of a region that have both looks, with NaN for fill, and the pointing estimate."""
+    """Process a granule. Return the region's global cells, as `within` does, and the pointing offset (km)."""
     with tempfile.TemporaryDirectory() as folder:
         product = open_product(process(granule, folder, grids=["global"], points=points)[0])
         fields = within(region, dict(product["global"]))
@@ -25,6 +25,7 @@ def gridded(granule: Path, region: Region, points: int = 6) -> tuple[Table, list
 
 
 def within(region: Region, fields: Table) -> Table:
+    """Keep the cells of a region that have both looks, with NaN in place of fill."""
     wanted = region.holds(fields["cell_lat"], fields["cell_lon"])
     wanted &= (fields["cell_tb_v_fore"] != FILL) & (fields["cell_tb_v_aft"] != FILL)
     return {
@@ -33,7 +34,7 @@ def within(region: Region, fields: Table) -> Table:
 
 
 def compare(fields: Table, simulator: Simulator) -> Table:
-    """What each method makes of the cell's own surface, beside the truth. TB is (n, 2), for V and H."""
+    """Tabulate each method's TB for the cell's own surface, beside the truth. TB is (n, 2), for V and H."""
     is_water = fields["cell_grid_surface_status"] == 1
     place = fields["cell_lat"], fields["cell_lon"]
     truths = [simulator.truth(*place, fields[f"cell_tb_time_seconds_{look}"]) for look in LOOKS]
@@ -45,6 +46,7 @@ def compare(fields: Table, simulator: Simulator) -> Table:
         return np.stack([both(fields, f"{name}_{look}") for look in LOOKS])
 
     def own(table: Table, name: str) -> Array:
+        """Pick land's or water's field for each cell. `name` has * where the surface's name goes."""
         land, water = (both(table, name.replace("*", surface)) for surface in ("land", "water"))
         return np.where(is_water[:, None], water, land)
 
@@ -61,7 +63,7 @@ def compare(fields: Table, simulator: Simulator) -> Table:
 
 
 def run_scenario(simulator: Simulator, passes: Iterable[Overpass]) -> tuple[Table, Array]:
-    """`compare` over all passes, and each one's pointing estimate."""
+    """Simulate and process passes. Return `compare` of all their cells, and each one's pointing offset."""
     tables, pointing = [], []
     with tempfile.TemporaryDirectory() as folder:
         for each in passes:
@@ -72,4 +74,5 @@ def run_scenario(simulator: Simulator, passes: Iterable[Overpass]) -> tuple[Tabl
 
 
 def joined(tables: list[Table]) -> Table:
+    """Join tables that have the same columns, one after another."""
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

@@ -12,7 +12,7 @@ FRACTIONS = np.array([0, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1])
 
 
 def headline(cells: Table, pointing: Array) -> Row:
-    """Over the cells with 0.05 < f < 0.95."""
+    """Score both methods over the cells with a water fraction from 0.05 to 0.95, as one row."""
     fraction, is_water = cells["fraction"], cells["is_water"]
     coastal = (fraction > 0.05) & (fraction < 0.95)
     row = Row()
@@ -26,6 +26,7 @@ def headline(cells: Table, pointing: Array) -> Row:
 
 
 def by_fraction(cells: Table) -> Iterator[Row]:
+    """Yield both methods' scores in each bin of water fraction, for land cells and then water cells."""
     for side, members in (("land", ~cells["is_water"]), ("water", cells["is_water"])):
         for bounds, in_bin in bins(cells["fraction"], FRACTIONS, members):
             if (in_bin & _comparable(cells)).any():
@@ -33,7 +34,10 @@ def by_fraction(cells: Table) -> Iterator[Row]:
 
 
 def _comparable(cells: Table) -> Bools:
-    """Flagged cells are left out, which favours the single-pixel method: it passes interference on."""
+    """Mark the unflagged cells where both methods and the truth have a value.
+
+    Leaving flagged cells out favours the single-pixel method, which passes interference on.
+    """
     both: Bools = (
         np.isfinite(cells["single"] + cells["multi"] + cells["truth"]).all(axis=1) & ~cells["flagged"]
     )
@@ -41,7 +45,10 @@ def _comparable(cells: Table) -> Bools:
 
 
 def _score(cells: Table, members: Bools) -> Row:
-    """RMS errors where both methods have a value, and the calibration wherever the multi-pixel one has."""
+    """Compute RMS errors (K) where both methods have a value, and the share of errors within 2σ.
+
+    That share is over every cell where the multi-pixel method has a value.
+    """
     same = members & _comparable(cells)
     row: Row = {m: rms((cells[m] - cells["truth"])[same]) for m in ("uncorrected", "single", "multi")}
     sigmas = (abs(cells["multi"] - cells["truth"]) / cells["sigma"])[members]

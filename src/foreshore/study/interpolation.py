@@ -27,7 +27,7 @@ _PATCHES = {"inland": (18.3, -89.8), "coast": (19.6, -87.7)}  # both under the p
 
 
 def approximation_errors(seed: int, side: int = 20) -> Iterator[Row]:
-    """The ATBD's Table 1: fore-look TB with the fast weights, less TB with the exact ones."""
+    """Reproduce the ATBD's Table 1: fore-look TB with the fast weights, less TB with the exact ones."""
     simulator = Simulator(Scene(seed))
     with tempfile.TemporaryDirectory() as folder:
         granule = read_granule(overpass(REGIONS[2]).write(simulator, Path(folder)))
@@ -49,7 +49,10 @@ def approximation_errors(seed: int, side: int = 20) -> Iterator[Row]:
 
 
 def more_points(passes: Iterable[Overpass], seed: int, counts: Iterable[int] = POINTS) -> Iterator[Row]:
-    """Fore-look TB of coastal cells against what a noiseless beam aimed at them would have measured."""
+    """Yield the error and noise (K) of coastal cells' fore-look TB, for each count of footprints used.
+
+    The truth is what a noiseless beam aimed at the cell would have measured.
+    """
     simulator = Simulator(Scene(seed))
     counts = list(counts)
     tables = []

@@ -30,7 +30,10 @@ _LAND_FRACTIONS = np.array([0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5]
 
 
 def resampled(simulator: Simulator, passes: Iterable[Overpass], footprint: int) -> tuple[Table, float]:
-    """Both looks of each region's cells with the truth, and the mean fit quality of the first step."""
+    """Make the ocean product of simulated passes.
+
+    Returns both looks of each region's cells beside the truth, and the along-scan step's mean fit quality.
+    """
     tables = []
     fits = []
     resources = Resources(Options())
@@ -49,7 +52,7 @@ def resampled(simulator: Simulator, passes: Iterable[Overpass], footprint: int) 
 
 
 def along_scan_fit(footprints: Footprints, pattern: Pattern) -> float:
-    """The median of ∫|resampled − target| / ∫target, for main lobes drawn on the ground."""
+    """Measure the along-scan step's fit: the median of ∫|resampled − target| / ∫target for main lobes."""
     seen = resample_along_scan(footprints)
     steps = np.arange(-80.0, 81, 8)
     a, b = (offsets.reshape(-1, 1, 1) for offsets in np.meshgrid(steps, steps))
@@ -66,12 +69,16 @@ def along_scan_fit(footprints: Footprints, pattern: Pattern) -> float:
 
 
 def by_azimuth(cells: Table) -> Iterator[Row]:
+    """Yield the mean of each of MEASURES in bins of 10° of scan angle."""
     for bounds, members in bins(cells["scan_angle"], np.arange(0.0, 361, 10), cells["row"] >= 0):
         yield bounds | {name: cells[name][members].mean() for name in MEASURES}
 
 
 def by_land_fraction(cells: Table, edges: np.ndarray = _LAND_FRACTIONS) -> Iterator[Row]:
-    """TB less that of the water in the 3 dB footprint, with V and H pooled."""
+    """Yield TB's error (K) in bins of land fraction, before and after correction, with V and H pooled.
+
+    The truth is the TB of the water in the 3 dB footprint.
+    """
     usable = np.isfinite(cells["tb_v_land_corrected"] + cells["true_v"])
     for name, suffix in (("before", ""), ("after", "_land_corrected")):
         errors = np.array([cells[f"tb_{p}{suffix}"] - cells[f"true_{p}"] for p in POLARIZATIONS])

@@ -28,6 +28,7 @@ def method_name(threshold: float, box: int) -> str:
 
 
 def run(passes: Iterable[Overpass], seed: int) -> Iterator[Row]:
+    """Yield each method's error (K) by side, polarization, and bin of distance to shore or water fraction."""
     simulator = Simulator(Scene(seed, vegetation=0), noise=0)
     errors = joined([_errors(simulator, each) for each in passes])
     is_water = errors.pop("is_water")
@@ -42,7 +43,7 @@ def run(passes: Iterable[Overpass], seed: int) -> Iterator[Row]:
 
 
 def _errors(simulator: Simulator, overpass: Overpass) -> Table:
-    """Each method's TB less the 3 dB truth, (n, 2), for the footprints in the region."""
+    """Tabulate each method's TB less the 3 dB truth, as (n, 2), for the footprints in the region."""
     slots = simulator.footprints(overpass.revolutions)
     table = {name: values[np.isfinite(slots["tb_v"])] for name, values in slots.items()}
     tb, fraction, land, water = (
@@ -69,7 +70,10 @@ def _errors(simulator: Simulator, overpass: Overpass) -> Table:
 
 
 def _pure(samples: Samples, water: bool, threshold: float, box: float) -> Reference:
-    """The mean of nearly pure footprints in a box, or else of all those of the pass, as in the paper."""
+    """Build the paper's estimate of water's or land's TB: the mean of nearly pure footprints in a box.
+
+    `box` is in degrees. Where it holds none, the mean of all those in the pass stands in.
+    """
     share = samples.water_fraction[0] if water else 1 - samples.water_fraction[0]
     pure = (share > threshold) & (samples.is_water == water) & ~samples.icy[0]
     boxes = Boxes(samples.lat[pure], samples.lon[pure], samples.tb[:, pure])
@@ -83,7 +87,10 @@ def _pure(samples: Samples, water: bool, threshold: float, box: float) -> Refere
 
 
 def distance_to_shore(mask: Mask, lat: Floats, lon: Floats) -> Floats:
-    """In km, by ever wider rings of the mask, to the nearest half; infinite beyond 30."""
+    """Return the km from each place to the other surface, within half a km; infinite beyond 30.
+
+    It samples the mask on ever wider rings.
+    """
     distance = np.full(len(lat), np.inf)
     is_land = mask.surface(lat, lon) == LAND
     share = mask.water_share(lat, lon, 31.0)

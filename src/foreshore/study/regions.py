@@ -38,11 +38,14 @@ _MARGIN = 22  # revolutions: a look reaches 74 s ahead or behind
 
 
 class Overpass(NamedTuple):
+    """The revolutions of one half-orbit that cover a region."""
+
     region: Region
     half_orbit: HalfOrbit
     revolutions: Ints
 
     def write(self, simulator: Simulator, folder: Path) -> Path:
+        """Simulate the pass, write it as a granule in `folder`, and return the path."""
         table = simulator.footprints(self.revolutions)
         path = folder / granule_name(self.half_orbit, Rank(stamp=to_stamp(self.revolutions[0] * TURN)))
         write_granule(path, self.half_orbit, self.revolutions, table)
@@ -50,7 +53,7 @@ class Overpass(NamedTuple):
 
 
 def overpass(region: Region) -> Overpass:
-    """The half-orbit that flies most nearly over a region's middle."""
+    """Find the pass that flies most nearly over a region's middle."""
 
     def distances(half_orbit: HalfOrbit, lat: float) -> Ints:
         place = to_cartesian(np.array(lat), np.array((region.west + region.east) / 2))

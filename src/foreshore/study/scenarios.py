@@ -16,7 +16,7 @@ from foreshore.simulation.simulator import Misjudgements, Simulator
 
 @dataclass(frozen=True)
 class _RainFront(Scene):
-    """Soaked and dry bands 400 km wide, with no transition between them."""
+    """A scene of soaked and dry bands 400 km wide, with no transition between them."""
 
     def moisture(self, points: Floats) -> Floats:
         soaked = (points[:, 0] + 0.7 * points[:, 1] + 0.5 * points[:, 2]) % 1050 < 525
@@ -25,7 +25,7 @@ class _RainFront(Scene):
 
 @dataclass(frozen=True)
 class _WetStrip(Scene):
-    """Marsh for about 8 km inland of every shore."""
+    """A scene with marsh for about 8 km inland of every shore."""
 
     def moisture(self, points: Floats) -> Floats:
         lat, lon = to_geodetic(points)

@@ -16,7 +16,10 @@ VEGETATION = {"light": 0.1, "moderate": 0.25, "dense": 0.5}  # slant opacity
 
 
 def gain(seed: int, vegetation: float, overpasses: int = 12) -> Iterator[Row]:
-    """Errors in m³/m³ on 9 km cells, by SCA-V with the scene's own vegetation."""
+    """Yield the soil moisture errors (m³/m³) of 9 km cells, from the 36 km TB and from the sharpened TB.
+
+    Both are retrieved by SCA-V, with the scene's own vegetation.
+    """
     sightings = [sight(seed, i, vegetation=vegetation) for i in range(overpasses)]
     passes = []
     for seen in sightings:
@@ -36,5 +39,6 @@ def gain(seed: int, vegetation: float, overpasses: int = 12) -> Iterator[Row]:
 
 
 def _to_9_km(raster: Floats) -> Floats:
+    """Average a 3 km raster onto 9 km cells, as a flat array."""
     means: Floats = raster.reshape(len(raster) // 3, 3, -1, 3).mean(axis=(1, 3)).ravel()
     return means

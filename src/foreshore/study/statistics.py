@@ -12,6 +12,7 @@ _FEWEST = 20  # samples in a bin that is reported
 
 
 def summary(errors: Floats) -> Row:
+    """Return the count, mean, standard deviation and RMS of the finite errors."""
     errors = errors[np.isfinite(errors)]
     return {"n": errors.size, "mean": errors.mean(), "std": errors.std(), "rms": rms(errors)}
 
@@ -21,7 +22,10 @@ def rms(errors: Floats) -> float:
 
 
 def bins(values: Floats, edges: Floats, among: Bools) -> Iterator[tuple[Row, Bools]]:
-    """Each well-filled bin's bounds and members. The outer edges belong to their bins."""
+    """Yield the bounds and members of each well-filled bin, counting only the samples marked in `among`.
+
+    The outer edges belong to their bins.
+    """
     which = np.digitize(values, edges[1:-1])
     for i in range(len(edges) - 1):
         members = among & (which == i) & (values >= edges[0]) & (values <= edges[-1])

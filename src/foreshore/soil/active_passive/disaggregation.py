@@ -21,7 +21,7 @@ _LEAST_TEXTURE = 0.05  # dB: that of σxpol within a cell
 
 
 class Overpass(NamedTuple):
-    """Land cells of the 9 km grid, with NaN for what they lack."""
+    """One overpass's V-polarized TB (K) and radar power on 9 km land cells, with NaN where missing."""
 
     row: Ints
     column: Ints
@@ -39,7 +39,7 @@ class Coarse(NamedTuple):
 
 
 def on_cells(backscatter: Backscatter, row: Ints, column: Ints) -> Floats:
-    """The mean power in 9 km cells, as `Overpass` has it."""
+    """Average 3 km backscatter power onto 9 km cells, as (3, n) in the order of CHANNELS."""
     power = np.full((len(CHANNELS), len(row)), np.nan)
     for i, channel in enumerate(CHANNELS):
         if channel in backscatter:
@@ -50,14 +50,17 @@ def on_cells(backscatter: Backscatter, row: Ints, column: Ints) -> Floats:
 
 
 def coarsen(overpass: Overpass) -> tuple[Coarse, Ints]:
-    """The 36 km cells, and which of them each 9 km cell is in."""
+    """Average an overpass onto 36 km cells. Also return which of them each 9 km cell lies in."""
     cells, within = np.unique(overpass.row // 4 * GLOBAL.columns + overpass.column // 4, return_inverse=True)
     vv, xpol = (_decibels(_means(within, overpass.power[i])) for i in (0, 2))
     return Coarse(cells, _means(within, overpass.tb), vv, xpol), within
 
 
 def sharpen(overpass: Overpass, window: Sequence[Coarse]) -> dict[str, Array]:
-    """`window` holds the overpasses from which β is fitted, this one among them."""
+    """Compute an overpass's 9 km TB by the module's equation, with its β, Γ, flag and radar fields.
+
+    `window` holds the overpasses from which β is fitted, this one among them.
+    """
     coarse, within = coarsen(overpass)
     history = np.concatenate(
         [[_look_up(past.cell, values, coarse.cell) for values in (past.vv, past.tb)] for past in window],
@@ -104,18 +107,19 @@ def _decibels(power: Floats) -> Floats:
 
 
 def _look_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
-    """`keys` ascend."""
+    """Return the value of each wanted key, or NaN if it is absent. `keys` must be in rising order."""
     at = np.searchsorted(keys, wanted)
     return np.where(np.append(keys, -1)[at] == wanted, np.append(values, np.nan)[at], np.nan)
 
 
 def _means(group: Ints, values: Floats) -> Floats:
+    """Average the finite values in each numbered group. A group with none gets NaN."""
     count = np.bincount(group, np.isfinite(values))
     return np.bincount(group, np.nan_to_num(values)) / np.where(count > 0, count, np.nan)
 
 
 def _regress(group: Ints, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """In each group: the slope of y on x, the number of pairs, and the standard deviation of x."""
+    """Fit y to x in each group. Return the slopes, the numbers of pairs and the standard deviations of x."""
     x, y = (np.where(np.isfinite(x + y), values, np.nan) for values in (x, y))
     x, y = x - _means(group, x)[group], y - _means(group, y)[group]
     variance = _means(group, x * x)

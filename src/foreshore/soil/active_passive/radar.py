@@ -24,12 +24,15 @@ Backscatter = dict[str, tuple[Ints, Floats]]  # per channel: flat indices of 3 k
 
 
 class Scene(NamedTuple):
+    """Where to find the backscatter of one moment."""
+
     path: Path
     layer: int | None  # along a netCDF's time axis
     time: float  # J2000 s
 
 
 def scenes_in(path: Path) -> list[Scene]:
+    """List the scenes in a radar file: one for a SMAP granule, and one per time step for a netCDF file."""
     with hdf5_read.opened(path) as file:
         if hdf5_read.find(file, _SWATH) is not None:
             if not (stamp := re.search(r"\d{8}T\d{6}", path.name)):
@@ -53,17 +56,22 @@ def scenes_in(path: Path) -> list[Scene]:
 
 
 def read_backscatter(scene: Scene) -> Backscatter:
+    """Read a scene's power in each channel, on the 3 km grid."""
     with hdf5_read.opened(scene.path) as file:
         return _from_swath(file) if _SWATH in file else _from_grid(file, scene.layer)
 
 
 def mean_by(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """Return the distinct keys in rising order, and the mean of the values that have each."""
     distinct, which = np.unique(keys, return_inverse=True)
     return distinct, np.bincount(which, values) / np.bincount(which)
 
 
 def _from_swath(file: h5py.File) -> Backscatter:
-    """Noise has been subtracted, so negative powers are measurements, and stay in the mean."""
+    """Average the good fore and aft samples of an L1C_S0_HiRes granule onto 3 km cells.
+
+    Noise has been subtracted, so negative powers are measurements, and stay in the mean.
+    """
 
     def read(name: str) -> Array:
         if (dataset := hdf5_read.find_numbers(file, f"{_SWATH}/{name}", _MAX_CELLS)) is None:
@@ -84,6 +92,7 @@ def _from_swath(file: h5py.File) -> Backscatter:
 
 
 def _from_grid(file: h5py.File, layer: int | None) -> Backscatter:
+    """Read one time step of a netCDF file that is already on the 3 km grid, converting dB to power."""
     if any(hdf5_read.find_numbers(file, axis, FINE.columns) is None for axis in "xy"):
         raise ContentError("it lacks the coordinates x and y")
     row = (FINE.y(np.array(0)) - file["y"][()]) / FINE.size
@@ -107,5 +116,6 @@ def _from_grid(file: h5py.File, layer: int | None) -> Backscatter:
 
 
 def _variable(file: h5py.File, channel: str) -> Any:
+    """Find a channel's variable under any of its names, or return None."""
     found = (hdf5_read.find_numbers(file, f"sigma0_{name}", _MAX_VALUES) for name in CHANNELS[channel])
     return next((dataset for dataset in found if dataset is not None), None)

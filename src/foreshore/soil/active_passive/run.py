@@ -33,7 +33,11 @@ def disaggregate(
     within: float,
     refuse: Callable[[InputError], None],
 ) -> Iterator[Path]:
-    """β comes from the `window` seconds around each overpass, morning and evening apart."""
+    """Sharpen each soil moisture file with its radar scene, and yield the paths written in `output`.
+
+    A scene must lie `within` so many seconds of its overpass. β comes from the `window` seconds around each
+    overpass, morning and evening apart. Unusable files are passed to `refuse`.
+    """
     seen: dict[HalfOrbit, tuple[Scene, Coarse]] = {}
     with tempfile.TemporaryDirectory() as scratch:
         for half_orbit, path in files.items():
@@ -64,7 +68,10 @@ def disaggregate(
 
 
 def _scene_for(source: MapFile, scenes: Sequence[Scene], within: float) -> Scene:
-    """The nearest in time. A SMAP radar granule is stamped with the start of its half-orbit."""
+    """Choose a file's radar scene: one named for the same half-orbit, or else the nearest in time.
+
+    A SMAP radar granule is stamped with the start of its half-orbit.
+    """
     times = source.numbers("tb_time_seconds")
     middle = (times.min() + times.max()) / 2 if len(times) else np.inf
     half_orbit = "_".join(source.path.name.split("_")[-5:-3])
@@ -79,6 +86,7 @@ def _scene_for(source: MapFile, scenes: Sequence[Scene], within: float) -> Scene
 def _write(
     output: Path, half_orbit: HalfOrbit, source: MapFile, sharpened: dict[str, Array], scene: Scene
 ) -> Path:
+    """Retrieve by SCA-V from both the sharpened and the 36 km TB, and write the active-passive file."""
     cells = {name: source.numbers(name) for name in _CARRIED.split()} | sharpened
     opacity = source.numbers("vegetation_opacity_option2")
     fine, coarse = (

@@ -15,6 +15,8 @@ DEEPEST = 0.1  # m: L-band senses the top five centimetres or so
 
 
 class Station(NamedTuple):
+    """One station's place, in degrees, and its series of readings."""
+
     name: str
     lat: float
     lon: float
@@ -23,7 +25,7 @@ class Station(NamedTuple):
 
 
 def read_ismn(path: Path) -> list[Station]:
-    """From a download's folder or zip file: each station's shallowest sensors, where ISMN flags them good."""
+    """Read an ISMN download's folder or zip file: each station's shallowest sensors, where flagged good."""
     try:
         from ismn.interface import ISMN_Interface
     except ModuleNotFoundError as error:
@@ -59,6 +61,6 @@ def read_ismn(path: Path) -> list[Station]:
 
 
 def as_station(name: str, lat: float, lon: float, time: Floats, moisture: Floats) -> Station:
-    """Readings at the same moment are averaged."""
+    """Build a station from readings in any order. Readings at the same moment are averaged."""
     moments, which = np.unique(time, return_inverse=True)
     return Station(name, lat, lon, moments, np.bincount(which, moisture) / np.bincount(which))

@@ -21,7 +21,10 @@ Row = dict[str, Any]
 
 
 class Matches:
-    """For each station and time of day: its reading, both retrievals and the water fraction, per overpass."""
+    """Pairs stations' readings with the retrievals in their cells, morning and evening apart.
+
+    Each pair holds the reading, the retrievals with and without the correction, and the water fraction.
+    """
 
     def __init__(self, stations: Sequence[Station]) -> None:
         self._stations = stations
@@ -32,6 +35,7 @@ class Matches:
         self._pairs: dict[tuple[int, str], list[list[float]]] = {}
 
     def add(self, source: MapFile, direction: str) -> None:
+        """Pair a half-orbit's retrievals with each station's nearest reading, if that is within an hour."""
         _, row, column, flag = source.read("retrieval_qual_flag")
         cells = np.where(flag & RetrievalFlag.FAILED, -1, row * GLOBAL.columns + column)
         if not len(at := np.flatnonzero(np.isin(cells, self._cells))):
@@ -45,6 +49,7 @@ class Matches:
                     pairs.append([self._stations[i].moisture[apart.argmin()], *values])
 
     def by_station(self, fewest: int) -> Iterator[Row]:
+        """Yield the metrics of each station and time of day that has at least `fewest` pairs."""
         for (i, overpass), pairs in sorted(self._pairs.items()):
             if len(pairs) >= fewest:
                 ground, corrected, uncorrected, fraction = np.array(pairs).T
@@ -58,7 +63,10 @@ class Matches:
 
 
 def by_water_fraction(stations: Sequence[Row]) -> Iterator[Row]:
-    """The stations' mean of each metric, and of its change: corrected less uncorrected."""
+    """Yield the stations' mean metrics in each bin of water fraction, morning and evening apart.
+
+    A metric's change is the corrected value less the uncorrected one.
+    """
     groups: dict[tuple[int, str], list[Row]] = {}
     for row in stations:
         groups.setdefault((int(100 * row["water_fraction"] // _BIN) * _BIN, row["overpass"]), []).append(row)
@@ -77,6 +85,7 @@ def by_water_fraction(stations: Sequence[Row]) -> Iterator[Row]:
 
 
 def _metrics(retrieved: Floats, ground: Floats) -> list[float]:
+    """Compute METRICS, in their order. All but the correlation are in m³/m³."""
     error = retrieved - ground
     varies = np.ptp(retrieved) > 0 and np.ptp(ground) > 0
     correlation = np.corrcoef(retrieved, ground)[0, 1] if varies else np.nan
