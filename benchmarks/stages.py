@@ -65,7 +65,7 @@ def floors(granule, product, tiles):
     stored = product.read_bytes()
     deflated = isal_zlib.compress(sample.data, 1)
     inflating = best(lambda: isal_zlib.decompress(deflated)) / sample.size * 779 * 241 * 25 * 4
-    deflating = best(lambda: isal_zlib.compress(sample[2:].data, 1)) / sample.size * size
+    deflating = best(lambda: isal_zlib.compress(sample.data, 1)) / sample.size * size
     return [
         best(lambda: hashlib.sha256(raw)) + inflating,
         per_byte * cells * 58,

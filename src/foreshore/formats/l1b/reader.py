@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import h5py
 import numpy as np
 
-from foreshore.arrays import Array, Bools, Floats
+from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.datamodel.revolutions import (
     BORROW_WITHIN,
     MAX_RANGE,
@@ -21,10 +22,10 @@ from foreshore.datamodel.revolutions import (
     nearest,
 )
 from foreshore.earth.ellipsoid import length, to_cartesian, wrap_longitude
+from foreshore.errors import without_query
 from foreshore.formats.l1b.granule_file import FOOTPRINTS, SPACECRAFT, GranuleFile, open_granule
 from foreshore.formats.l1b.identity import checked_stamp, identity_of
 from foreshore.formats.l1b.values import Input, read_field
-from foreshore.formats.names import without_query
 from foreshore.formats.storage.hdf5_read import ContentError
 
 MAX_SLOTS = 4096  # a real granule has 241
@@ -89,6 +90,12 @@ def _read_footprints(file: GranuleFile) -> dict[str, Array]:
     with ThreadPoolExecutor(2) as executor:  # inflating and screening need no lock
         arrays = executor.map(lambda i: read_field(datasets[i], i, shape), present)
         footprints = {i.name: values for i, values in zip(present, arrays, strict=True)}
+    times = footprints["tb_time_seconds"]
+    if footprint_step(times) > 0.9 * TURN > footprint_step(times.T):
+        raise ContentError(
+            f"its footprint arrays are transposed: they have the shape {shape}, with a revolution in each "
+            "column, and not in each row"
+        )
     footprints["tb_lon"] = wrap_longitude(footprints["tb_lon"])
     return footprints
 
@@ -101,19 +108,30 @@ def _read_spacecraft(
     A state that is not in SMAP's orbit, or whose time is not that of its footprints, becomes NaN.
     """
     rows = len(footprints["tb_lat"])
+    observed = _start_times(footprints["tb_time_seconds"])
+    clock = Input("antenna_scan_time", *_TIMES, required=True, never_zero=True)
+    shape = file.dataset(SPACECRAFT, "x_pos").shape
+    if len(shape) != 1 or not shape[0]:
+        raise ContentError(f"x_pos has the shape {shape}, not one value for each revolution")
+    matching = np.arange(rows)
+    if shape != (rows,):  # a subsetter has cut the rows of one group and not of the other
+        scan_times = _read_per_revolution(file.dataset(SPACECRAFT, clock.name), clock, shape)
+        matching = _match_rows(scan_times, observed, footprints["tb_time_seconds"])
 
     def read(field: Input) -> Array:
         dataset = (file.dataset if field.required else file.find)(SPACECRAFT, field.name)
-        return np.full(rows, np.nan) if dataset is None else read_field(dataset, field, (rows,))
+        if dataset is None:
+            return np.full(rows, np.nan)
+        return np.where(matching >= 0, _read_per_revolution(dataset, field, shape)[matching], np.nan)
 
     def read_vector(kind: str) -> Floats:
         """Read the position ("pos") in km, or the velocity ("vel") in km/s."""
         axes = [Input(f"{axis}_{kind}", -1e8, 1e8, required=True, never_zero=rows > 1) for axis in "xyz"]
-        return np.stack([read(axis) for axis in axes], axis=1) / 1000
+        metres: Floats = np.stack([read(axis) for axis in axes], axis=1)
+        return metres / 1000
 
     position, velocity = read_vector("pos"), read_vector("vel")
-    stated = read(Input("antenna_scan_time", *_TIMES, required=True, never_zero=True))
-    observed = _start_times(footprints["tb_time_seconds"])
+    stated = read(clock)
     # Written with `not >`, so that the stated time stands where the footprints have none (NaN).
     agrees = ~(abs(stated - observed) > 2 * TURN) & np.isfinite(stated)
     # A generous box around SMAP's orbit of radius 7,060 km, flown at 7.6 km/s.
@@ -122,6 +140,34 @@ def _read_spacecraft(
     time = np.where(agrees, stated, observed)
     revolutions = Revolutions(time, position, velocity, np.full(rows, source), np.arange(rows), footprints)
     return revolutions, abs(read(Input("sc_nadir_angle"))) > MAX_NADIR_ANGLE
+
+
+def _read_per_revolution(dataset: h5py.Dataset, field: Input, shape: tuple[int, ...]) -> Array:
+    """Read a field of the spacecraft's group, which must have the shape of x_pos."""
+    if dataset.shape != shape:
+        raise ContentError(f"{field.name} has the shape {dataset.shape}, where x_pos has {shape}")
+    return read_field(dataset, field, shape)
+
+
+def _match_rows(scan_times: Floats, starts: Floats, times: Floats) -> Ints:
+    """Find the spacecraft's row for each row of footprints, or −1 where it has none.
+
+    `starts` is when each row of the footprints' `times` began. A row belongs to the revolution in which its
+    middle lies, which still holds when columns have been cut away.
+    """
+    known = np.flatnonzero(np.isfinite(scan_times))
+    known = known[np.argsort(scan_times[known], kind="stable")]
+    matching = np.full(len(starts), -1)
+    if len(known):
+        expected = starts + (times.shape[1] * footprint_step(times) - TURN) / 2
+        closest = known[nearest(scan_times[known], expected)]
+        matching = np.where(abs(scan_times[closest] - expected) < 0.6 * TURN, closest, -1)
+    if np.isfinite(starts).any() and (matching < 0).all():
+        raise ContentError(
+            f"the {len(scan_times):,} rows of {SPACECRAFT} cannot be matched to the {len(starts):,} of "
+            f"{FOOTPRINTS}: no antenna_scan_time is that of any row's footprints"
+        )
+    return matching
 
 
 def _start_times(times: Floats) -> Floats:

@@ -15,6 +15,7 @@ from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.metadata import ancillary_metadata, product_metadata
 from foreshore.pipeline.product.no_cells import why_no_cells
 from foreshore.pipeline.resources import Resources
+from foreshore.pipeline.swath.ancillary import count_without_fractions
 from foreshore.pipeline.swath.stretches import Stretch, Swath
 from foreshore.pipeline.tile.statistics import Statistics
 from foreshore.pipeline.tile.tiler import (
@@ -55,6 +56,19 @@ class Draft:
         absent = [name for name in self.options.asked_inputs if name not in revolutions.footprints]
         lacking = [f"its granules lack {name}" for name in absent] if len(revolutions) else []
         return sorted(self.weather.problems) + lacking
+
+    @property
+    def why_fractions_are_ours(self) -> str | None:
+        """The warning to give if water fractions had to be integrated, though the options did not ask."""
+        revolutions = self.order.swath.revolutions
+        if self.options.water_fraction == "integrate" or not len(revolutions):
+            return None
+        if not (count := count_without_fractions(revolutions)):
+            return None
+        return (
+            f"its granules have no water fractions (surface_water_fraction_mb_v and _h) in {count:,} of "
+            f"{len(revolutions):,} revolutions, so ours were integrated from the mask"
+        )
 
     @property
     def entries(self) -> list[TileEntry]:
