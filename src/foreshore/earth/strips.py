@@ -6,13 +6,14 @@ cells as fit. The cells are fixed to the Earth: what is summed over them does no
 """
 
 import threading
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
 from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian, vertical
-from foreshore.earth.mask import Raster
+from foreshore.earth.mask import Mask, Raster
 from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
 from foreshore.jit import kernel
 from foreshore.vectors import VECTOR
@@ -59,6 +60,17 @@ class Strips:
             _fill(self._raster, self._rows, missing, np.empty((2, PIXELS.columns + 1)), self._cells)
             self._filled[missing] = True
         return self._cells
+
+
+_STRIPS_OF_MASK = weakref.WeakKeyDictionary[Mask, dict[float, Strips]]()
+
+
+def strips_of(mask: Mask, km: float) -> Strips:
+    """Give a mask's strips with cells `km` wide. They are shared, so a process fills each strip only once."""
+    by_width = _STRIPS_OF_MASK.setdefault(mask, {})
+    if km not in by_width:
+        by_width[km] = Strips(mask.raster, km)
+    return by_width[km]
 
 
 @kernel

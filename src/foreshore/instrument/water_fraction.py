@@ -12,7 +12,7 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian, unit
 from foreshore.earth.mask import Mask
-from foreshore.earth.strips import FULL, Cells, Strips
+from foreshore.earth.strips import FULL, Cells, Strips, strips_of
 from foreshore.instrument.pattern import ANGLES, CONE, Pattern, ground_reach
 from foreshore.jit import inlined, kernel
 
@@ -39,10 +39,10 @@ class WaterFraction:
         ring = pattern.gain * np.sin(np.radians(ANGLES))
         self._mask = mask
         self._core_power = float((ring * core).sum() / ring.sum())
-        self.fine = Strips(mask.raster, _FINE)
+        self.fine = strips_of(mask, _FINE)
         self._parts = [
             (_tabulate(pattern.gain * core, outer), self.fine),
-            (_tabulate(pattern.gain * (1 - core), CONE), Strips(mask.raster, _COARSE)),
+            (_tabulate(pattern.gain * (1 - core), CONE), strips_of(mask, _COARSE)),
         ]
 
     def of(self, spacecraft: Floats, lat: Floats, lon: Floats) -> Floats:

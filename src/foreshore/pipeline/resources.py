@@ -2,7 +2,7 @@
 
 from foreshore.coast.support import BEAM_CELL, Supports
 from foreshore.earth.mask import load_mask
-from foreshore.earth.strips import Strips
+from foreshore.earth.strips import strips_of
 from foreshore.formats.geos import GeosFolder, Weather
 from foreshore.instrument.pattern import Pattern
 from foreshore.instrument.water_fraction import WaterFraction
@@ -25,7 +25,7 @@ class Resources:
         path = options.antenna_pattern
         self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
         self.water_fraction = WaterFraction(self.mask, self.pattern)
-        self.supports = Supports(self.pattern, self.water_fraction.fine, Strips(self.mask.raster, BEAM_CELL))
+        self.supports = Supports(self.pattern, self.water_fraction.fine, strips_of(self.mask, BEAM_CELL))
 
     def read_weather(self, swath: Swath) -> Weather:
         """Read the GEOS fields for the time of a swath. The result is empty if the options name no folder."""
