@@ -13,6 +13,7 @@ import urllib.request
 from prometheus_client.parser import text_string_to_metric_families
 
 import foreshore
+from tests.support import forking
 
 COMMAND = [sys.executable, "-m", "foreshore_service"]
 PATIENCE = 120  # s: only a failing test waits this long
@@ -26,9 +27,13 @@ def wait_until(condition, what="the condition"):
     return result
 
 
-def run(*arguments, env=None, **options):
+def run(*arguments, env=None, fresh=False, **options):
+    """Run `foreshore` to its end. Commands that need the engine are forked, unless `fresh`."""
     environment = os.environ | (env or {})
-    command = [*COMMAND, *map(str, arguments)]
+    words = list(map(str, arguments))
+    if not fresh and not options and forking.suits(words, environment):
+        return forking.run(words, environment, PATIENCE)
+    command = [*COMMAND, *words]
     return subprocess.run(
         command, capture_output=True, text=True, timeout=PATIENCE, env=environment, **options
     )
@@ -74,14 +79,21 @@ class Daemon:
     def flags(self):
         return [word for name in self.names for word in (f"--{name}", str(getattr(self, name)))]
 
-    def start(self, env=None, ready=True, command=COMMAND, **settings):
+    def start(self, env=None, ready=True, command=None, prelude="", **settings):
+        """Start it as a fork of a warm process, or as a fresh one if a `command` such as COMMAND is given.
+
+        `prelude` is Python code that a forked daemon runs first.
+        """
         self.settings |= settings
         variables = {f"FORESHORE_{key.upper()}": str(value) for key, value in self.settings.items()}
         environment = {k: v for k, v in (os.environ | variables | (env or {})).items() if v is not None}
+        words = [*self.words, *self.flags()]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                [*command, *self.words, *self.flags()], stderr=log, env=environment
-            )
+            if command is None and forking.suits(words, environment):
+                self.process = forking.Fork(words, environment, stderr=self._log, prelude=prelude)
+            else:
+                assert not prelude, "only a forked daemon can run a prelude"
+                self.process = subprocess.Popen([*(command or COMMAND), *words], stderr=log, env=environment)
         if ready:
             self.wait_for("ready")
         return self

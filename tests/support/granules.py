@@ -18,6 +18,7 @@ from foreshore.simulation.simulator import Simulator
 
 AMERICAS = HalfOrbit(24342, "A")  # over Yucatán at row 470, and the Great Lakes at row 570
 PACIFIC = HalfOrbit(24346, "A")  # over 180° at row 400
+YUCATAN = slice(445, 495)  # rows of AMERICAS
 
 TB = "Brightness_Temperature"
 

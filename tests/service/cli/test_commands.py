@@ -9,7 +9,7 @@ def test_process_names_each_refused_file_and_does_the_rest(coast, tmp_path):
     coast[:10].write(tmp_path / "in/2019.08.22")
     bad = tmp_path / "in" / coast.name(counter=2)
     bad.write_text("<html>Log in</html>")
-    result = run("process", tmp_path / "in", tmp_path / "absent.h5", "-o", tmp_path / "out")
+    result = run("process", tmp_path / "in", tmp_path / "absent.h5", "-o", tmp_path / "out", fresh=True)
     assert result.returncode == 1
     assert result.stdout.split() == [str(path) for path in (tmp_path / "out").iterdir()]
     html, absent = result.stderr.splitlines()

@@ -1,7 +1,6 @@
 import shutil
 import signal
 import sqlite3
-import sys
 import threading
 import time
 from contextlib import closing
@@ -9,24 +8,21 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tests.support.daemon import Daemon, receive_products, wait_until
+from tests.support.daemon import COMMAND, Daemon, receive_products, wait_until
 from tests.support.products import assert_tiles_are
 
 
 def dying_in(module, owner, name, when="True", after=False):
-    """A command for a daemon that gets SIGKILL just before or after it calls a function."""
-    code = f"""if True:
+    """A prelude that gives a daemon SIGKILL just before or after it calls a function."""
+    return f"""if True:
         import os, {module} as module
-        from foreshore_service.cli.main import main
         owner = {owner}
         original = owner.{name}
         def dying(*arguments):
             result = original(*arguments) if {after} or not ({when}) else None
             return os.kill(os.getpid(), 9) if {when} else result
         owner.{name} = dying
-        main()
     """
-    return [sys.executable, "-c", code]
 
 
 def sums(daemon):
@@ -63,7 +59,7 @@ def assert_as_undisturbed(daemon, undisturbed, tiles):
 
 
 def finish(daemon):
-    daemon.start()
+    daemon.start(command=COMMAND)  # shares nothing with the daemons that died, not even a hash seed
     wait_until(lambda: len(daemon.products()) == 4 and daemon.metric("backlog_granules") == 0)
 
 
@@ -98,8 +94,8 @@ def test_sigkill_between_each_two_steps_of_a_commit_changes_nothing(daemon, undi
         dying_in("foreshore_service.ledger.granules", "module.GranuleLedger", "finish"),
     ]
     with daemon.subscriber() as subscriber:
-        for command in moments:
-            assert daemon.start(command=command, ready=False).process.wait() == -signal.SIGKILL
+        for prelude in moments:
+            assert daemon.start(prelude=prelude, ready=False).process.wait() == -signal.SIGKILL
         finish(daemon)
         assert_as_undisturbed(daemon, undisturbed, receive_products(subscriber, *daemon.products()[1:]))
 
@@ -107,15 +103,15 @@ def test_sigkill_between_each_two_steps_of_a_commit_changes_nothing(daemon, undi
 def test_a_granule_that_kills_the_process_is_set_aside_after_five_tries(daemon, coast):
     deadly = coast[:8].write(daemon.inbox)
     coast[:8].renumbered(2).write(daemon.inbox)
-    command = dying_in(
+    prelude = dying_in(
         "foreshore_service.daemon.receive.copies",
         "module.GranuleCopies",
         "read",
         "'_24342_' in arguments[2].name",
     )
     for _ in range(5):
-        assert daemon.start(command=command, ready=False).process.wait() == -signal.SIGKILL
-    daemon.start(command=command).settle(processed=1, rejected=1)
+        assert daemon.start(prelude=prelude, ready=False).process.wait() == -signal.SIGKILL
+    daemon.start(prelude=prelude).settle(processed=1, rejected=1)
     (line,) = daemon.log("granule rejected")
     assert line["file"] == str(deadly)
     assert "died 5 times" in line["cause"]

@@ -5,14 +5,14 @@ import sys
 import numpy as np
 import zmq
 
-from tests.support.daemon import PATIENCE, receive_products, run
+from tests.support.daemon import COMMAND, PATIENCE, receive_products, run
 from tests.support.granules import AMERICAS
 from tests.support.products import assert_same_products, assert_tiles_are, read
 
 
 def test_a_full_granule_streams_out_as_its_file_and_moves_the_metrics(daemon, whole, tmp_path):
     granule = whole.write(tmp_path)
-    daemon.start(grids="global,north,south")
+    daemon.start(command=COMMAND, grids="global,north,south")
     assert [daemon.get(route)[0] for route in ("/healthz", "/readyz", "/other")] == [200, 200, 404]
     assert daemon.outcomes() == [0, 0, 0]
     with daemon.subscriber() as early, daemon.subscriber(start="latest", grids=["south"]) as southern:
