@@ -21,13 +21,18 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+REFERENCE_DATA = (_named := os.environ.get("FORESHORE_REFERENCE_DATA")) and Path(_named).absolute()
+NO_REFERENCE_DATA = "FORESHORE_REFERENCE_DATA is not set; see docs/development.md"
+
 
 @pytest.fixture(scope="session")
 def reference_data():
-    folder = os.environ.get("FORESHORE_REFERENCE_DATA")
-    if not folder:
-        pytest.skip("FORESHORE_REFERENCE_DATA does not name the folder of NASA's reference values")
-    return Path(folder)
+    """The folder of real data and independent values. Naming one that does not exist is an error."""
+    if not REFERENCE_DATA:
+        pytest.skip(NO_REFERENCE_DATA)
+    if not REFERENCE_DATA.is_dir():
+        pytest.fail(f"FORESHORE_REFERENCE_DATA names {REFERENCE_DATA}, which is not a folder", pytrace=False)
+    return REFERENCE_DATA
 
 
 @pytest.fixture(scope="session")
@@ -42,9 +47,9 @@ def simulated(tmp_path_factory, worker_id):
 @pytest.fixture(scope="session")
 def coast(simulated):
     """Fifty revolutions over Yucatán, in which fore and aft looks overlap."""
-    from tests.support.granules import AMERICAS
+    from tests.support.granules import AMERICAS, YUCATAN
 
-    return simulated(AMERICAS, slice(445, 495))
+    return simulated(AMERICAS, YUCATAN)
 
 
 @pytest.fixture(scope="session")
@@ -85,11 +90,28 @@ def follower(nasa, tmp_path):
         yield follower
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that start a service, and keep two workers from compiling the same kernels at once."""
+    for item in items:
+        if {"daemon", "follower"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.daemon)
+    yield  # -m and -k select here
+    # The second worker begins halfway down the list. While it is busy there, the first fills the cache.
+    for item in [item for item in items if item.get_closest_marker("own_compilation")]:
+        items.remove(item)
+        items.insert((len(items) + 1) // 2, item)
+
+
 def pytest_sessionfinish(session):
-    """In CI a skipped test is a failure."""
+    """In CI, fail the run if a test was skipped for any reason but the lack of reference data."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
-        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+    if not os.environ.get("CI") or not reporter or hasattr(session.config, "workerinput"):
+        return
+    for report in reporter.stats.get("skipped", []):
+        if REFERENCE_DATA or not report.longrepr[2].endswith(NO_REFERENCE_DATA):
+            reporter.write_line(f"\nCI allows no such skip: {report.nodeid}", red=True)
+            session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session")

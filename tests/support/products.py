@@ -33,6 +33,19 @@ def assert_same_products(actual, expected, but=()):
         assert_same(read(actual, grid), read(expected, grid), but)
 
 
+def assert_same_within_rounding(actual, expected):
+    """For two builds of the kernels, which may fuse different multiplications. Only floats may differ."""
+    for grid in GROUPS:
+        ours, theirs = read(actual, grid), read(expected, grid)
+        assert ours.keys() == theirs.keys()
+        for name, values in theirs.items():
+            if values.dtype.kind == "f":
+                rounding = 32 * np.finfo(values.dtype).eps
+                np.testing.assert_allclose(ours[name], values, rounding, 1e-5, err_msg=name, strict=True)
+            else:
+                np.testing.assert_array_equal(ours[name], values, err_msg=name, strict=True)
+
+
 def assert_tiles_are(tiles, path):
     """The newest revisions among streamed tiles, put end to end, are the file's fields."""
     product = foreshore.open_product(path)

@@ -13,7 +13,8 @@ import foreshore
 import foreshore_service
 from foreshore import StreamWarning
 from tests.support.daemon import COMMAND, Daemon, receive_products, run, wait_until
-from tests.support.products import assert_same_products
+from tests.support.granules import AMERICAS, YUCATAN
+from tests.support.products import assert_same_products, assert_same_within_rounding
 
 
 @pytest.mark.parametrize("room", [100_000, 1_200_000], ids=["for the state", "for the product"])
@@ -45,7 +46,7 @@ def test_an_unusable_output_folder_delays_readiness_until_it_is_mended(daemon, c
 
 
 def refusal(daemon):
-    result = run("serve", *daemon.flags())
+    result = run("serve", *daemon.flags(), fresh=True)
     (line,) = result.stderr.splitlines()
     assert result.returncode == 2
     return line
@@ -84,18 +85,26 @@ def test_a_port_in_use_is_named(daemon, name):
         assert f"{address}: Address already in use" in refusal(daemon)
 
 
-def test_it_runs_unprivileged_from_a_read_only_package_with_no_home_and_no_cache(daemon, coast, tmp_path):
+@pytest.mark.own_compilation
+def test_the_production_build_runs_unprivileged_read_only_and_uncached_and_gives_the_same_product(
+    daemon, simulated, tmp_path
+):
+    """With no home and no cache every kernel compiles anew, so this also tries them without bounds checks."""
     site = tmp_path / "site"
     for package in (foreshore, foreshore_service):
         folder = Path(package.__file__).parent
         shutil.copytree(folder, site / folder.name, ignore=shutil.ignore_patterns("__pycache__"))
     subprocess.run(["chmod", "-R", "a-w", site], check=True)
     env = {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site), "NUMBA_THREADING_LAYER": "workqueue"}
-    env |= {"HOME": None, "NUMBA_CACHE_DIR": None}
+    env |= {"HOME": None, "NUMBA_CACHE_DIR": None, "NUMBA_BOUNDSCHECK": None}
     unprivileged = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
     try:
-        daemon.start(env=env, command=[*unprivileged, *COMMAND]).feed(coast[:20].write(tmp_path))
+        daemon.start(env=env, command=[*unprivileged, *COMMAND], grids="global,north", diagnostics=True)
+        granule = simulated(AMERICAS, YUCATAN).write(tmp_path)
+        (checked,) = foreshore.process(granule, tmp_path / "checked", grids="global,north", diagnostics=True)
+        daemon.feed(granule)
         assert daemon.outcomes() == [1, 0, 0]
         assert not list(site.rglob("*.nbi"))
+        assert_same_within_rounding(*daemon.products(), checked)
     finally:
         subprocess.run(["chmod", "-R", "u+w", site], check=True)
