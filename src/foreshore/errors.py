@@ -1,8 +1,12 @@
 """The errors and warnings that foreshore raises, and helpers that word their causes."""
 
+import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+
+# What a download tool leaves of a link's query: anything after a file's ending, or `?key=` anywhere.
+_QUERY = re.compile(r"(\.\w+)(\?|%3F|@(?=[\w-]+=)).*|(\?|%3F)[\w-]+(=|%3D).*", re.ASCII | re.DOTALL)
 
 
 class ForeshoreError(Exception):
@@ -33,7 +37,7 @@ class InputError(ForeshoreError):
         self.cause = cause
 
     def __str__(self) -> str:
-        return printable(f"{self.path}: {self.cause}")
+        return printable(f"{shown_path(self.path)}: {self.cause}")
 
 
 class RefusedError(ForeshoreError):
@@ -73,6 +77,16 @@ class StreamWarning(UserWarning):
 def printable(text: str) -> str:
     """Escape newlines, terminal controls and undecodable bytes, which a file name may hold."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def without_query(name: str) -> str:
+    """Strip from a file's name the `?token=…` that wget leaves on it, which may be a secret."""
+    return _QUERY.sub(r"\1", name)
+
+
+def shown_path(path: str | PathLike[str]) -> str:
+    """Give a path as messages and logs show it: without any `?token=…` on the file's name."""
+    return str(Path(path).parent / without_query(Path(path).name))
 
 
 def describe(error: BaseException) -> str:

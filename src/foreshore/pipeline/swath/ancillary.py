@@ -50,6 +50,13 @@ def with_water_fractions(
     return _with(revolutions, {k: np.where(everywhere | np.isnan(f), ours, f) for k, f in stated.items()})
 
 
+def count_without_fractions(revolutions: Revolutions) -> int:
+    """Count the revolutions that have usable footprints, and no water fraction for any of them."""
+    usable = revolutions.usable()
+    stated = np.isfinite(revolutions.field(_FRACTIONS[0]) + revolutions.field(_FRACTIONS[1]))
+    return int(np.count_nonzero(usable.any(axis=1) & ~(usable & stated).any(axis=1)))
+
+
 def with_sea_ice(revolutions: Revolutions, weather: Weather) -> Revolutions:
     """Raise each footprint's sea ice fraction to that of GEOS, where that is the larger.
 
