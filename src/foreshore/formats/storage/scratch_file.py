@@ -56,6 +56,7 @@ class ScratchFile(io.RawIOBase):
         return self._size
 
     def sync(self) -> None:
+        """Flush the file to the disk."""
         self._try(os.fsync)
 
     def keep_as(self, path: Path) -> None:
@@ -84,6 +85,7 @@ def remove_leftovers(folder: Path, kind: str) -> None:
 
 
 def _remove(descriptor: int, path: Path) -> None:
+    """Close and delete a file, whatever state it is in."""
     with contextlib.suppress(OSError):
         os.close(descriptor)
     with contextlib.suppress(OSError):
