@@ -218,7 +218,7 @@ def test_the_command_names_a_bad_file_and_uses_the_rest(granule, baseline, tmp_p
     printed = capsys.readouterr()
     assert printed.err.count(bad.name) == 1
     assert "HTML" in printed.err
-    for words in (f"{V}, by water fraction", "0.3 to 0.4", "holds: ", "cannot be told: "):
+    for words in ("by water fraction", "0.3-0.4", "These hold: ", "cannot be told: "):
         assert words in printed.out
     results = strict_json((output / "comparison.json").read_text())
     assert (results["format"], results[V]) == (1, baseline[V])
@@ -256,3 +256,39 @@ def test_the_close_up_shows_the_largest_difference_even_across_180_degrees():
     assert np.mean(close_up.get_xlim()) == pytest.approx(-179.5)
     assert set(dots.get_offsets()[:, 0].round(6)) == {-181.5, -180.5, -179.5, -178.5}
     assert set(dots.get_offsets()[dots.get_array() == 5, 0].round(6)) == {-179.5}
+
+
+def test_a_difference_inland_is_printed_in_a_short_report(nasa_like, nasa_file, tmp_path, capsys):
+    table = nasa_like.table
+    path = nasa_like.changed(**{H: table[H] + 20 * (table[FRACTION_H] < 0.01)}).write(tmp_path / "in")
+    path = path.rename(f"{path}?token=SECRET")
+    flags = ["--nasa", str(nasa_file), "--grids", "global", "-o", str(tmp_path / "out")]
+    assert main(["compare", str(path), *flags]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("Assumptions")
+    assert len(lines) < 60
+    away = {name: float(next(x for x in lines if x.split()[:1] == [name]).split()[-1]) for name in (V, H)}
+    assert away[H] > away[V] + 3
+    assert "SECRET" not in (tmp_path / "out" / "comparison.json").read_text()
+
+
+def test_a_map_does_not_hide_a_difference_away_from_shores():
+    lon = np.linspace(-89, -88, 20)
+    near = lon < -88.5
+    differences = Differences("K")
+    differences.add(Pairs("tb", "K", Places(lon + 110, lon, near / 2, near), 20.0 * ~near, 0 * lon, near))
+    figure = difference_map("tb", differences)
+    assert "10 away from shores, not drawn: RMS 20.000 K" in figure.get_suptitle()
+    assert all("near a shore" in axes.get_title() + axes.get_title("left") for axes in figure.axes[:2])
+
+
+def test_it_is_said_when_nasa_has_taken_the_granule(tmp_path, capsys):
+    assert main(["compare", "--nasa", "theirs.h5", "granule.h5", "-o", str(tmp_path)]) == 2
+    assert "put the granules before it" in capsys.readouterr().err
+
+
+def test_a_granule_with_only_its_footprints_cut_is_compared(compare, nasa_like, tmp_path):
+    path = rewrite(nasa_like.write(tmp_path), lambda _, values: values[5:25] if values.ndim == 2 else values)
+    results = compare(path)
+    assert (results["refused"], results["notes"]) == ([], [])
+    assert "does not hold" not in {finding["verdict"] for finding in results["assumptions"]}

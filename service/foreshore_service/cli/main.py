@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from foreshore.errors import ForeshoreError, InputError, describe, printable
+from foreshore.errors import ForeshoreError, InputError, describe, printable, shown_path
 from foreshore.version import __version__
 from foreshore_service.cli import (
     check_config,
@@ -68,7 +68,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        return _fail(f"{error.filename}: {describe(error)}" if error.filename else describe(error))
+        return _fail(
+            f"{shown_path(str(error.filename))}: {describe(error)}" if error.filename else describe(error)
+        )
     except KeyboardInterrupt:
         return 130
 

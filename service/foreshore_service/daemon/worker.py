@@ -17,6 +17,7 @@ from pathlib import Path
 
 from foreshore.errors import InputError, describe
 from foreshore.formats.l1b.identity import is_granule
+from foreshore.formats.names import says_nothing
 from foreshore.pipeline.product.producer import Producer
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.daemon.receive.after_processing import dispose_of
@@ -115,6 +116,9 @@ class Worker:
         arrival = self._inbox.next(0)
         if arrival is None:
             return
+        if says_nothing(arrival.path.name) and not is_granule(arrival.path):
+            self._refuse(arrival, None, arrival.path)  # judged where it lies, since it may be large
+            return
         try:
             with self._metrics.stage.labels("copy").time():
                 checksum = self._copies.take(arrival, self._health.progress)
@@ -178,13 +182,13 @@ class Worker:
                 self._finish(job.arrival, "processed", job.checksum)
             self._heap.job_done()
 
-    def _refuse(self, arrival: Arrival, cause: str, content: Path) -> None:
+    def _refuse(self, arrival: Arrival, cause: str | None, content: Path) -> None:
         """Reject or ignore an unusable file. One that changed a moment ago gets more time to arrive."""
         if seconds := self._inbox.unsettled(arrival):
             self._granules.abandon()
             self._current = None
             self._inbox.later(arrival, seconds)
-        elif is_granule(content, arrival.path.name):
+        elif cause and is_granule(content, arrival.path.name):
             self._finish(arrival, "rejected", cause=cause)
         else:
             self._finish(arrival, "ignored")

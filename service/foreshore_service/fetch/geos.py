@@ -93,6 +93,7 @@ class GeosKeeper:
         self._rest_until: dict[Slot, float] = {}  # monotonic, like the next
         self._portal_rest_until = 0.0
         self._portal_failures = 0
+        self._portal_error: FetchError | None = None  # why it is being left alone
         self._misses = 0
         self._rounds = 0
         self._good_run: int | None = None
@@ -128,6 +129,11 @@ class GeosKeeper:
                 self._fill(slot, needed)
             if needed and slot not in self._held:
                 self.lacking.add(slot)
+
+    def not_asked_for(self) -> list[tuple[Slot, FetchError]]:
+        """List the needed files that this round skipped because the portal was failing, with its failure."""
+        skipped = sorted(self.lacking - self._tried)
+        return [(slot, self._portal_error) for slot in skipped] if self._portal_error else []
 
     def upgrade(self) -> None:
         """Get the analyses of the hours for which we hold forecasts.
@@ -210,6 +216,7 @@ class GeosKeeper:
             if error.reason == Reason.MISSING:
                 return False
             if error.transient:  # it has used up its retries, whereas a plain refusal costs no time
+                self._portal_error = error
                 self._portal_failures += _PORTAL_FAILURES if error.reason == Reason.UNREACHABLE else 1
             raise
         final = part.with_name(file.name)

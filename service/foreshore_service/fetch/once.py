@@ -35,21 +35,22 @@ def fetch_once(settings: Settings, output: Path, query: Query) -> int:
         contextlib.closing(report),
     ):
         try:
-            found = _fetch(fetcher, settings, query, report)
+            _fetch(fetcher, settings, query, report)
         except OSError as error:
             advice = "make room or mend the folder's permissions, and run again"
             report.add_problem(str(error.filename or output), f"cannot write: {describe(error)}; {advice}")
-            return 1
-        left = len(fetcher.state.queue(_SEARCH))
-    if report.fetched or not report.status:
+    found = report.found
+    if found or not report.status:  # a search that failed outright has nothing to count
+        left = report.total - report.fetched if report.left is None else report.left
         had = found - report.fetched - left
         counts = f"{report.fetched:,} fetched, {had:,} taken before" + (f", {left:,} to go" if left else "")
+        counts += f"; GEOS files missing: {report.geos_lacking:,}" if report.geos_lacking else ""
         _say(f"{query}: {counts if found else 'no granules; try an earlier --since, or check --collection'}")
     return report.status
 
 
-def _fetch(fetcher: Fetcher, settings: Settings, query: Query, report: "_Report") -> int:
-    """Search and download, and give the number of granules found."""
+def _fetch(fetcher: Fetcher, settings: Settings, query: Query, report: "_Report") -> None:
+    """Search and download, and leave the counts in the report."""
     fetcher.begin_round()
     listing = fetcher.catalogue.search(query)
     if listing.problem:
@@ -61,7 +62,9 @@ def _fetch(fetcher: Fetcher, settings: Settings, query: Query, report: "_Report"
     fetcher.state.hasten(_SEARCH)
     fetcher.enqueue(listing.files)
     report.total = len(fetcher.state.queue(_SEARCH))
+    report.found = len(names)
     fetcher.bring_queued()
+    report.left = len(fetcher.state.queue(_SEARCH))
     if fetcher.geos and not listing.problem:
         fetcher.bring_weather(file for file in listing.files if fetcher.state.taken(file.name))
         end = min(query.until or time.time(), time.time())
@@ -71,7 +74,9 @@ def _fetch(fetcher: Fetcher, settings: Settings, query: Query, report: "_Report"
         fetcher.geos.prune(settings.geos_days)
     if fetcher.geos and fetcher.geos.lacking:
         report.status = 1
-    return len(names)
+        report.geos_lacking = len(fetcher.geos.lacking)
+        for slot, error in fetcher.geos.not_asked_for():
+            report.geos_failed(str(slot), error, needed=True)
 
 
 class _Report:
@@ -79,6 +84,9 @@ class _Report:
 
     def __init__(self) -> None:
         self.status = 0
+        self.found = 0
+        self.left: int | None = None  # granules still queued; None if the downloads were broken off
+        self.geos_lacking = 0
         self.total = 0
         self.fetched = 0
         self._problems: dict[str, list[str]] = defaultdict(list)  # the names that each cause hit

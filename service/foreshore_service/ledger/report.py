@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from foreshore.errors import describe
+from foreshore.errors import describe, without_query
 from foreshore_service.errors import UsageError
 from foreshore_service.ledger.announcement import Announcement
 from foreshore_service.ledger.database import NAME, VERSION
@@ -47,7 +47,12 @@ def _arrivals(ledger: sqlite3.Connection, outcomes: str, last: int) -> list[dict
     """List the last arrivals whose outcome matches an SQL LIKE pattern."""
     query = "SELECT name, outcome, cause, arrived FROM arrivals WHERE outcome LIKE ? ORDER BY id DESC LIMIT ?"
     return [
-        {"arrived": _utc(arrived), "name": os.fsdecode(name), "outcome": outcome, "cause": cause}
+        {
+            "arrived": _utc(arrived),
+            "name": without_query(os.fsdecode(name)),
+            "outcome": outcome,
+            "cause": cause,
+        }
         for name, outcome, cause, arrived in ledger.execute(query, [outcomes, last])
     ]
 

@@ -4,15 +4,19 @@ import json
 import logging
 import sys
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
-from foreshore.errors import printable
+from foreshore.errors import printable, shown_path
 
 _LOG = logging.getLogger("foreshore_service")
 
 
 def log(event: str, level: int = logging.INFO, *, trace: bool = False, **fields: Any) -> None:
     """Log an event with its fields. `trace` adds the traceback of the exception being handled."""
+    for key, value in fields.items():
+        if isinstance(value, Path) or (key == "file" and value and isinstance(value, str)):
+            fields[key] = shown_path(value)  # a file's name may end in a link's token
     _LOG.log(level, "%s", event, extra={"fields": fields}, exc_info=trace)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
+from foreshore.errors import without_query
 
 # How the names of our files begin.
 PRODUCT, OCEAN = "SMAP_L1C_TB_E", "SMAP_L1C_TB_OCEAN"
@@ -19,7 +20,6 @@ _GRANULE = re.compile(
     r"SMAP_L1B_TB(_NRT)?_(\d{5})_([AD])_(\d{8}T\d{6})_([A-Z])(\d{5})_(\d{3})(?!\d)", re.ASCII
 )
 _L1B = re.compile(r"SMAP_L1B_TB_(?!E_)")
-_QUERY = re.compile(r"(\.\w+)(\?|%3F|@(?=[\w-]+=)).*", re.ASCII | re.DOTALL)  # of the link that it came from
 _ENDINGS = r"h5|he5|hdf5?|nc4?|gz|bz2|xz|z|zst|zip|tar|tgz|7z|rar"
 _DATA_FILE = re.compile(rf".*\.({_ENDINGS})(\.\d+)?", re.IGNORECASE | re.DOTALL)
 # Eight hexadecimal digits are what Amazon's tools add while they download.
@@ -28,6 +28,8 @@ _UNFINISHED = re.compile(
     r"|te?mp|gstmp|aria2|lock|swp|lftp-pget-status|(?=\d*[a-f])[0-9a-f]{8})\d*|[~#])",
     re.IGNORECASE | re.DOTALL,
 )
+# Names without a dot that download tools use while they work, and those of the daemon's own copies.
+_WORKING_NAME = re.compile(r"(partial|incomplete|te?mp)[_-].*|tmp\w{8}|incoming|[0-9a-f]{64}", re.IGNORECASE)
 _SIDECAR = re.compile(
     r".*\.(qa|xml|json|met|md5|sha\d*|txt|log|csv|html?|dmr|dmrpp|png|jpe?g|npz)(\.(\d+|gz))*",
     re.IGNORECASE | re.DOTALL,
@@ -51,11 +53,6 @@ def parse_granule_name(name: str) -> GranuleName | None:
     return GranuleName(HalfOrbit(int(orbit), direction), rank)
 
 
-def without_query(name: str) -> str:
-    """Strip from a file's name the `?token=…` that wget leaves on it, which may be a secret."""
-    return _QUERY.sub(r"\1", name)
-
-
 def granule_name(half_orbit: HalfOrbit, rank: Rank) -> str:
     """Build NASA's name for a granule."""
     nrt, kind = ("", "R") if rank.standard else ("_NRT", "N")
@@ -70,7 +67,14 @@ def could_be_granule(name: str) -> bool:
     bare = without_query(name)
     if name.startswith((".", "#", "~", "GEOS.")) or _UNFINISHED.fullmatch(name) or _SIDECAR.fullmatch(bare):
         return False
-    return bool(_L1B.search(bare) or (_DATA_FILE.fullmatch(bare) and not bare.startswith("SMAP_")))
+    renamed = _DATA_FILE.fullmatch(bare) or (says_nothing(name) and not _WORKING_NAME.fullmatch(bare))
+    return bool(_L1B.search(bare) or (renamed and not bare.startswith("SMAP_")))
+
+
+def says_nothing(name: str) -> bool:
+    """Tell whether a name, such as `download`, has neither an ending nor NASA's words to judge a file by."""
+    bare = without_query(name)
+    return bool(bare) and "." not in bare and not _L1B.search(bare)
 
 
 def is_named_as_granule(name: str) -> bool:

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import shutil
 import tarfile
 import zipfile
@@ -15,7 +16,7 @@ import foreshore
 from foreshore.formats.l1b import granule_file
 from foreshore.formats.names import could_be_granule, parse_granule_name
 from tests.support.deliveries import copy_as, with_times
-from tests.support.granules import TB, set_rows
+from tests.support.granules import TB, rewrite, set_rows
 from tests.support.products import assert_same, cells_of, made_from, read
 
 UNIX = 946_727_930.816  # what turns J2000 seconds into Unix time, since 2017
@@ -240,3 +241,58 @@ def test_screened_revolutions_are_reported(coast, folder, tmp_path, caplog):
     granule = set_rows(coast.write(folder), slice(0, 3), 5, "sc_nadir_angle")
     made_from(tmp_path, set_rows(granule, slice(30, None), -9999, "x_pos"))
     assert caplog.text.count("3 during a manoeuvre, 6 without the spacecraft's position") == 1
+
+
+@pytest.mark.parametrize("name", ["download", "download?token=a.b"])
+def test_a_name_without_an_ending_is_judged_by_content(granule, folder, clean, tmp_path, name):
+    shutil.copy(granule, folder / name)
+    (folder / "README").write_text("Order 5000001")
+    os.mkfifo(folder / "pipe")
+    assert_same(made_from(tmp_path, folder), clean)
+
+
+@pytest.mark.parametrize("name", ["partial_k3j2x9ab", "tmpk3j2x9ab", "0f" * 32, "SMAP_L3_SM_P"])
+def test_working_files_without_an_ending_are_not_granules(name):
+    assert not could_be_granule(name)
+
+
+def test_a_readme_in_a_zip_is_not_a_second_granule(granule, folder, clean, tmp_path):
+    (readme := tmp_path / "README").write_text("Order 5000001")
+    zipped(folder / "order", granule, readme)
+    assert_same(made_from(tmp_path, folder), clean)
+
+
+@pytest.mark.parametrize("columns", [slice(None), slice(0, 100), slice(150, None)])
+def test_a_whole_spacecraft_group_is_matched_to_cut_footprints(coast, tmp_path, columns):
+    def cut(folder, spacecraft):
+        path = coast.write(tmp_path / folder)
+        return rewrite(path, lambda _, v: v[10:30, columns] if v.ndim == 2 else v[spacecraft])
+
+    expected = made_from(tmp_path / "both", cut("both", slice(10, 30)))
+    assert_same(made_from(tmp_path / "one", cut("one", slice(None))), expected)
+
+
+def test_rows_that_cannot_be_matched_are_refused_with_that_cause(coast, tmp_path):
+    path = rewrite(coast.write(tmp_path), lambda _, v: v[20:30] if v.ndim == 2 else v[:15])
+    assert "15 rows of Spacecraft_Data cannot be matched to the 10" in refusal(path, tmp_path)
+
+
+def test_transposed_footprints_are_refused_with_that_cause(granule, tmp_path):
+    assert "transposed" in refusal(rewrite(granule, lambda _, values: values.T), tmp_path)
+
+
+def test_it_is_said_once_when_water_fractions_are_integrated(granule, tmp_path, caplog):
+    foreshore.process(granule, tmp_path, grids=["global"])
+    assert "water fractions" not in caplog.text
+    rewrite(granule, lambda name, values: None if "water_fraction" in name else values)
+    foreshore.process(granule, tmp_path, grids=["global"])
+    assert caplog.text.count("in 20 of 20 revolutions, so ours were integrated") == 1
+
+
+@pytest.mark.parametrize("name", [f"{NAME}.h5", "download"])
+def test_a_links_token_stays_out_of_an_error(folder, tmp_path, name):
+    (path := folder / f"{name}?token=SECRET").write_text("oops")
+    with pytest.raises(foreshore.RefusedError) as raised:
+        foreshore.process(path, tmp_path)
+    assert str(raised.value) == f"{folder / name}: it is not an HDF5 file"
+    assert raised.value.errors[0].path == path

@@ -4,7 +4,9 @@ import gzip
 import shutil
 
 import foreshore
+from foreshore_service.ledger.report import read_status
 from tests.support.deliveries import box, with_times
+from tests.support.granules import rewrite
 from tests.support.products import assert_same_products
 
 
@@ -29,3 +31,19 @@ def test_a_piece_too_small_for_a_cell_is_reported_and_still_used_when_the_rest_c
     daemon.feed(coast[1:9].write(tmp_path))
     expected = foreshore.process(coast[:9].write(tmp_path / "whole"), tmp_path, grids=["global"])[0]
     assert_same_products(daemon.products()[0], expected)
+
+
+def test_a_bare_name_is_read_and_a_token_is_never_shown(daemon, coast, tmp_path):
+    granule = rewrite(coast[:20].write(tmp_path), lambda name, v: None if "water_fraction" in name else v)
+    (daemon.inbox / "notes").write_bytes(bytes(1000))
+    shutil.copy(granule, daemon.inbox / "partial_k3j2x9ab")
+    (bad := tmp_path / f"{granule.name}?token=SECRET").write_text("oops")
+    daemon.start().feed(granule.rename(tmp_path / "download?token=SECRET"))
+    assert daemon.feed(bad)["file"] == str(daemon.inbox / granule.name)
+    assert daemon.outcomes() == [1, 0, 1]
+    assert daemon.metric("stage_seconds_count", stage="copy") == 2
+    assert [line["level"] for line in daemon.log("water fractions integrated")] == ["warning"]
+    assert "SECRET" not in daemon.text() + str(read_status(daemon.state, 10))
+    daemon.stop()
+    daemon.start().feed(coast[20:30].write(tmp_path))
+    assert daemon.outcomes() == [1, 0, 0]  # the ledger still knows the others by their full names

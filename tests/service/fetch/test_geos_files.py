@@ -140,3 +140,10 @@ def test_a_follower_keeps_the_coming_hours_and_takes_analyses_when_they_come(nas
     nasa.geos |= analyses(hours[:3])
     wait_until(lambda: {p.name[8:11] for p in folder.glob(f"GEOS*{hours[2]}*")} == {"asm"})
     assert follower.metric("fetch_geos_files_total", stream="analysis") >= 3
+
+
+def test_every_file_that_a_failing_portal_withholds_is_counted(nasa, fetch, folder, granule):
+    nasa.always["geos"] = Reply(503)
+    problem, counts = fetch(*DAY, "--geos", folder).lines
+    assert "and 8 more" in problem
+    assert counts.endswith("1 fetched, 0 taken before; GEOS files missing: 9")

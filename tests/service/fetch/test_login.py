@@ -78,14 +78,14 @@ def jwt(expiry):
 def test_a_login_that_fails_gets_one_line(nasa, fetch, log_in, variables, status, advice):
     log_in(**variables)
     result = fetch()
-    assert (result.status, result.files, len(result.lines)) == (status, {}, 1)
+    assert (result.status, result.files, len(problems(result))) == (status, {}, 1)
     assert advice in result.err
     assert len(nasa.seen("token")) <= 1
 
 
 def test_an_unaccepted_licence_gets_one_line_with_its_link(nasa, fetch, log_in):
     nasa.licence_accepted = False
-    (line,) = fetch().lines
+    (line,) = problems(fetch())
     assert line.endswith(f"licence; accept it at {nasa.origin}/approve_app")
 
 
@@ -131,3 +131,8 @@ def test_a_follower_with_a_wrong_password_is_not_ready_and_does_not_keep_trying_
     wait_until(lambda: follower.metric("fetch_failures_total", stage="search", reason="login") > 3)
     assert [follower.get(route)[0] for route in ("/healthz", "/readyz")] == [200, 503]
     assert (len(nasa.seen("token")), len(follower.log("search failed"))) == (1, 1)
+
+
+def problems(result):
+    """The lines of a run, without its closing counts."""
+    return [line for line in result.lines if "taken before" not in line]

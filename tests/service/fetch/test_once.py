@@ -22,7 +22,14 @@ from foreshore_service.fetch.state import State
 from tests.support.daemon import free_ports, run
 from tests.support.earthdata import HTML, Reply
 
-DATA = random.Random(0).randbytes(300_000)
+
+def hdf5_bytes(seed):
+    """An HDF5 file of 300,000 bytes, most of them random padding."""
+    h5py.File(buffer := io.BytesIO(), "w").close()
+    return (buffer.getvalue() + random.Random(seed).randbytes(300_000))[:300_000]
+
+
+DATA, OTHER = hdf5_bytes(0), hdf5_bytes(1)
 
 
 def cut(at, **changes):
@@ -48,11 +55,11 @@ def test_a_granule_is_fetched_once_even_after_the_daemon_deletes_it(nasa, fetch,
 
 
 def test_reissues_are_fetched_but_not_a_new_record_or_provider_of_the_same_bytes(nasa, fetch):
-    nasa.publish("a_001.h5", b"first", provider="NSIDC_ECS", algorithm=None, size=False)
+    nasa.publish("a_001.h5", DATA, provider="NSIDC_ECS", algorithm=None, size=False)
     fetch()
-    nasa.publish("a_001.h5", b"first", algorithm="SHA-512")
+    nasa.publish("a_001.h5", DATA, algorithm="SHA-512")
     fetch()
-    nasa.publish("a_001.h5", b"first")
+    nasa.publish("a_001.h5", DATA)
     assert (fetch().status, len(nasa.seen("link"))) == (0, 1)
     nasa.publish("a_001.h5", b"other")
     nasa.publish("a_002.h5", b"third")
@@ -135,7 +142,7 @@ def test_retry_after_is_kept(nasa, fetch):
             ["bytes=1000-", None],
         ),
         ([cut(1000), Reply(403)], ["bytes=1000-"] * 2),
-        ([Reply(200, DATA[::-1])], [None]),
+        ([Reply(200, OTHER)], [None]),
         ([Reply(200, DATA * 2)], [None]),
         ([Reply(503)], [None]),
     ],
@@ -156,8 +163,8 @@ def test_the_next_run_resumes_but_never_from_another_versions_bytes(nasa, fetch)
         nasa.publish(name, DATA, algorithm=None)
     nasa.faults["signed"] = [cut(1000), Reply(404)] * 2
     assert fetch().files == {}
-    nasa.publish("b.h5", DATA[::-1], algorithm=None, revised=time.time() + 1)
-    assert fetch().files == {"a.h5": DATA, "b.h5": DATA[::-1]}
+    nasa.publish("b.h5", OTHER, algorithm=None, revised=time.time() + 1)
+    assert fetch().files == {"a.h5": DATA, "b.h5": OTHER}
     assert [request.headers.get("Range") for request in nasa.seen("signed")[4:]] == ["bytes=1000-", None]
 
 
@@ -207,8 +214,9 @@ def test_a_lasting_fault_gets_one_line_and_loses_nothing(nasa, fetch, route, rep
         nasa.publish(f"{n}.h5", b"right")
     nasa.always[route] = reply
     result = fetch()
-    assert (result.status, result.files, len(result.lines)) == (1, {}, 1)
-    assert advice in result.err
+    assert (result.status, result.files, len(result.lines)) == (1, {}, 1 if route == "search" else 2)
+    assert advice in result.lines[0]
+    assert route == "search" or result.lines[1].endswith("0 fetched, 0 taken before, 2 to go")
     assert len(nasa.requests) < 30
     nasa.always.clear()
     assert fetch().files == {"0.h5": b"right", "1.h5": b"right"}
@@ -218,8 +226,8 @@ def test_an_unreachable_server_gets_one_line_without_the_signed_link(nasa, fetch
     closed = f"http://127.0.0.1:{free_ports(1)[0]}"
     nasa.publish("a.h5", b"x")
     nasa.always["link"] = Reply(303, headers={"Location": f"{closed}/a.h5?Signature=s1gnature-secret"})
-    for result in (fetch(), fetch("--cmr-url", closed)):
-        assert (result.status, len(result.lines)) == (1, 1)
+    for result, lines in ((fetch(), 2), (fetch("--cmr-url", closed), 1)):
+        assert (result.status, len(result.lines)) == (1, lines)
         assert f"cannot reach {closed} (Connection refused)" in result.err
 
 
@@ -252,7 +260,8 @@ def test_a_disk_that_takes_no_more_is_reported_and_nothing_is_marked_done(nasa, 
         *("fetch", "-o", inbox, *nasa.flags()),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)),
     )
-    assert (full.returncode, full.stderr.count("\n")) == (1, 1)
+    assert (full.returncode, full.stderr.count("\n")) == (1, 2)
+    assert full.stderr.endswith("0 fetched, 0 taken before, 1 to go\n")
     assert "a.h5: cannot write: File too large" in full.stderr
     assert [path.name for path in inbox.iterdir()] == [".foreshore-fetch"]
     assert fetch().files == {"a.h5": DATA}
@@ -319,3 +328,11 @@ def test_a_terminal_gets_a_progress_bar(nasa, fetch, monkeypatch):
     nasa.publish("a.h5", DATA)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert re.search(r"0 of 1 done; a.h5: +\d+%\|.*/300k", fetch().err)
+
+
+@pytest.mark.parametrize(("name", "size"), [("a.h5", False), ("a.nc4", False), ("a.h5", True)])
+def test_without_a_checksum_only_hdf5_passes_for_it(nasa, fetch, name, size):
+    nasa.publish(name, b'{"message":"oops"}', algorithm=None, size=size)
+    result = fetch()
+    assert (result.status, result.files) == (1, {})
+    assert "what came is not an HDF5 file" in result.lines[0]

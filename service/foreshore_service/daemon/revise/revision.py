@@ -168,6 +168,9 @@ class Reviser:
         announcement = None
         if previous is None or draft.entries != order.previous:
             announcement = self._write(draft, product_name(half_orbit, stamp, counter), previous, trigger)
+            if cause := draft.why_fractions_are_ours:
+                path = self._output / announcement.name
+                log("water fractions integrated", logging.WARNING, file=path, cause=cause)
         elif state:
             counter = state.counter  # no tile changed, so the last file stays the newest
         draft.writer.discard()

@@ -25,6 +25,7 @@ Progress = Callable[[str, int, int | None], None]  # a file's name, its bytes so
 _SUFFIX = ".fetching"
 _ABANDONED_AFTER = 7 * 86_400  # s
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_ENDINGS = (".h5", ".he5", ".hdf5", ".nc4")
 _HTML = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|!--)", re.IGNORECASE)
 
 
@@ -240,6 +241,9 @@ def _fault(file: RemoteFile, part: Path, content: Content, netcdf: bool, measure
         start = written.read(len(_HDF5))
     if netcdf and not start.startswith((_HDF5, b"CDF")):
         return "what came is not a netCDF file"
+    unvouched = not netcdf and not file.checksum and file.name.lower().endswith(_HDF5_ENDINGS)
+    if unvouched and start != _HDF5 and not h5py.is_hdf5(part):  # the signature may follow a user block
+        return "what came is not an HDF5 file"
     if start == _HDF5 and not measured:
         try:
             h5py.File(part, "r", locking=False).close()  # HDF5 states its own length

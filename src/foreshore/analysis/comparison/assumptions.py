@@ -21,6 +21,7 @@ from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.ellipsoid import dot, length, to_cartesian, unit
 from foreshore.earth.mask import Mask
 from foreshore.earth.time import from_unix
+from foreshore.errors import without_query
 from foreshore.formats.l1b.granule_file import FOOTPRINTS, SPACECRAFT, open_granule
 from foreshore.formats.storage.hdf5_read import ContentError
 
@@ -79,7 +80,7 @@ def check_assumptions(path: Path, mask: Mask) -> list[Finding]:
             except ContentError as error:
                 holds, evidence = None, str(error)
             verdict = Verdict.UNKNOWN if holds is None else Verdict.HOLDS if holds else Verdict.FAILS
-            findings.append(Finding(name, assumption, path.name, verdict, evidence))
+            findings.append(Finding(name, assumption, without_query(path.name), verdict, evidence))
     return findings
 
 

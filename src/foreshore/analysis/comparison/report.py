@@ -13,7 +13,7 @@ from foreshore.analysis.comparison.differences import SHORE, Differences, Pairs
 from foreshore.arrays import Bools
 from foreshore.coast.averages import Averages, Contribution
 from foreshore.datamodel.half_orbit import HalfOrbit
-from foreshore.errors import InputError
+from foreshore.errors import InputError, shown_path, without_query
 from foreshore.formats.storage.walk import expand
 from foreshore.pipeline.product.batch import PassingHistory
 from foreshore.pipeline.product.producer import Producer
@@ -96,7 +96,7 @@ class Comparison:
             for path in self._nasa.get(half_orbit, ()):
                 self._refuse(InputError(path, f"no granule of its half-orbit, {half_orbit}, could be used"))
             return
-        self._used["granules"] += [path.name for path in paths]
+        self._used["granules"] += [without_query(path.name) for path in paths]
         averages = Averages.before(half_orbit, swath.time, self._history.contributions_before(half_orbit))
         our_surface = footprints.with_our_surface(self._resources, swath, self._executor.map)
         self._add_footprints(swath, our_surface, averages)
@@ -120,7 +120,7 @@ class Comparison:
             "format": FORMAT_VERSION,
             "foreshore": __version__,
             **self._used,
-            "refused": [{"file": str(path), "cause": cause} for path, cause in self._refused.items()],
+            "refused": [{"file": shown_path(path), "cause": cause} for path, cause in self._refused.items()],
             "notes": self.notes,
             "near_shore": list(SHORE),
             "grid": grids[0] if grids else None,
@@ -155,7 +155,7 @@ class Comparison:
         pairs = list(footprints.pair_footprints(swath, our_surface, corrected, self._counted(swath)))
         self._gather(pairs)
         if lacking := [pair.name for pair in pairs if np.isnan(pair.nasa).all()]:
-            names = ", ".join(path.name for path in self._archive.files(swath.half_orbit))
+            names = ", ".join(without_query(path.name) for path in self._archive.files(swath.half_orbit))
             self.notes.append(
                 f"{names}: NASA's {', '.join(lacking)} cannot be compared: absent, unusable or all fill "
                 "(granules before version 4 lack them, and a subset may)"
@@ -187,11 +187,11 @@ class Comparison:
             grids = " or ".join(self._resources.options.grids)
             self._refuse(InputError(path, f"it has no cell of the {grids} grid that the granules cover"))
             return
-        self._used["nasa_files"].append(path.name)
+        self._used["nasa_files"].append(without_query(path.name))
         for grid in shared:
             self._gather(cells.pair_cells(grid, ours[grid], of_our_mask[grid], nasa[grid]))
         if lacking := [name for name in cells.CELL_FIELDS if name not in nasa[shared[0]]]:
-            self.notes.append(f"{path.name}: it lacks {', '.join(lacking)}")
+            self.notes.append(f"{without_query(path.name)}: it lacks {', '.join(lacking)}")
 
     def _read_nasa_cells(self, half_orbit: HalfOrbit) -> tuple[Path, dict[str, cells.Cells]] | None:
         """Read the latest usable one of NASA's files of a half-orbit, and say what became of the others."""
@@ -207,7 +207,8 @@ class Comparison:
                 self._refuse(error)
                 continue
             self.notes += [
-                f"{older}: passed over for {path}, of the same half-orbit" for older in paths[i + 1 :]
+                f"{shown_path(older)}: passed over for {shown_path(path)}, of the same half-orbit"
+                for older in paths[i + 1 :]
             ]
             return path, nasa
         return None
@@ -224,7 +225,8 @@ class Comparison:
                 self.findings += check_assumptions(path, self._resources.mask)
             except InputError as error:
                 if path not in self._refused:
-                    self.notes.append(f"{path.name}: the assumptions cannot be tested: {error.cause}")
+                    name = without_query(path.name)
+                    self.notes.append(f"{name}: the assumptions cannot be tested: {error.cause}")
 
     def _refuse_granule(self, error: InputError) -> None:
         """Refuse a granule, and still test it: an assumption that fails may be why it was refused."""

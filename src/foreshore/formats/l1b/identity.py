@@ -1,6 +1,7 @@
 """Telling whether a file is an L1B_TB granule, of which half-orbit, and whether its clock is right."""
 
 import contextlib
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from foreshore.formats.names import (
     could_be_granule,
     is_named_as_granule,
     parse_granule_name,
+    says_nothing,
 )
 from foreshore.formats.storage import hdf5_read
 from foreshore.formats.storage.hdf5_read import ContentError
@@ -39,6 +41,8 @@ def is_granule(path: Path, name: str | None = None) -> bool:
     name = name or path.name
     if is_named_as_granule(name) or not could_be_granule(name):
         return is_named_as_granule(name)
+    if says_nothing(name) and not (os.path.isfile(path) and _begins_as_data(path)):  # noqa: PTH113 (never raises)
+        return False
     try:
         with open_granule(path) as file:
             return _has_footprints(file) or is_named_as_granule(file.inner_name)

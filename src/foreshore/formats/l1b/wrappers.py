@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from foreshore.errors import describe
-from foreshore.formats.names import could_be_granule, is_named_as_granule
+from foreshore.formats.names import could_be_granule, is_named_as_granule, says_nothing
 from foreshore.formats.storage.hdf5_read import ContentError, kind_of_file
 
 _COMPRESSORS: dict[str, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
@@ -68,6 +68,9 @@ def _opened(path: Path, kind: str) -> Iterator[tuple[IO[bytes], str]]:
         return
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if could_be_granule(PurePosixPath(name).name)]
+        members = [name for name in members if not name.endswith("/")]
+        # A member without an ending, such as README, counts only if there is no better one.
+        members = [name for name in members if not says_nothing(PurePosixPath(name).name)] or members
         if len(members) != 1:
             advice = ": unpack it first" if members else ""
             raise ContentError(f"it is a zip archive of {len(members) or 'no'} granules{advice}")
