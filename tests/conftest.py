@@ -92,10 +92,12 @@ def follower(nasa, tmp_path):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests that start a service, and keep two workers from compiling the same kernels at once."""
+    """Mark the tests that `make quick` leaves out, and keep two workers from compiling the same kernels."""
     for item in items:
         if {"daemon", "follower"} & set(item.fixturenames):
             item.add_marker(pytest.mark.daemon)
+        elif "whole" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
     yield  # -m and -k select here
     # The second worker begins halfway down the list. While it is busy there, the first fills the cache.
     for item in [item for item in items if item.get_closest_marker("own_compilation")]:

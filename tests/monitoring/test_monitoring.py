@@ -104,19 +104,22 @@ def scenario(series, expression, expected):
 
 def check_scenarios(folder, alerts, healthy_hosts, faults):
     """No alert fires on the healthy hosts, and each fault of the first fires its own alert alone."""
-    tests = [scenario(host, 'max_over_time(ALERTS{alertstate="firing"}[2d])', []) for host in healthy_hosts]
+    quiet = [scenario(host, 'max_over_time(ALERTS{alertstate="firing"}[2d])', []) for host in healthy_hosts]
+    firing = []
     healthy = healthy_hosts[0]
     for alert in faults:
         part, wrong = FAULTS[alert]
         name = next(name for name in healthy if part in name)
         faulty = healthy | {name: np.where(LATE, wrong, healthy[name])}
-        tests.append(scenario(faulty, 'ALERTS{alertstate="firing"}', [alert]))
+        firing.append(scenario(faulty, 'ALERTS{alertstate="firing"}', [alert]))
     rules = {"groups": [{"name": "foreshore", "rules": [ALERTS[alert] for alert in alerts]}]}
     (folder / "rules.yml").write_text(yaml.safe_dump(rules))
-    plan = {"rule_files": ["rules.yml"], "evaluation_interval": "2m", "tests": tests}
-    (folder / "plan.yml").write_text(yaml.safe_dump(plan))
-    status, output = promtool("test", "rules", folder / "plan.yml")
-    assert status == 0, output
+    # A healthy host is judged at every sample. A fault is judged at the last, on which 13 minutes also lands.
+    for tests, interval in ((quiet, "2m"), (firing, "13m")):
+        plan = {"rule_files": ["rules.yml"], "evaluation_interval": interval, "tests": tests}
+        (folder / "plan.yml").write_text(json.dumps(plan))  # which is YAML, and far quicker to write
+        status, output = promtool("test", "rules", folder / "plan.yml")
+        assert status == 0, output
 
 
 @needs_prometheus

@@ -16,7 +16,7 @@ import foreshore
 from foreshore.formats.l1b import granule_file
 from foreshore.formats.names import could_be_granule, parse_granule_name
 from tests.support.deliveries import copy_as, with_times
-from tests.support.granules import TB, rewrite, set_rows
+from tests.support.granules import AMERICAS, TB, rewrite, set_rows
 from tests.support.products import assert_same, cells_of, made_from, read
 
 UNIX = 946_727_930.816  # what turns J2000 seconds into Unix time, since 2017
@@ -228,8 +228,8 @@ def test_good_tb_that_gives_no_cell_is_an_error_with_its_cause(granule, folder, 
     assert cause in refusal(spoil(granule, folder / granule.name), tmp_path)
 
 
-def test_a_piece_from_before_its_half_orbit_says_so(whole, folder, tmp_path):
-    assert "outside half-orbit 24342_A" in refusal(whole[:6].write(folder), tmp_path)
+def test_a_piece_from_before_its_half_orbit_says_so(simulated, folder, tmp_path):
+    assert "outside half-orbit 24342_A" in refusal(simulated(AMERICAS, slice(6)).write(folder), tmp_path)
 
 
 def test_a_wrong_stamp_in_the_name_is_corrected_where_the_metadata_backs_the_data(coast, folder, tmp_path):
