@@ -27,6 +27,7 @@ def examples(language, pages=PAGES):
     ]
 
 
+@pytest.mark.slow
 def test_every_shell_example_runs_and_then_the_python_one(tmp_path, monkeypatch):
     whole = orbit.granule_revolutions
     # Short granules, for speed.

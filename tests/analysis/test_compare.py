@@ -207,6 +207,7 @@ def test_nasa_files_that_do_not_fit_are_refused_with_the_cause(compare, granule,
     assert results["notes"][0].startswith(f"{older}: passed over")
 
 
+@pytest.mark.slow
 def test_the_command_names_a_bad_file_and_uses_the_rest(granule, baseline, tmp_path, capsys):
     bad = tmp_path / granule.name.replace("24342", "24350")
     bad.write_text("<html>Log in</html>")

@@ -92,6 +92,7 @@ def test_the_fit_finds_the_variances_that_footprints_were_drawn_with(factors):
     assert found.scales == pytest.approx([1, 1], abs=0.2)
 
 
+@pytest.mark.slow
 def test_it_beats_the_single_pixel_method_with_calibrated_errors():
     cells, pointing = run_scenario(SCENARIOS["Nominal"](0), [overpass(REGIONS[i]) for i in (1, 2, 5)])
     score = estimators.headline(cells, pointing)

@@ -53,6 +53,7 @@ def matern(random, smoothness, km):
     return field / field.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("smoothness", "km"), [(0.5, 80), (1.5, 60)])
 def test_the_multi_pixel_estimate_wins_and_knows_its_error(simulated, tmp_path, smoothness, km):
     random = np.random.default_rng(0)

@@ -4,6 +4,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import h5py
+import pytest
 
 from foreshore.formats.counters import next_counter
 
@@ -49,6 +50,7 @@ def test_a_killed_writer_wastes_no_counter(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_simultaneous_runs_each_get_a_product_that_states_its_own_name(tmp_path, coast):
     granule = coast[:8].write(tmp_path)
     command = [sys.executable, "-m", "foreshore_service", "process", granule, "-o", tmp_path / "out"]

@@ -95,6 +95,7 @@ def test_the_water_fraction_plot_shows_the_slope_gone(coast, tmp_path):
 @pytest.mark.parametrize(
     "more", [["--grid", "north"], ["--view", "before-after", "--region", "0", "5", "178", "-175"]]
 )
+@pytest.mark.slow
 def test_plot_writes_a_picture(product, tmp_path, more):
     assert main(["plot", str(product), "-o", str(tmp_path / "x.png"), *more]) == 0
     assert len(np.unique(matplotlib.image.imread(tmp_path / "x.png").reshape(-1, 4)[::7], axis=0)) > 100

@@ -26,12 +26,14 @@ def test_each_constraint_gives_the_solution_of_its_lagrange_system():
         np.testing.assert_allclose(a, np.linalg.solve(system, [*flat[:6] @ flat[6], *u[6]])[:6])
 
 
+@pytest.mark.slow
 def test_the_fast_weights_are_within_a_third_of_a_kelvin_of_the_exact_ones():
     rows = list(approximation_errors(seed=0, side=6))
     assert len(rows) == 8
     assert all(0.001 < row["rms"] < 0.3 and row["mean"] == pytest.approx(0, abs=0.1) for row in rows)
 
 
+@pytest.mark.slow
 def test_24_points_cut_the_coastal_error_to_six_tenths_with_no_more_noise():
     six, many = more_points([overpass(REGIONS[2])], seed=0, counts=(6, 24))
     assert many["rms"] < 0.6 * six["rms"]

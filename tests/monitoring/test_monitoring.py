@@ -122,6 +122,7 @@ def check_scenarios(folder, alerts, healthy_hosts, faults):
         assert status == 0, output
 
 
+@pytest.mark.slow
 @needs_prometheus
 def test_bursts_and_gaps_page_no_one_and_each_fault_fires_its_own_alert(tmp_path):
     assert FAULTS.keys() == ALERTS.keys()
@@ -134,6 +135,7 @@ def test_bursts_and_gaps_page_no_one_and_each_fault_fires_its_own_alert(tmp_path
     )
 
 
+@pytest.mark.slow
 @needs_prometheus
 def test_each_fault_of_the_fetcher_fires_its_own_alert_and_a_host_without_one_is_quiet(tmp_path):
     alerts = [alert for alert in ALERTS if "Fetch" in alert]

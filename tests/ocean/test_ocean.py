@@ -101,6 +101,7 @@ def test_gaps_flags_and_edges_never_bias_a_cell(coast, tmp_path, footprint):
     assert np.nanmax(abs(error)) < 0.1  # K, on a slope of 5 K per 100 km
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("footprint", [40, 70])
 def test_the_land_correction_leaves_under_three_tenths_of_a_kelvin(footprint):
     cells, _ = ocean.resampled(Simulator(), [overpass(REGIONS[2])], footprint)

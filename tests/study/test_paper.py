@@ -1,8 +1,11 @@
 import csv
 
+import pytest
+
 from tests.support.daemon import run
 
 
+@pytest.mark.slow
 def test_the_papers_experiment_reaches_its_conclusions(tmp_path):
     assert run("study", "-o", tmp_path, "--only", "paper", "--regions", "Yucatan,great lakes").returncode == 0
     with (tmp_path / "paper.csv").open(encoding="utf-8") as file:

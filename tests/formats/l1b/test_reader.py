@@ -222,6 +222,7 @@ def processed_or_refused(path):
     return not any(np.isinf(values).any() for values in fields.values())
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(which=st.integers(0, 1), seed=st.integers(0, 10**6), bytes_hit=st.sampled_from([1, 5, 100]))
 def test_fuzzed_bytes_are_processed_or_refused(small, tmp_path_factory, which, seed, bytes_hit):
@@ -234,6 +235,7 @@ def test_fuzzed_bytes_are_processed_or_refused(small, tmp_path_factory, which, s
     assert processed_or_refused(path)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(data=st.data(), value=st.floats(width=32) | st.sampled_from([0, -9999, 90, 180, 360, 1e-30]))
 def test_fuzzed_values_are_processed_or_refused(small, tmp_path_factory, data, value):
