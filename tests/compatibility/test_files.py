@@ -65,6 +65,7 @@ def test_soil_is_retrieved_from_a_product_with_an_ancillary_file_and_a_mask(stor
     np.testing.assert_array_equal(cells["clay_fraction"][given], clay[given])
 
 
+@pytest.mark.slow
 def test_an_ocean_file_is_followed_by_one_with_the_same_variables(stored, listed):
     old = only_file(stored / "ocean")
     content = old.read_bytes()
@@ -83,6 +84,7 @@ def test_settings_mean_the_same(stored, listed):
     assert not lost(listed["settings"], listing.settings_keys(printed))
 
 
+@pytest.mark.slow
 def test_reprocess_resumes_from_its_journal(stored, listed):
     old = only_file(stored / "reprocessed")
     before = (old.stat().st_mtime_ns, old.read_bytes())
@@ -93,6 +95,7 @@ def test_reprocess_resumes_from_its_journal(stored, listed):
     assert len(list(old.parent.glob("SMAP_*"))) == 1 + remade
 
 
+@pytest.mark.slow
 def test_reprocess_makes_a_missing_product_from_its_journal(stored):
     old = shutil.move(only_file(stored / "reprocessed"), stored)
     succeed("reprocess", stored / "granules", "-o", stored / "reprocessed", "--workers", 1, grids="global")

@@ -4,6 +4,7 @@ import contextlib
 import json
 
 import h5py
+import pytest
 import zmq
 
 import foreshore
@@ -16,6 +17,7 @@ from tests.support.products import cells_of, read
 KEEP = dict.fromkeys(("product_days", "superseded_days", "rebuild_days", "ledger_days"), "inf")
 
 
+@pytest.mark.daemon
 def test_the_daemon_carries_on_from_its_ledger(stored, listed):
     old = foreshore.open_product(only_file(stored / "daemon/output"))
     with Daemon(stored / "daemon") as daemon, listen(daemon) as (live, replay):
@@ -53,6 +55,7 @@ def test_the_daemon_carries_on_from_its_ledger(stored, listed):
         assert not lost(listed["metrics"]["serve"], listing.metrics(daemon))
 
 
+@pytest.mark.daemon
 def test_the_soil_service_carries_on_from_its_state(stored, listed, geos):
     old = only_file(stored / "soil/output")
     with (

@@ -37,6 +37,7 @@ def assert_like_the_daemons(folder, expected):
     assert not list(folder.glob(".*.part"))
 
 
+@pytest.mark.daemon
 def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_order, coast, tmp_path):
     archive, expected = fed_in_order
     (bad := tmp_path / coast.renumbered(10).name()).write_text("")
@@ -52,6 +53,7 @@ def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_ord
     assert_like_the_daemons(tmp_path / "out", expected)
 
 
+@pytest.mark.daemon
 def test_a_real_scheduler_survives_a_killed_worker(fed_in_order, tmp_path):
     archive, expected = fed_in_order
     address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
