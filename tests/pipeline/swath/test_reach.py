@@ -53,6 +53,7 @@ def test_a_radiometer_that_looks_as_far_ahead_as_ssmi_is_out_of_reach():
     assert missed_footprints(AMERICAS, look_angle=45.0, raised=165.0) > 1000
 
 
+@pytest.mark.slow
 def test_a_longer_reach_adds_nothing_where_smap_flies_highest(simulated, tmp_path, monkeypatch):
     granule = simulated(AMERICAS, slice(50, 130)).write(tmp_path)  # across the first cut, over Antarctica
     usual = made_from(tmp_path / "usual", granule)
