@@ -26,6 +26,7 @@ def default(coast, tmp_path_factory):
     return read(make(tmp_path_factory.mktemp("default"), coast))
 
 
+@pytest.mark.slow
 def test_the_full_steps_need_nothing_of_nasas_corrections_and_agree_with_them(coast, default, geos, tmp_path):
     """`tb` and `toi` are spoilt, though `toi` and the sidelobe term still add up to `ta_earth`."""
     table = coast.table

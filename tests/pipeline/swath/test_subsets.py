@@ -103,6 +103,7 @@ def test_a_better_copy_without_the_spacecrafts_state_takes_it_from_a_lesser_one(
     assert_same(made_from(tmp_path, granule, better), expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(data=st.data(), seed=st.integers(0, 10**6), copies=st.integers(2, 4))
 def test_each_footprint_comes_from_the_best_copy_that_has_it(coast, tmp_path_factory, data, seed, copies):

@@ -5,6 +5,7 @@ import foreshore
 from tests.support.daemon import run
 
 
+@pytest.mark.slow
 def test_process_names_each_refused_file_and_does_the_rest(coast, tmp_path):
     coast[:10].write(tmp_path / "in/2019.08.22")
     bad = tmp_path / "in" / coast.name(counter=2)

@@ -58,6 +58,7 @@ def test_with_the_right_beam_the_coast_is_as_like_its_hinterland_as_other_land_i
     assert comparison.rms("multi-pixel") < 3.6 < comparison.control_rms() < 5
 
 
+@pytest.mark.slow
 def test_the_multi_pixel_estimate_beats_a_blur_that_finds_as_much_of_a_coastal_strip(
     granule, batch_product, tmp_path
 ):
@@ -71,6 +72,7 @@ def test_the_multi_pixel_estimate_beats_a_blur_that_finds_as_much_of_a_coastal_s
     assert before.rms("multi-pixel") < 0.75 * before.rms("blurred single-pixel")
 
 
+@pytest.mark.slow
 def test_the_holes_in_the_swath_close_when_tiles_reach_as_far_as_ssmi_looks(
     granule, batch_product, tmp_path, monkeypatch
 ):
