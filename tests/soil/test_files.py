@@ -89,6 +89,7 @@ def test_ancillary_data_comes_from_nasas_real_granule(reference_data, retrieved,
     assert set(january["ancillary_flag"]) == {3}
 
 
+@pytest.mark.slow
 def test_daily_maps_take_the_pass_nearest_to_six_and_feed_the_other_commands(retrieved, tmp_path):
     first = str(shutil.copy(retrieved[1], tmp_path))
     with h5py.File(shutil.copy(first, first.replace("24342_A", "24343_A")), "r+") as file:

@@ -1,5 +1,6 @@
 """The real daemon, driven as an operator would."""
 
+import contextlib
 import json
 import os
 import signal
@@ -157,6 +158,10 @@ class Daemon:
         return self
 
     def __exit__(self, *exception):
+        if self.process and "COVERAGE_PROCESS_CONFIG" in os.environ:  # a killed process saves no coverage
+            self.process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(10)
         if self.process:
             self.stop(signal.SIGKILL)
 
