@@ -100,7 +100,7 @@ groups:
         expr: increase(foreshore_suspect_products_total[3h]) > 0
         labels: {severity: page}
         annotations:
-          summary: A half-orbit's fore and aft looks differ by over 20 K
+          summary: A half-orbit is suspect, for bad geolocation or looks that disagree
           runbook_url: docs/runbook.md#foreshorelooksdisagree
 
       - alert: ForeshoreAncillaryLate

@@ -21,6 +21,7 @@ PACIFIC = HalfOrbit(24346, "A")  # over 180° at row 400
 YUCATAN = slice(445, 495)  # rows of AMERICAS
 
 TB = "Brightness_Temperature"
+MEASURED = ("tb_v", "tb_h", "tb_qual_flag_v", "tb_qual_flag_h")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,15 @@ class Library:
 def simulate(half_orbit, rows, simulator=None):
     revolutions = orbit.granule_revolutions(half_orbit)[rows]
     return Pass(half_orbit, revolutions, (simulator or Simulator()).footprints(revolutions))
+
+
+def rolled(flight, steps, names=MEASURED):
+    """Give each footprint of a Pass these fields of the one so many steps before it."""
+    located = np.isfinite(flight.table["tb_lat"])
+    fields = {name: flight.table[name].copy() for name in names}
+    for values in fields.values():
+        values[located] = np.roll(values[located], steps)
+    return flight.changed(**fields)
 
 
 def rewrite(path, change=lambda name, values: values, **storage):

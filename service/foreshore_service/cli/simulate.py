@@ -10,6 +10,9 @@ from pathlib import Path
 from foreshore.errors import ForeshoreError
 from foreshore_service.cli.flags import positive, whole_number
 
+_SMALL_OFFSET = 10.0  # km: up to this, the beam is moved in a straight line
+_HALF_TURN = 1600.0  # km along the scan, at the orbit's mean height
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
@@ -35,7 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs=2,
         default=(0.0, 0.0),
         metavar=("ALONG", "CROSS"),
-        help="pointing error in km, along the scan and across it",
+        help="pointing error in km, along the scan and across it. Beyond 10 km, ALONG turns the antenna",
+    )
+    parser.add_argument(
+        "--azimuth",
+        type=float,
+        default=0.0,
+        metavar="DEGREES",
+        help="error in the antenna's azimuth, from -180 to 180; a degree is 8.9 km along the scan",
     )
     parser.add_argument(
         "--geos", type=Path, metavar="DIR", help="also write the scene's weather as GEOS-FP files"
@@ -62,9 +72,14 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if not 0 <= arguments.noise <= 10:
         raise ForeshoreError("--noise must lie between 0 and 10")
-    if not all(abs(km) <= 10 for km in arguments.pointing):
-        raise ForeshoreError("--pointing must lie within 10 km")
-    errors = Misjudgements(tuple(arguments.pointing))
+    (along, cross), azimuth = arguments.pointing, arguments.azimuth
+    if not (abs(along) <= _HALF_TURN and abs(cross) <= _SMALL_OFFSET):
+        raise ForeshoreError("--pointing must lie within 1,600 km along the scan, and 10 km across it")
+    if not abs(azimuth) <= 180:
+        raise ForeshoreError("--azimuth must lie between -180 and 180 degrees")
+    if abs(along) > _SMALL_OFFSET:
+        along, azimuth = 0.0, azimuth + 180 * along / _HALF_TURN
+    errors = Misjudgements((along, cross), azimuth=azimuth)
     simulator = Simulator(Scene(arguments.seed), noise=arguments.noise, errors=errors)
     if arguments.geos:
         period = half_orbit_span(first)[0], half_orbit_span(first.shifted(arguments.half_orbits))[0]

@@ -72,7 +72,7 @@ class Metrics(ServiceMetrics):
         )
         for axis in POINTING_AXES:
             self.pointing.labels(axis).set(math.nan)
-        self.suspect = self._counter("suspect_products", "Products whose fore and aft looks disagree")
+        self.suspect = self._counter("suspect_products", "Products that must not be trusted")
         self.shortfalls = self._counter(
             "ancillary_fallbacks", "Products made without an ancillary input that the settings call for"
         )

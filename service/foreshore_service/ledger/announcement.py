@@ -34,7 +34,7 @@ class Announcement:
     bytes: int
     complete: bool
     fore_aft_difference: float | None  # K, the standard deviation of fore minus aft TB
-    suspect: bool  # the fore and aft looks disagree
+    suspect: bool  # it must not be trusted
     pointing_offset: dict[str, float | None]  # km, along and across the scan
     ancillary_problems: list[str]
     observation_start: float | None  # this and the other times are Unix
@@ -42,6 +42,7 @@ class Announcement:
     arrival_time: float
     publication_time: float
     tiles: tuple[AnnouncedTile, ...]
+    suspect_cause: str = ""  # in words; empty if it is sound
 
     @property
     def half_orbit(self) -> HalfOrbit:
@@ -56,4 +57,6 @@ class Announcement:
         """Read an announcement as the ledger stores it."""
         fields = json.loads(text)
         fields["tiles"] = tuple(AnnouncedTile(**tile) for tile in fields["tiles"])
+        if fields["suspect"]:  # a ledger that stores no cause is from when there was only this one
+            fields.setdefault("suspect_cause", "its fore and aft looks disagree")
         return cls(**fields)

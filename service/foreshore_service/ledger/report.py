@@ -66,6 +66,7 @@ def _product(announcement: Announcement) -> dict[str, Any]:
         "name": announcement.name,
         "complete": announcement.complete,
         "suspect": announcement.suspect,
+        "suspect_cause": announcement.suspect_cause,
         "latency_seconds": round(published - announcement.arrival_time, 3),
         "age_hours": observed and round((published - observed) / 3600, 3),
     }

@@ -82,10 +82,10 @@ class Reprocessing:
                     counter,
                     path,
                 )
-        for half_orbit, shortfalls in self._run(tasks.produce, work):
-            for shortfall in shortfalls or ():
-                _LOG.warning("%s: %s", work[half_orbit][2].name, shortfall)
-            yield None if shortfalls is None else work[half_orbit][2]
+        for half_orbit, warnings in self._run(tasks.produce, work):
+            for warning in warnings or ():
+                _LOG.warning("%s: %s", work[half_orbit][2].name, warning)
+            yield None if warnings is None else work[half_orbit][2]
 
     def _run(
         self, function: Callable[..., Any], work: Mapping[HalfOrbit, Sequence[Any]]

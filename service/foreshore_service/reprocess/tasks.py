@@ -61,7 +61,7 @@ def survey(task: Task) -> Surveyed:
 
 
 def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
-    """Make a product at `path` unless it exists, and return the ancillary inputs that it lacked."""
+    """Make a product at `path` unless it exists, and return its warnings: inputs lacking, or suspect."""
     with hold_counter(path.parent, f"{PRODUCT}_{task.half_orbit}", counter):
         if path.exists():
             return []
@@ -76,7 +76,7 @@ def produce(task: Task, averages: bytes, counter: int, path: Path) -> list[str]:
             raise NoCellsError(cause)
         draft.write(path)
         put_in_place(path)
-    return draft.shortfalls
+    return [*draft.shortfalls, draft.why_suspect] if draft.why_suspect else draft.shortfalls
 
 
 @functools.lru_cache(maxsize=1)

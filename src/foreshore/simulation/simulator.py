@@ -51,6 +51,7 @@ class Misjudgements:
     pointing: tuple[float, float] = (0.0, 0.0)
     pattern: Pattern | None = None  # the pattern that it assumes, if not the true one
     mask: Mask | None = None  # the mask that it assumes, if not the true one
+    azimuth: float = 0.0  # degrees by which the antenna has turned further than is stated
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,13 @@ class Simulator:
         places = to_cartesian(lat, lon)
         block = int(revolutions[0]) // _BLOCK
         errors = self.errors
-        observer = self._observer(block, places)
         aim = places
+        if errors.azimuth:
+            aim = intersect(spacecraft, orbit.boresight(time, angle + errors.azimuth))
+        observer = self._observer(block, np.vstack([places, aim]))
         if any(errors.pointing):
-            along, outward = scan_axes(places, spacecraft)
-            aim = places + errors.pointing[0] * along + errors.pointing[1] * outward
+            along, outward = scan_axes(aim, spacecraft)
+            aim = aim + errors.pointing[0] * along + errors.pointing[1] * outward
         stated = seen = observer.observe(spacecraft, aim, self.pattern, self.rays)
         if errors != Misjudgements():
             ground_system = self._observer(block, places, errors.mask) if errors.mask else observer

@@ -31,6 +31,8 @@ def test_the_function_raises_once_the_rest_is_done(coast, tmp_path):
         (["process", "x.h5", "-o", "out", "--grids", "polar"], "--grids"),
         (["process", "x.h5", "-o", "out", "--config", "absent.toml"], "absent.toml: No such file"),
         (["subscribe", "--publish", "5570"], "'5570' is not an address"),
+        (["simulate", "-o", "out", "--azimuth", "181"], "--azimuth"),
+        (["simulate", "-o", "out", "--pointing", "0", "11"], "--pointing"),
         (["simulate", "-o", "out", "--start", "1999-01-01"], "--start"),
     ],
 )

@@ -56,6 +56,7 @@ def test_a_wrong_antenna_azimuth_is_flagged_everywhere_and_kept_out_of_the_avera
         while (frames := socket.recv_multipart())[0] != b"product":
             pass
     assert json.loads(frames[1])["suspect"] is True
+    assert "geolocation is off by +26" in json.loads(frames[1])["suspect_cause"]
     quality = [foreshore.open_product(path).metadata["DataQuality"] for path in daemon.products()]
     assert [q["foreAftDisagree"] for q in quality] == [0, 1]
     assert daemon.metric("fore_aft_difference_kelvin") == pytest.approx(quality[1]["foreAftDifference"])

@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
+import foreshore
 from tests.support.daemon import COMMAND, PATIENCE, Daemon, free_ports, run, wait_until
-from tests.support.granules import AMERICAS
+from tests.support.granules import AMERICAS, rolled
 from tests.support.products import assert_same_products, read
 
 GRIDS = "global,north"
@@ -51,6 +52,18 @@ def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_ord
     assert sorted(run(*arguments).stdout.split()) == sorted(first.stdout.split())
     assert [path.stat().st_mtime_ns for path in kept] == before
     assert_like_the_daemons(tmp_path / "out", expected)
+
+
+def test_bad_geolocation_is_warned_of_and_stays_out_of_the_averages(coast, tmp_path):
+    bad = rolled(coast, 2).write(tmp_path / "in")
+    needs_averages = coast.renumbered(2).changed(tb_qual_flag_v=1).write(tmp_path / "in")
+    result = run("reprocess", bad.parent, "-o", tmp_path / "out", "--workers", 1, "--grids", "global")
+    first, second = sorted((tmp_path / "out").glob("*.h5"))
+    (warning,) = result.stderr.splitlines()
+    assert result.returncode == 0
+    assert f"{first.name}: it is suspect" in warning
+    assert "-26 km along the scan" in warning
+    assert_same_products(second, foreshore.process(needs_averages, tmp_path / "alone", grids="global")[0])
 
 
 @pytest.mark.daemon

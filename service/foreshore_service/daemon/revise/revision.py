@@ -25,6 +25,7 @@ from foreshore.formats.storage.durable import put_in_place, sync, temporary_name
 from foreshore.formats.storage.scratch_file import remove_leftovers
 from foreshore.pipeline.product.producer import Draft, Order, Producer
 from foreshore.pipeline.swath.stretches import Swath
+from foreshore.pipeline.tile.statistics import FORE_AFT_LIMIT
 from foreshore_service.daemon.metrics import POINTING_AXES, Metrics
 from foreshore_service.daemon.send.publisher import Publisher
 from foreshore_service.ledger.announcement import AnnouncedTile, Announcement
@@ -149,7 +150,9 @@ class Reviser:
                 file=path,
                 cause="; ".join(problems),
             )
-        if product.suspect and spread is not None:
+        if product.suspect:
+            log("product is suspect", logging.WARNING, file=path, cause=product.suspect_cause)
+        if spread is not None and spread > FORE_AFT_LIMIT:
             log("fore and aft looks disagree", logging.WARNING, file=path, kelvin=round(spread, 1))
 
     def _compute(
@@ -242,6 +245,7 @@ class Reviser:
             complete=swath.complete,
             fore_aft_difference=draft.statistics.fore_aft_spread,
             suspect=draft.statistics.suspect,
+            suspect_cause=draft.statistics.suspect_cause,
             pointing_offset=dict(zip(POINTING_AXES, draft.statistics.pointing, strict=True)),
             ancillary_problems=draft.shortfalls,
             observation_start=observation_start,

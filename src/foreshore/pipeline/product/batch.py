@@ -132,6 +132,8 @@ def run_batch(
                     _LOG.warning("%s: %s", path.name, shortfall)
                 if warning := draft.why_fractions_are_ours:
                     _LOG.warning("%s: %s", path.name, warning)
+                if warning := draft.why_suspect:
+                    _LOG.warning("%s: %s", path.name, warning)
                 if not any(entry.cells for entry in draft.entries):
                     _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
                 put_in_place(path)

@@ -39,8 +39,10 @@ def product_metadata(
         "ProcessStep": software(FORMAT_VERSION) | {"settings": options.to_json()},
         "DataQuality": {
             "complete": np.uint8(swath.complete),
+            "suspect": np.uint8(statistics.suspect),
+            "suspectCause": statistics.suspect_cause,
             "foreAftDifference": _number(statistics.fore_aft_spread),
-            "foreAftDisagree": np.uint8(statistics.suspect),
+            "foreAftDisagree": np.uint8(statistics.looks_disagree),
             "pointingOffsetAlongScan": _number(statistics.pointing[0]),
             "pointingOffsetCrossScan": _number(statistics.pointing[1]),
         },

@@ -71,6 +71,12 @@ class Draft:
         )
 
     @property
+    def why_suspect(self) -> str | None:
+        """The warning to give if the half-orbit must not be trusted."""
+        cause = self.statistics.suspect_cause
+        return f"it is suspect, and is left out of the running averages: {cause}" if cause else None
+
+    @property
     def entries(self) -> list[TileEntry]:
         """The product's table of contents: one entry for each tile."""
         return self.writer.entries

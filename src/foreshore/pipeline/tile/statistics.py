@@ -1,5 +1,6 @@
-"""A half-orbit's statistics: its open water's TB, the agreement of its looks, and its pointing."""
+"""A half-orbit's statistics: its open water's TB, its pointing, and whether it can be trusted."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ from foreshore.arrays import Floats
 from foreshore.coast.averages import SHAPE, OpenWater, sum_open_water
 from foreshore.datamodel.fields import POLARIZATIONS
 from foreshore.pipeline.swath.stretches import Stretch
+from foreshore.pipeline.tile.geolocation import Geolocation
 from foreshore.pipeline.tile.interpolate import Interpolator
 
 # K. NASA's assimilation drops a half-orbit beyond this: a wrong antenna azimuth puts the looks in different
@@ -27,6 +29,7 @@ class Statistics:
     differences: Floats  # fore − aft, (2, n) for V and H
     # The normal equations for the beam's offset: a 2 × 2 matrix, and its right-hand side in the last column.
     pointing_equations: Floats = field(default_factory=lambda: np.zeros((2, 3)))
+    geolocation: Geolocation = field(default_factory=Geolocation)
 
     @classmethod
     def total(cls, parts: Iterable["Statistics"]) -> "Statistics":
@@ -34,11 +37,23 @@ class Statistics:
         parts = [cls(np.zeros(SHAPE), np.empty((2, 0))), *parts]
         differences = np.concatenate([part.differences for part in parts], axis=1)
         equations = np.sum([part.pointing_equations for part in parts], axis=0)
-        return cls(np.sum([part.open_water for part in parts], axis=0), differences, equations)
+        geolocation = Geolocation.total(part.geolocation for part in parts)
+        return cls(np.sum([part.open_water for part in parts], axis=0), differences, equations, geolocation)
+
+    @functools.cached_property
+    def _large_offset(self) -> float | None:
+        return self.geolocation.large_offset()
 
     @property
-    def pointing(self) -> tuple[float, float] | tuple[None, None]:
-        """Where the beam truly lay, in km from the stated place: along the scan, and outward across it."""
+    def pointing(self) -> tuple[float | None, float | None]:
+        """Where the beam truly lay, in km from the stated place: along the scan, and outward across it.
+
+        The multi-pixel fit holds only for small offsets. A large one is known along the scan alone.
+        """
+        if self._large_offset is not None:
+            return self._large_offset, None
+        if self.geolocation.surfaces_swapped():
+            return None, None
         matrix, vector = self.pointing_equations[:, :2], self.pointing_equations[:, 2]
         if np.linalg.eigvalsh(matrix)[0] < 1 / _POINTING_KNOWN**2:
             return None, None
@@ -51,9 +66,28 @@ class Statistics:
         return float(self.differences.std(axis=1).max()) if self.differences.shape[1] >= _ENOUGH else None
 
     @property
-    def suspect(self) -> bool:
-        """Whether the fore and aft looks disagree so much that the half-orbit must not be trusted."""
+    def looks_disagree(self) -> bool:
+        """Whether the fore and aft looks differ too much to have seen the same ground."""
         return (self.fore_aft_spread or 0.0) > FORE_AFT_LIMIT
+
+    @property
+    def suspect_cause(self) -> str:
+        """Why the half-orbit must not be trusted, in words. It is empty for a sound one."""
+        causes = []
+        if self._large_offset is not None:
+            causes.append(f"its geolocation is off by {self._large_offset:+.0f} km along the scan")
+        elif self.geolocation.surfaces_swapped():
+            causes.append(
+                "its geolocation is off by an unknown distance: land and water have each other's TB"
+            )
+        if self.looks_disagree:
+            causes.append(f"its fore and aft looks disagree by {self.fore_aft_spread:.0f} K")
+        return "; ".join(causes)
+
+    @property
+    def suspect(self) -> bool:
+        """Whether the half-orbit must not be trusted, for any cause."""
+        return bool(self.suspect_cause)
 
     @property
     def contribution(self) -> Floats:

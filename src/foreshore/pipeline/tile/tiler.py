@@ -25,6 +25,7 @@ from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.pipeline.swath.stretches import Cut, Stretch
 from foreshore.pipeline.tile.cells import HALO, Cells, cells_under
 from foreshore.pipeline.tile.encode import encode_rows
+from foreshore.pipeline.tile.geolocation import measure_geolocation
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, Interpolator, reach_of
 from foreshore.pipeline.tile.multi_pixel import Looks, MultiPixelCorrection
 from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
@@ -57,9 +58,9 @@ def tile_stretch(resources: Resources, stretch: Stretch, conditions: Conditions)
 
 
 def stretch_statistics(resources: Resources, stretch: Stretch, conditions: Conditions) -> Statistics:
-    """Sum a stretch's open water and its fore-minus-aft differences, without making its tiles.
+    """Sum a stretch's open water and test whether it can be trusted, without making its tiles.
 
-    The pointing is left out, since it is a by-product of the multi-pixel estimate.
+    Small pointing offsets are left out, since they are a by-product of the multi-pixel estimate.
     """
     return _Tiler(resources, stretch, conditions).statistics()
 
@@ -87,8 +88,8 @@ class _Tiler:
         self._stretch = stretch
         self._weather = conditions.weather
 
-        # Open water is taken from the stretch's whole reach. All else needs only the footprints near it.
-        within_reach = gather_footprints(stretch.revolutions)
+        # Open water and geolocation take the stretch's whole reach. All else needs only what is near it.
+        self._within_reach = within_reach = gather_footprints(stretch.revolutions)
         on_open_water, self._open_water = within_reach.open_water(resources.mask)
         self._open_water_times = within_reach.time[on_open_water]
         observed = WaterEstimator(self._open_water, conditions.averages)
@@ -99,8 +100,10 @@ class _Tiler:
         self._interpolator = Interpolator(self._footprints, options)
 
     def statistics(self) -> Statistics:
-        """Measure the stretch's open water and its fore-minus-aft differences."""
-        return measure(self._stretch, self._interpolator, self._open_water, self._open_water_times)
+        """Measure the stretch's open water, its fore-minus-aft differences and its geolocation."""
+        statistics = measure(self._stretch, self._interpolator, self._open_water, self._open_water_times)
+        geolocation = measure_geolocation(self._stretch, self._within_reach, self._resources.mask)
+        return replace(statistics, geolocation=geolocation)
 
     def tiles(self, grids: Sequence[str]) -> tuple[dict[str, TileFields], Floats]:
         """Make the tile on each grid. Also return the pointing's normal equations, from the same fits."""
