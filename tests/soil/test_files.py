@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import foreshore
+from foreshore.earth.mask import load_mask
+from foreshore.earth.mask_file import LAND
 from foreshore.earth.time import from_stamp
 from foreshore.soil.ancillary import Ancillary
 from foreshore_service.cli.main import main
@@ -53,6 +55,20 @@ def test_a_retrieval_has_nasas_names_and_flags_and_no_wet_ring(retrieved, refere
         > np.median(cells["soil_moisture"][shore])
     )
     assert 0.002 < np.median(cells["soil_moisture_error"][shore]) < 0.06
+
+
+def test_water_that_the_granule_calls_dry_gets_soil_moisture(coast, geos, tmp_path):
+    dry = coast.changed(
+        surface_water_fraction_mb_v=0, surface_water_fraction_mb_h=0, footprint_surface_status=0
+    ).changed(tb_v=270, tb_h=245, toi_v=None, toi_h=None, toi_3=None)
+    (product,) = foreshore.process(dry.write(tmp_path), tmp_path, grids="global")
+    assert soil("retrieve", product, "-o", tmp_path, "--geos", geos) == 0
+    cells = read(next(tmp_path.glob("SMAP_L2*.h5")))
+    was_water = load_mask().at_centres(cells["EASE_row_index"], cells["EASE_column_index"]) != LAND
+    was_water &= cells["surface_temperature"] > 0  # GEOS has no soil far from its own land
+    assert was_water.sum() > 300
+    assert (cells["soil_moisture"][was_water] > 0).mean() > 0.98
+    assert not cells["static_water_body_fraction"][was_water].any()
 
 
 def test_the_day_before_serves_and_is_flagged_and_with_no_temperature_nothing_is_retrieved(

@@ -43,6 +43,13 @@ class CoastFlag(enum.IntFlag):
     NO_REFERENCE = 16
 
 
+class MaskFlag(enum.IntFlag):
+    """How the water mask was found to be wrong at a cell."""
+
+    GRANULE_OVERRULED_MASK = 1
+    MEASUREMENTS_CONTRADICT_FRACTION = 2
+
+
 class QualityFlag(enum.IntFlag):
     """The bits of NASA's L1B quality flags. NASA's own readers screen on the first alone."""
 
@@ -137,6 +144,7 @@ OF_CELL = (
         "Surface at the cell centre: 0 land, 1 water",
         SurfaceStatus,
     ),
+    Field("cell_mask_flag", "<u1", "1", (0, 3), "How the water mask was found to be wrong", MaskFlag),
     *per_polarization(
         "vh", "cell_tb_{}_land", "<f4", "K", _TB, "TB of the land in a 3 dB beam, on land cells"
     ),

@@ -83,7 +83,8 @@ class Options:
     @property
     def further_inputs(self) -> tuple[str, ...]:
         """The L1B fields that are read besides the usual ones."""
-        return tuple(dict.fromkeys((*self.asked_inputs, *(CARRIED_FOR_NASA if self.all_fields else ()))))
+        wanted = dict.fromkeys((*self.asked_inputs, *(CARRIED_FOR_NASA if self.all_fields else ())))
+        return tuple(name for name in wanted if all(name != field.name for field in INPUTS))
 
     def to_json(self) -> str:
         """Write the options as JSON, for the product's Metadata.

@@ -10,6 +10,7 @@ from foreshore.arrays import Array, Bools, Floats
 from foreshore.datamodel.fields import FILL, FLAG_FILL, LOOKS, POLARIZATIONS
 from foreshore.datamodel.tile import Tile
 from foreshore.earth.mask import Mask
+from foreshore.earth.mask_file import LAND
 from foreshore.earth.time import to_iso_bytes
 from foreshore.errors import ForeshoreError
 from foreshore.formats.geos import GeosFolder, Weather
@@ -100,7 +101,7 @@ class Retriever:
             "tb_time_utc": to_iso_bytes(time),
             "grid_surface_status": 0 * row,
         }
-        cells["static_water_body_fraction"] = self.mask.water_in_cells(row, column)
+        cells["static_water_body_fraction"] = _water_in_cells(self.mask, cells)
         cells["surface_flag"], stopped = _surface_flag(cells, snow, frozen=top < 273.15)
         cells |= _retrievals(cells, stopped)
         return {name: cells[name] for name in SOIL_FIELDS if name in cells}, weather
@@ -114,6 +115,18 @@ def retrieve_with(cells: Mapping[str, Array], algorithm: str, opacity: Floats, *
     incidence = np.nan_to_num(cells["boresight_incidence"], nan=40)
     parameters: dict[str, Any] = {key: cells[name] for key, name in names.items()}
     return retrieve_soil_moisture(algorithm, opacity=opacity, incidence=incidence, **parameters, **tb)
+
+
+def _water_in_cells(mask: Mask, cells: Columns) -> Floats:
+    """Return the mask's share of water in each land cell, or the beam's where the granule has no such lake.
+
+    That is so where the product made land of a centre that the mask has as water, and beside such cells,
+    where the mask's water would fill more of the beam than the granule allows.
+    """
+    row, column = cells["EASE_row_index"], cells["EASE_column_index"]
+    mapped, in_beam = mask.water_in_cells(row, column), cells["surface_water_fraction_mb_h"]
+    gone = (mask.at_centres(row, column) != LAND) | ((mapped > 0.5) & (in_beam < 0.01))
+    return np.where(gone, np.fmin(mapped, in_beam), mapped)
 
 
 def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, Bools]:

@@ -58,6 +58,14 @@ def test_with_the_right_beam_the_coast_is_as_like_its_hinterland_as_other_land_i
     assert comparison.rms("multi-pixel") < 3.6 < comparison.control_rms() < 5
 
 
+def test_the_mask_is_doubted_only_over_the_winter_ice_west_of_greenland(batch_product):
+    fields = read(batch_product)
+    flagged = fields["cell_mask_flag"] > 0
+    assert set(fields["cell_mask_flag"][flagged]) == {2}
+    assert (fields["cell_lat"][flagged] > 66).all()
+    assert (fields["cell_lon"][flagged] < -50).all()
+
+
 @pytest.mark.slow
 def test_the_multi_pixel_estimate_beats_a_blur_that_finds_as_much_of_a_coastal_strip(
     granule, batch_product, tmp_path

@@ -46,6 +46,7 @@ INPUTS = (
     # Integration noise can carry a fraction just past 0 or 1.
     *(Input(f"surface_water_fraction_mb_{p}", -0.05, 1.05) for p in "vh"),
     Input("sea_ice_fraction", 0, 1.05),
+    *(Input(f"ice_shelf_fraction_{p}", -0.05, 1.05) for p in "vh"),
     Input("footprint_surface_status", 0, 1),
     Input("earth_boresight_incidence", 1, 90, never_zero=True),
     Input("solar_specular_theta", 0, 180),

@@ -28,6 +28,7 @@ class Footprints:
     position: Floats  # (n, 3) km
     spacecraft: Floats
     neighbours: Ints  # (n, 2): before and after along the scan
+    doubted: Bools  # whether the measurements there contradict the water fraction; none, until that is tested
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -41,11 +42,25 @@ class Footprints:
         renumbered = np.append(
             np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, MISSING), np.int32(MISSING)
         )
-        slots, time, position, spacecraft, neighbours = (
+        slots, time, position, spacecraft, neighbours, doubted = (
             array.compress(kept, axis=0)
-            for array in (self.slots, self.time, self.position, self.spacecraft, self.neighbours)
+            for array in (
+                self.slots,
+                self.time,
+                self.position,
+                self.spacecraft,
+                self.neighbours,
+                self.doubted,
+            )
         )
-        return Footprints(self.revolutions, slots, time, position, spacecraft, renumbered[neighbours])
+        return Footprints(
+            self.revolutions, slots, time, position, spacecraft, renumbered[neighbours], doubted
+        )
+
+    def lat_lon(self, at: Ints) -> tuple[Floats, Floats]:
+        """Return the latitudes and longitudes of some footprints, in degrees."""
+        slots = self.slots[at]
+        return self.revolutions.field("tb_lat").take(slots), self.revolutions.field("tb_lon").take(slots)
 
     def in_source(self) -> tuple[Ints, Ints]:
         """Return the row and the column of each in the granule that it came from."""
@@ -64,6 +79,19 @@ class Footprints:
         """Return the sea ice fraction. It may be fill over land, so fill counts as none."""
         return np.nan_to_num(self["sea_ice_fraction"])
 
+    def on_ice_shelf(self) -> Bools:
+        """Tell which footprints are said to hold any ice shelf. Granules before version 6 do not say."""
+        shelf = np.zeros(len(self), bool)
+        for name in (f"ice_shelf_fraction_{p}" for p in POLARIZATIONS):
+            if name in self.revolutions.footprints:
+                shelf |= self[name] > 0
+        return shelf
+
+    def icy(self) -> Bools:
+        """Tell which footprints are said to hold any sea ice or ice shelf."""
+        icy: Bools = (self["sea_ice_fraction"] > 0) | self.on_ice_shelf()
+        return icy
+
     def unflagged(self) -> Bools:
         """Tell which footprints have NASA's do-not-use bit clear in both V and H."""
         flags = self["tb_qual_flag_v"] | self["tb_qual_flag_h"]
@@ -71,9 +99,8 @@ class Footprints:
         return clear
 
     def trusted(self) -> Bools:
-        """Tell which footprints are unflagged and free of sea ice."""
-        icy: Bools = self.ice() > 0
-        return self.unflagged() & ~icy
+        """Tell which footprints are unflagged, free of ice, and not doubted."""
+        return self.unflagged() & ~self.icy() & ~self.doubted
 
     def open_water(self, mask: Mask) -> tuple[Ints, OpenWater]:
         """Find the footprints that saw open water. Returns their indices, and their places and TB."""
@@ -108,4 +135,5 @@ def gather_footprints(revolutions: Revolutions) -> Footprints:
     spacecraft = spacecraft_at(revolutions, slots // times.shape[1], time)
     usable = revolutions.usable().take(slots) & (length(position - spacecraft) < MAX_RANGE)
     kept = (array.compress(usable, axis=0) for array in (slots, time, position, spacecraft))
-    return Footprints(revolutions, *kept, scan_neighbours(time, usable))  # type: ignore[call-arg]
+    doubted = np.zeros(np.count_nonzero(usable), bool)
+    return Footprints(revolutions, *kept, scan_neighbours(time, usable), doubted)  # type: ignore[call-arg]

@@ -14,6 +14,7 @@ from foreshore.interpolation.selection import NEAREST_WITHIN
 from foreshore.jit import kernel
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
+from foreshore.pipeline.tile.overruling import Overruling
 
 HALO = 80.0  # km: to the corner of a water cell's 1° land box
 _DEGREES = NEAREST_WITHIN / KM_PER_DEGREE
@@ -28,6 +29,7 @@ class Cells(NamedTuple):
     lon: Floats
     position: Floats  # (n, 3) km
     is_water: Bools
+    overruled: Bools  # where `is_water` follows the granule, against the mask
     own: Bools  # False for the halo: land beyond the tile's ends, which is needed to correct its water cells
 
     def take(self, which: Ints) -> "Cells":
@@ -35,19 +37,23 @@ class Cells(NamedTuple):
         return Cells(*(array.take(which, axis=0) for array in self))  # type: ignore[arg-type]
 
 
-def cells_under(grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask) -> Cells:
+def cells_under(
+    grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask, granule: Overruling
+) -> Cells:
     """List a tile's cells and its halo's: all that could be interpolated, and a few that cannot."""
     near = stretch.beyond_ends(footprints.position) < HALO + NEAREST_WITHIN
     near &= grid.pole * footprints["tb_lat"] >= -_DEGREES
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
     lat, lon, position = cell_centres(grid, row, column)
     is_water = (mask.surface(lat, lon) if grid.pole else mask.at_centres(row, column)) != LAND
+    overruled = granule.overrules(position, is_water)
+    is_water ^= overruled
     flown = stretch.start.distance(position)
     to_fly = -stretch.stop.distance(position)
     own = (flown >= 0) & (to_fly > 0)
     halo = ~is_water & (np.minimum(flown, to_fly) > -HALO)
     wanted = (own | halo) & (grid.pole * lat >= 0)
-    return Cells(row, column, lat, lon, position, is_water, own).take(np.flatnonzero(wanted))
+    return Cells(row, column, lat, lon, position, is_water, overruled, own).take(np.flatnonzero(wanted))
 
 
 def _cells_near(grid: Grid, lat: Floats, lon: Floats) -> tuple[Ints, Ints]:

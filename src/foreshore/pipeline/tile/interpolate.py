@@ -18,7 +18,9 @@ from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.tile.on_request import interpolate_extra, rest_of_nasas_fields
 from foreshore.pipeline.tile.to_surface import Air, surface_inputs, to_surface
 
-TOUCHED_BY_ICE = "touched_by_ice"  # not a product field: above 0 where any footprint used has ice
+# Not a product field: above 0 where any footprint used has ice, or is doubted, as over undeclared ice.
+TOUCHED_BY_ICE = "touched_by_ice"
+TOUCHED_BY_SHELF = "touched_by_shelf"  # likewise, for an ice shelf alone
 _NEIGHBOUR = 45.0  # km: a neighbour along the scan is two steps away, or a step and the pause
 _SPACING = 20.0  # km: even beside a gap, N footprints of one look lie within this × √N
 # Product field: the L1B field that it is a plain weighted sum of.
@@ -65,7 +67,8 @@ class Interpolator:
         columns |= surface_inputs(footprints, options.matrix)
         self._names = list(columns)
         self._table = as_table(list(columns.values()))
-        self._variances = as_table([*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), footprints.ice()])
+        touching = (footprints.icy() | footprints.doubted, footprints.on_ice_shelf())
+        self._variances = as_table([*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), *touching])
         self._flags = footprints.flags()
 
     def select(self, look: str, targets: Floats) -> Ints:
@@ -114,7 +117,8 @@ class Interpolator:
                 "water_vapor": air.water_vapor,
             }
         # Weights can be negative, so a cell can draw on ice and still have no ice fraction.
-        *errors, fields[TOUCHED_BY_ICE] = np.sqrt(combination.variances(self._variances, len(STOKES) + 1))
+        variances = combination.variances(self._variances, len(STOKES) + 2)
+        *errors, fields[TOUCHED_BY_ICE], fields[TOUCHED_BY_SHELF] = np.sqrt(variances)
         flags = combination.flags(self._flags)
         for p, tb, error, flag in zip(
             STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True

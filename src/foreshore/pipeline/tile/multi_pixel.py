@@ -128,7 +128,8 @@ def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints
     """Return the indices of the footprints that have a water fraction and show no sign of ice.
 
     The granule's ice fraction can be stale, and misses lakes. So ice is also known by a TB too bright for the
-    footprint's water. Where that is common, the wet footprints nearby are left out as well.
+    footprint's water. Where that is common, the wet footprints nearby are left out as well. This catches the
+    thin or broken ice that is not bright enough for `contradiction` to flag.
     """
     too_bright = (tb > fraction * _WARMEST_WATER + (1 - fraction) * _WARMEST_LAND).any(axis=0)
     kept = np.isfinite(fraction).all(axis=0) & ~too_bright

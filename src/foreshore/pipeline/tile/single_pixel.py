@@ -9,6 +9,7 @@ from foreshore.coast.single_pixel import Samples, correct
 from foreshore.datamodel.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS, WaterReference
 from foreshore.earth.mask_file import LAND
 from foreshore.pipeline.swath.footprints import Footprints
+from foreshore.pipeline.tile.interpolate import TOUCHED_BY_SHELF
 from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 
 
@@ -36,7 +37,7 @@ def correct_looks(
         return np.repeat(reference_tb.modelled_land(places.take(at)), count, axis=0)
 
     measured = (channels("cell_tb_{}"), channels("cell_surface_water_fraction_mb_{}"))
-    icy = channels("cell_sea_ice_fraction") > 0
+    icy = (channels("cell_sea_ice_fraction") > 0) | (channels(TOUCHED_BY_SHELF) > 0)
     polarizations = [p for p in POLARIZATIONS for _ in looks]
     samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy)
     tb, flag, referenced = correct(samples, water_near, modelled_land if reference_tb.modelled else None)
@@ -67,6 +68,7 @@ def correct_footprints(footprints: Footprints, reference_tb: ReferenceTb) -> dic
     )
     look = {f"cell_{field.name}": footprints[field.name] for field in OF_FOOTPRINT}
     look |= {"cell_sea_ice_fraction": footprints.ice(), "cell_footprint_surface_status": is_water}
+    look[TOUCHED_BY_SHELF] = footprints.on_ice_shelf()
     look |= correct_looks(places, is_water, [look], reference_tb)[0]
     fields = {}
     for field in OF_FOOTPRINT:

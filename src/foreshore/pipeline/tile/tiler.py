@@ -1,6 +1,7 @@
 """Turning one stretch of the swath into its tiles: `tile_stretch` runs the steps in this folder.
 
-    footprints → cells → interpolate, to_surface → single_pixel → multi_pixel → encode
+    footprints → contradiction, overruling → cells → interpolate, to_surface
+        → single_pixel → multi_pixel → encode
 
 Nothing here knows of sockets, threads or clocks. A tile depends on nothing but its stretch, the options and
 the conditions, which is why it has the same bits however its revolutions arrived.
@@ -12,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array, Floats
+from foreshore.arrays import Array, Bools, Floats
 from foreshore.coast.averages import NO_AVERAGES, Averages
 from foreshore.coast.open_water import WaterEstimator
-from foreshore.datamodel.fields import LOOKS, declared
+from foreshore.datamodel.fields import LOOKS, MaskFlag, declared
 from foreshore.datamodel.revolutions import no_revolutions
 from foreshore.earth.grids import GRIDS
 from foreshore.formats.geos import Weather
@@ -24,10 +25,12 @@ from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.pipeline.swath.stretches import Cut, Stretch
 from foreshore.pipeline.tile.cells import HALO, Cells, cells_under
+from foreshore.pipeline.tile.contradiction import find_contradictions
 from foreshore.pipeline.tile.encode import encode_rows
 from foreshore.pipeline.tile.geolocation import measure_geolocation
-from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, Interpolator, reach_of
+from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, TOUCHED_BY_SHELF, Interpolator, reach_of
 from foreshore.pipeline.tile.multi_pixel import Looks, MultiPixelCorrection
+from foreshore.pipeline.tile.overruling import Overruling
 from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 from foreshore.pipeline.tile.single_pixel import correct_footprints, correct_looks
 from foreshore.pipeline.tile.statistics import Statistics, measure
@@ -89,7 +92,10 @@ class _Tiler:
         self._weather = conditions.weather
 
         # Open water and geolocation take the stretch's whole reach. All else needs only what is near it.
-        self._within_reach = within_reach = gather_footprints(stretch.revolutions)
+        # Geolocation keeps the doubted footprints, since they are its evidence.
+        self._within_reach = gather_footprints(stretch.revolutions)
+        self._contradictions = find_contradictions(self._within_reach, resources.mask)
+        within_reach = replace(self._within_reach, doubted=self._contradictions.doubted)
         on_open_water, self._open_water = within_reach.open_water(resources.mask)
         self._open_water_times = within_reach.time[on_open_water]
         observed = WaterEstimator(self._open_water, conditions.averages)
@@ -110,17 +116,20 @@ class _Tiler:
         multi_pixel = MultiPixelCorrection(
             self._stretch, self._footprints, self.reference_tb, self._resources.supports
         )
-        gridded = [self._grid_looks(grid) for grid in grids]
+        overruling = Overruling(self._footprints, self._resources.mask, self._resources.water_fraction)
+        gridded = [self._grid_looks(grid, overruling) for grid in grids]
         land_and_water = multi_pixel.fields(gridded)
         tiles = {
-            grid: _encode_tile(cells, looks, fields)
+            grid: _encode_tile(
+                cells, looks, fields, self._contradictions.at_cells(cells.position, cells.is_water)
+            )
             for grid, (cells, looks), fields in zip(grids, gridded, land_and_water, strict=True)
         }
         return tiles, multi_pixel.pointing_equations()
 
-    def _grid_looks(self, grid: str) -> tuple[Cells, Looks]:
+    def _grid_looks(self, grid: str, overruling: Overruling) -> tuple[Cells, Looks]:
         """Find the cells that either look covers, and each look's interpolated and single-pixel fields."""
-        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._resources.mask)
+        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._resources.mask, overruling)
         fore, aft = (self._interpolator.select(look, cells.position) for look in LOOKS)
         covered = np.flatnonzero((fore[:, 0] != MISSING) | (aft[:, 0] != MISSING))
         cells = cells.take(covered)
@@ -141,9 +150,19 @@ class _Tiler:
         return cells, [look | single_pixel for look, single_pixel in zip(looks, corrected, strict=True)]
 
 
-def _encode_tile(cells: Cells, looks: Looks, land_and_water: dict[str, Array]) -> TileFields:
-    """Gather a tile's fields under their names in the file, in their stored types and without the halo."""
+def _encode_tile(
+    cells: Cells, looks: Looks, land_and_water: dict[str, Array], contradicted: Bools
+) -> TileFields:
+    """Gather a tile's fields under their names in the file, in their stored types and without the halo.
+
+    The multi-pixel fields are fill where the measurements have `contradicted` the water fraction.
+    """
+    for values in land_and_water.values():
+        values[contradicted] = np.nan
+    mask_flag = cells.overruled * np.uint8(MaskFlag.GRANULE_OVERRULED_MASK)
+    mask_flag |= contradicted * np.uint8(MaskFlag.MEASUREMENTS_CONTRADICT_FRACTION)
     fields = land_and_water | {
+        "cell_mask_flag": mask_flag,
         "cell_row": cells.row,
         "cell_column": cells.column,
         "cell_lat": cells.lat,
@@ -151,6 +170,8 @@ def _encode_tile(cells: Cells, looks: Looks, land_and_water: dict[str, Array]) -
         "cell_grid_surface_status": cells.is_water,
     }
     for suffix, look in zip(LOOKS, looks, strict=True):
-        fields |= {f"{name}_{suffix}": values for name, values in look.items() if name != TOUCHED_BY_ICE}
+        fields |= {
+            f"{name}_{suffix}": look[name] for name in look.keys() - {TOUCHED_BY_SHELF, TOUCHED_BY_ICE}
+        }
     own = np.flatnonzero(cells.own)
     return {name: encode_rows(declared(name), fields[name], own) for name in sorted(fields)}
