@@ -4,6 +4,7 @@ import pytest
 from foreshore import InputError
 from foreshore.earth.mask import load_mask
 from foreshore.earth.mask_file import LAKE, LAND, SEA, write_mask
+from tests.support.nasa_water import compare_with_nasa
 
 PLACES = {
     "Sahara": (23.0, 10.0, LAND),
@@ -22,6 +23,70 @@ PLACES = {
 @pytest.mark.parametrize(("lat", "lon", "surface"), PLACES.values(), ids=PLACES)
 def test_the_shipped_mask_knows_real_places(lat, lon, surface):
     assert load_mask().surface(np.array([lat]), np.array([lon]))[0] == surface
+
+
+# Latitude and longitude. GSHHG has the first group as land, and the second as lakes.
+FILLED = {
+    "Sobradinho": (-9.68, -41.5),
+    "Caniapiscau": (54.35, -69.8),
+    "Robert-Bourassa": (53.7, -76.9),
+    "Tucuruí": (-4.3, -49.6),
+    "Porto Primavera": (-21.9, -52.3),
+    "Zeya": (54.5, 127.9),
+    "Aydar": (40.9, 66.9),
+    "Sarygamysh": (42.1, 57.4),
+}
+DRIED = {
+    "Aral Sea, eastern basin": (45.0, 59.6),
+    "Aral Sea, eastern shore": (45.0, 60.7),
+    "Aral Sea, southern shore": (44.2, 59.3),
+    "Lake Chad, northern pool": (13.9, 13.4),
+    "Kakhovka": (47.5, 34.2),
+    "Lop Nur": (40.7, 90.2),
+}
+SHRUNK = {"North Aral Sea": (46.4, 60.7), "West Aral Sea": (45.0, 58.4), "Lake Chad": (13.0, 14.45)}
+# Some maps have these as water.
+SALT_FLATS_AND_GLACIERS = {
+    "Eyre": (-28.4, 137.3),
+    "Eyre, Madigan Gulf": (-28.9, 137.6),
+    "Torrens": (-31.0, 137.8),
+    "Gairdner": (-31.6, 135.9),
+    "Frome": (-30.7, 139.8),
+    "Mackay": (-22.4, 128.7),
+    "Uyuni": (-20.2, -67.6),
+    "Etosha": (-18.8, 16.3),
+    "Makgadikgadi": (-20.7, 26.0),
+    "Chott el Djerid": (33.7, 8.4),
+    "Bonneville": (40.7, -113.7),
+    "Storstrømmen": (77.4, -22.9),
+}
+WET = FILLED | SHRUNK
+DRY = DRIED | SALT_FLATS_AND_GLACIERS
+
+
+def lake_around(lat, lon):
+    """The share of lake within 0.1° of a place."""
+    north, east = np.meshgrid(*[np.linspace(-0.1, 0.1, 21)] * 2)
+    return np.mean(load_mask().surface(lat + north.ravel(), lon + east.ravel()) == LAKE)
+
+
+@pytest.mark.parametrize("place", WET.values(), ids=WET)
+def test_todays_lakes_and_reservoirs_are_water(place):
+    assert lake_around(*place) > 0.4
+
+
+@pytest.mark.parametrize("place", DRY.values(), ids=DRY)
+def test_dry_lake_beds_and_glaciers_are_land(place):
+    assert lake_around(*place) < 0.02
+
+
+def test_the_mask_agrees_with_nasas_water_fractions(reference_data):
+    groups = compare_with_nasa(load_mask(), reference_data)
+    assert min(group.cells for group in groups.values()) > 500
+    assert groups["Americas, inland"].rms < 0.03
+    assert groups["Americas, 5% to 20% water"].our_mean > 0.08
+    assert groups["Americas, sea coast"].rms < 0.05
+    assert groups["Africa and the Balkans, inland"].rms < 0.015
 
 
 def test_a_shore_takes_the_kind_of_water_beside_it():

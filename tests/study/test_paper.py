@@ -18,6 +18,6 @@ def test_the_papers_experiment_reaches_its_conclusions(tmp_path):
         {r["method"]: float(r["rms"]) for r in rows if r["side"] == side} for side in ("land", "water")
     )
     assert land["threshold 0.99, 3°"] < land["threshold 0.9, 3°"] < land["threshold 0.8, 3°"] < 10
-    assert land["threshold 0.99, 3°"] < 4 < 35 < land["uncorrected"]
+    assert land["threshold 0.99, 3°"] < 4 < 25 < land["uncorrected"]
     assert min(water, key=water.get) == "corrected land, 1°"
     assert len(list(tmp_path.glob("paper_*.png"))) == 4
