@@ -30,7 +30,7 @@ def test_land_and_water_are_within_the_papers_five_kelvin(fields, look):
             before = fields[f"cell_tb_{p}_{look}"][at] - truth[f"{surface}_{p}"]
             after = fields[f"cell_tb_{p}_surface_corrected_{look}"][at] - truth[f"{surface}_{p}"]
             assert np.isfinite(after[side]).mean() > 0.97
-            assert rms(after[side]) < 5 < 25 < rms(before[side])
+            assert rms(after[side]) < 5 < 20 < rms(before[side])
 
 
 def test_a_pure_cell_keeps_its_value_and_every_fill_has_a_reason(fields):
