@@ -20,7 +20,7 @@ from foreshore.earth.mask import load_mask
 from foreshore.pipeline.swath.archive import Archive
 from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.pipeline.swath.index import RevolutionIndex
-from foreshore.pipeline.tile.geolocation import Geolocation, measure_geolocation
+from foreshore.pipeline.tile.checks.geolocation import Geolocation, measure_geolocation
 from foreshore.simulation.noise import fractal
 
 SPACING = 13.2  # km between footprints

@@ -13,6 +13,7 @@ from foreshore.formats.names import granule_name
 from foreshore.pipeline.swath.ephemeris import PERIOD
 from foreshore.simulation import orbit
 from foreshore.simulation.granule import write_granule
+from foreshore.simulation.shores import REALISTIC
 from foreshore.simulation.simulator import Simulator
 
 # From Antarctica over Yucatán, the Great Lakes and the Canadian Arctic: half of its footprints see a shore.
@@ -26,7 +27,7 @@ class Original:
     def __init__(self, half_orbit=COASTAL):
         self.half_orbit = half_orbit
         self.revolutions = orbit.granule_revolutions(half_orbit)
-        self.table = Simulator().footprints(self.revolutions)
+        self.table = Simulator(shores=REALISTIC).footprints(self.revolutions)
 
     def lengthened(self, times):
         """Flown on for so many times as long, with the same footprints over again."""

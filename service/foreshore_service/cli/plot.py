@@ -1,11 +1,11 @@
-"""Draw a product or a soil moisture file: a map, before and after, or against water fraction."""
+"""Draw a product or a soil moisture file: a map, before and after, against water fraction, or the shore."""
 
 import argparse
 from pathlib import Path
 
 from foreshore_service.cli.flags import add_map_flags
 
-_VIEWS = ("map", "before-after", "water-fraction")
+_VIEWS = ("map", "before-after", "water-fraction", "shore-offset")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +39,12 @@ def run(arguments: argparse.Namespace) -> int:
             raise ForeshoreError("--region is SOUTH NORTH WEST EAST in degrees, such as 41 50 -93 -76")
         region = Region("", south, north, west, west + ((east - west) % 360 or 360))
     if arguments.field and arguments.view != "map":
-        raise ForeshoreError(f"--field is for --view map; {arguments.view} takes --polarization")
+        raise ForeshoreError(f"--field is for --view map, and not for {arguments.view}")
     source = MapFile(arguments.file, arguments.grid)
     if arguments.view == "map":
         figure = plots.field_map(source, arguments.field, region, arguments.polarization)
+    elif arguments.view == "shore-offset":
+        figure = plots.shore_offset(source, region)
     else:
         draw = plots.before_and_after if arguments.view == "before-after" else plots.against_water_fraction
         figure = draw(source, region, arguments.polarization)

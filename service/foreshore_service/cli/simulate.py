@@ -4,6 +4,7 @@ They follow SMAP's real orbit and scan over real coastlines. The same options gi
 """
 
 import argparse
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -48,6 +49,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="error in the antenna's azimuth, from -180 to 180; a degree is 8.9 km along the scan",
     )
     parser.add_argument(
+        "--shores",
+        choices=("realistic", "exact"),
+        default="realistic",
+        help="1 km RMS from the mask's, with ponds that it lacks; or the mask's own (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--lake-growth",
+        type=float,
+        default=0.0,
+        metavar="KM",
+        help="by which every lake has outgrown the mask besides, from -5 to 5",
+    )
+    parser.add_argument(
         "--geos", type=Path, metavar="DIR", help="also write the scene's weather as GEOS-FP files"
     )
     parser.add_argument("--nrt", action="store_true", help="name them as near-real-time granules")
@@ -61,6 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.simulation.granule import simulate_granule
     from foreshore.simulation.orbit import half_orbit_at, half_orbit_span
     from foreshore.simulation.scene import Scene
+    from foreshore.simulation.shores import REALISTIC, Shores
     from foreshore.simulation.simulator import Misjudgements, Simulator
     from foreshore.simulation.weather import write_geos
 
@@ -80,7 +95,11 @@ def run(arguments: argparse.Namespace) -> int:
     if abs(along) > _SMALL_OFFSET:
         along, azimuth = 0.0, azimuth + 180 * along / _HALF_TURN
     errors = Misjudgements((along, cross), azimuth=azimuth)
-    simulator = Simulator(Scene(arguments.seed), noise=arguments.noise, errors=errors)
+    if not abs(arguments.lake_growth) <= 5:
+        raise ForeshoreError("--lake-growth must lie between -5 and 5 km")
+    shores = REALISTIC if arguments.shores == "realistic" else Shores()
+    shores = replace(shores, lake_growth=arguments.lake_growth)
+    simulator = Simulator(Scene(arguments.seed), noise=arguments.noise, errors=errors, shores=shores)
     if arguments.geos:
         period = half_orbit_span(first)[0], half_orbit_span(first.shifted(arguments.half_orbits))[0]
         write_geos(simulator.scene, arguments.geos, *period)

@@ -17,6 +17,7 @@ from foreshore.pictures.plots import save
 from foreshore.pictures.truth import Comparison, beside_truth
 from foreshore.simulation.granule import simulate_granule
 from foreshore.simulation.orbit import half_orbit_span
+from foreshore.simulation.shores import REALISTIC
 from foreshore.simulation.simulator import Simulator
 from foreshore.simulation.soil import SceneAncillary, beam_mean
 from foreshore.simulation.weather import write_geos
@@ -42,7 +43,7 @@ def demonstrate(folder: Path, half_orbits: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch, ChildDaemon(Path(scratch), folder) as daemon:
         _say("Starting the daemon. The first run compiles its kernels, which takes up to a minute.")
-        simulator = Simulator()
+        simulator = Simulator(shores=REALISTIC)
         granules = []
         for half_orbit in map(_FIRST.shifted, range(half_orbits)):
             _say(f"Simulating half-orbit {half_orbit}: 779 revolutions of the antenna over real coastlines")
@@ -72,7 +73,8 @@ def demonstrate(folder: Path, half_orbits: int) -> None:
         for b, m in by_fraction
     ]
     print_table("RMS error in m³/m³", rows)
-    _say(f"All of this was simulated. coast.png, soil.png and the products are in {folder}")
+    _say("All of this was simulated, with shores 1 km RMS from the mask's.")
+    _say(f"coast.png, soil.png and the products are in {folder}")
 
 
 def _say(text: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.earth.ellipsoid import KM_PER_DEGREE, dot, vertical
+from foreshore.earth.mask import Mask
 from foreshore.earth.strips import FULL, Cells, Strips
 from foreshore.instrument.pattern import Pattern
 from foreshore.jit import inlined, kernel
@@ -18,6 +19,7 @@ BEAM_CELL = 9.0  # km: fine enough for the moments of a whole beam
 class Supports(NamedTuple):
     """What the land under beams is worked out from."""
 
+    mask: Mask
     pattern: Pattern
     for_targets: Strips
     for_beams: Strips

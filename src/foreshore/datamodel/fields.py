@@ -153,6 +153,8 @@ OF_CELL = (
     ),
     *per_polarization("vh", "cell_tb_{}_land_error", "<f4", "K", (0, 20), "Standard error of the land TB"),
     *per_polarization("vh", "cell_tb_{}_water_error", "<f4", "K", (0, 20), "Standard error of the water TB"),
+    Field("cell_shore_offset", "<f4", "km", (-20, 20), "Advance of the water beyond the mapped shore"),
+    Field("cell_shore_offset_error", "<f4", "km", (0, 20), "Standard error of the shore's offset"),
 )
 OF_LOOK = (
     *per_polarization("vh", "cell_tb_{}", "<f4", "K", _TB, "Surface brightness temperature"),

@@ -78,6 +78,29 @@ class Mask:
         share: Floats = (sea + lake) / total
         return share
 
+    def lake_beside(self, row: Ints, column: Ints) -> Bools:
+        """Whether there is more lake than sea in and around cells of the global 9 km grid."""
+        sea, lake, _ = self._count(row, column, ((1.0, 1.0),), cover=True)
+        is_lake: Bools = lake > sea
+        return is_lake
+
+    def blocks_near(self, lat: Floats, lon: Floats, km: float) -> tuple[Ints, Ints]:
+        """The rows and columns of the cells of the global 9 km grid within `km` of some places."""
+        row, column = (index // BLOCK for index in _pixel(lat, lon))
+        extents = _box_extents(km, True)[row]
+        top, bottom = extents[:, 0].min(initial=GLOBAL.rows), extents[:, 1].max(initial=0)
+        marked = np.zeros((max(bottom - top, 0), GLOBAL.columns), bool)
+        _mark_boxes(extents, column, top, marked)
+        rows, columns = np.divmod(np.flatnonzero(marked), GLOBAL.columns)
+        return rows + top, columns
+
+    @functools.cached_property
+    def water_bits(self) -> Ints:
+        """`raster.pixels` with each row of a block as one integer, whose bit k is set if pixel k is water."""
+        bits = np.zeros(self.raster.pixels.shape[:2], np.uint16)
+        _pack_water(self.raster.pixels, bits)
+        return bits
+
     def _count(
         self, row: Ints, column: Ints, boxes: Iterable[tuple[float, float]], cover: bool = False
     ) -> Array:
@@ -178,3 +201,23 @@ def _count_boxes(
         counts[0, i] += weight * (_left_of(sea, top, bottom, east) - _left_of(sea, top, bottom, west))
         counts[1, i] += weight * (_left_of(lake, top, bottom, east) - _left_of(lake, top, bottom, west))
         counts[2, i] += weight * ((bottom - top) * (east - west) * BLOCK**2)
+
+
+@kernel
+def _mark_boxes(extents: Ints, column: Ints, first_row: int, marked: Bools) -> None:
+    """Mark the cells of boxes that `_box_extents` describes, which wrap at 180°."""
+    columns = marked.shape[1]
+    for i, (top, bottom, half_width) in enumerate(extents):
+        west, east = column[i] - half_width, column[i] + half_width + 1
+        for row in marked[top - first_row : bottom - first_row]:
+            row[max(west, 0) : east] = True
+            row[columns + min(west, 0) :] = True
+            row[: max(east - columns, 0)] = True
+
+
+@kernel
+def _pack_water(pixels: Ints, bits: Ints) -> None:
+    for entry in range(len(pixels)):
+        for row in range(BLOCK):
+            for column in range(BLOCK):
+                bits[entry, row] |= (pixels[entry, row, column] != LAND) << column

@@ -31,6 +31,20 @@ def before_and_after(source: MapFile, region: Region | None, p: str = "h") -> Fi
     return _maps(source, *_before_and_after(source, p), region)
 
 
+def shore_offset(source: MapFile, region: Region | None) -> Figure:
+    """Draw how far the water has advanced beyond the mapped shore: everywhere, and where that is sure."""
+    if "cell_shore_offset" not in source.fields:
+        raise InputError(
+            source.path, "it has no cell_shore_offset: only a TB product of this version has one"
+        )
+    offset, error = source.raster("cell_shore_offset"), source.raster("cell_shore_offset_error")
+    rasters = {
+        "Advance of the water beyond the mapped shore": offset,
+        "Where it is over twice its error": np.where(abs(offset) > 2 * error, offset, np.nan),
+    }
+    return _maps(source, source.fields["cell_shore_offset"], rasters, region)
+
+
 def against_water_fraction(source: MapFile, region: Region | None, p: str = "h") -> Figure:
     """Plot coastal cells against their water fraction, as in figure 9 of Chaubell et al. 2019.
 
@@ -137,6 +151,9 @@ def _maps(source: MapFile, field: Field, rasters: Mapping[str, Floats], region: 
 def _scale(field: Field, shown: Floats) -> Scale:
     """Choose a field's colours, and a range that leaves out the 0.5% of floats at each extreme."""
     low, high = np.nanpercentile(shown, [0.5, 99.5] if field.dtype[1] == "f" else [0, 100]).tolist()
+    if field.name == "cell_shore_offset":  # blue where water has advanced, and red where it has retreated
+        limit = max(-low, high, 1.0)
+        return Scale("RdBu", -limit, limit)
     return Scale(
         "YlGnBu" if "moisture" in field.name else "turbo" if field.units == "K" else "viridis", low, high
     )

@@ -25,7 +25,9 @@ class Resources:
         path = options.antenna_pattern
         self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
         self.water_fraction = WaterFraction(self.mask, self.pattern)
-        self.supports = Supports(self.pattern, self.water_fraction.fine, strips_of(self.mask, BEAM_CELL))
+        self.supports = Supports(
+            self.mask, self.pattern, self.water_fraction.fine, strips_of(self.mask, BEAM_CELL)
+        )
 
     def read_weather(self, swath: Swath) -> Weather:
         """Read the GEOS fields for the time of a swath. The result is empty if the options name no folder."""

@@ -1,20 +1,25 @@
 """What an antenna sees of a scene: rays traced from the spacecraft onto the 1 km mask."""
 
+import copy
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array, Floats, Ints
+from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.earth.ellipsoid import FLATTENING, SEMI_MAJOR, dot, intersect, to_cartesian, to_geodetic, unit
 from foreshore.earth.mask import Mask, Raster, surface_at
-from foreshore.earth.mask_file import LAND, PIXELS, SEA
+from foreshore.earth.mask_file import LAKE, LAND, PIXELS, SEA
 from foreshore.instrument.pattern import CONE, Pattern, ground_reach
 from foreshore.jit import inlined, kernel
 from foreshore.simulation.scene import Scene
+from foreshore.simulation.shores import Shores
 
 _LAND_STEP, _WATER_STEP = 4.0, 16.0  # km between the points at which the scene is evaluated
 _PURE_RAYS = 48  # enough where there is no shore in the beam
+_NEAR_DISTRICT = -0.1  # of the district field: beams beyond this hold hardly a pond
+_BEARINGS = 12  # in which a moved shore is looked for
 _ROW_TABLE = 1 << 15  # entries, evenly spaced in height above the equator's plane
 
 
@@ -36,16 +41,18 @@ class _Chart(NamedTuple):
 
     axes: Floats  # (2, 3)
     corner: Floats  # km along each axis
-    land: Floats  # (rows, columns, 2)
+    land: Floats  # (rows, columns, 3): V, H and the depth of any pond
     water: Floats  # (rows, columns, 5), coarser
+    movements: Floats  # (rows, columns, 4), as coarse: see `Shores.movements`. Empty if nothing has moved
     pixel_rows: Floats  # the mask's row at each height
 
 
 class Observer:
     """Integrates beams over the part of a scene around `places`, all within 3,000 km of `centre`."""
 
-    def __init__(self, scene: Scene, mask: Mask, centre: Floats, places: Floats) -> None:
+    def __init__(self, scene: Scene, mask: Mask, shores: Shores, centre: Floats, places: Floats) -> None:
         self._mask = mask
+        self._district = functools.partial(shores.district, seed=scene.seed)
         up = unit(centre)
         first = unit(np.cross(up, np.eye(3)[np.argmin(abs(up))]))
         axes = np.stack([first, np.cross(up, first)])
@@ -65,9 +72,19 @@ class Observer:
         water = scene.water(coarse.reshape(-1, 3)).T.reshape(*coarse.shape[:2], -1)
         ashore = mask.water_share(*to_geodetic(coarse.reshape(-1, 3)), 40.0).reshape(coarse.shape[:2]) < 1
         ashore = ashore[np.ix_(*(np.arange(n) // round(_WATER_STEP / _LAND_STEP) for n in fine.shape[:2]))]
-        land = np.zeros((*fine.shape[:2], 2))
-        land[ashore] = scene.land(fine[ashore]).T
-        self._chart = _Chart(axes, corner, land, np.ascontiguousarray(water), _pixel_rows())
+        land = np.zeros((*fine.shape[:2], 3))
+        land[ashore, :2] = scene.land(fine[ashore]).T
+        land[ashore, 2] = shores.pond_depth(fine[ashore], scene.seed) if shores.ponds else 0.0
+        movements: Floats = np.empty((0, 0, 4))
+        if shores != shores.as_mapped():
+            movements = shores.movements(coarse.reshape(-1, 3), scene.seed).reshape(*coarse.shape[:2], -1)
+        self._chart = _Chart(axes, corner, land, np.ascontiguousarray(water), movements, _pixel_rows())
+
+    def as_mapped(self) -> "Observer":
+        """An observer of the same scene, whose shores have not moved."""
+        mapped = copy.copy(self)
+        mapped._chart = self._chart._replace(movements=np.empty((0, 0, 4)))
+        return mapped
 
     def observe(
         self, spacecraft: Floats, aim: Floats, pattern: Pattern, rays: int, cone: float = CONE
@@ -81,7 +98,7 @@ class Observer:
         sideways = unit(np.cross(along, spacecraft))
         frames = np.stack([sideways, np.cross(along, sideways), along], axis=1)
         share = self._mask.water_share(*to_geodetic(aim), ground_reach(cone))
-        shore = (share > 0) & (share < 1)
+        shore = ((share > 0) | (self._district(aim) > _NEAR_DISTRICT)) & (share < 1)
         sums = np.zeros((len(aim), 6))
         for beams, count in ((shore, rays), (~shore, _PURE_RAYS)):
             directions = pattern.rays(count, cone).T.copy()
@@ -92,6 +109,7 @@ class Observer:
                 spacecraft,
                 frames,
                 np.flatnonzero(beams),
+                (share > 0) & (share < 1),
                 directions,
                 hits,
                 sums,
@@ -153,16 +171,51 @@ def _hit_ground(chart: _Chart, origin: Floats, frame: Floats, directions: Floats
 
 
 @inlined
-def _surface_under(chart: _Chart, raster: Raster, x: float, y: float, z: float) -> int:
-    """Return LAND, SEA or LAKE at an Earth-fixed point on the surface, in km."""
+def _pixel_under(chart: _Chart, x: float, y: float, z: float) -> tuple[float, float]:
+    """Return the mask's fractional row and column at an Earth-fixed point on the surface, in km."""
     height = (z / SEMI_MAJOR + 1) * (_ROW_TABLE / 2)
     below = int(height)
     row = chart.pixel_rows[below] + (height - below) * (chart.pixel_rows[below + 1] - chart.pixel_rows[below])
-    column = int((math.atan2(y, x) / (2 * math.pi) + 0.5) * _PIXEL_COLUMNS)
-    return surface_at(raster, int(row), min(column, _PIXEL_COLUMNS - 1))
+    return row, (math.atan2(y, x) / (2 * math.pi) + 0.5) * _PIXEL_COLUMNS
 
 
-_PIXEL_COLUMNS = PIXELS.columns
+@inlined
+def _surface_at(raster: Raster, row: float, column: float) -> int:
+    """Return LAND, SEA or LAKE at a fractional row and column, which may lie beyond the mask's edges."""
+    across = math.floor(column)
+    across = across if 0 <= across < _PIXEL_COLUMNS else across % _PIXEL_COLUMNS
+    return surface_at(raster, min(max(int(row), 0), _PIXEL_ROWS - 1), across)
+
+
+_PIXEL_ROWS, _PIXEL_COLUMNS, _PIXEL_KM = PIXELS.rows, PIXELS.columns, PIXELS.size / 1000
+_EAST, _NORTH = (trig(np.arange(_BEARINGS) * 2 * np.pi / _BEARINGS) for trig in (np.sin, np.cos))
+
+
+@inlined
+def _moved_surface(chart: _Chart, raster: Raster, hits: Floats, ray: int) -> int:
+    """Return the surface that a ray hits, once the map has slid and the shores have moved.
+
+    Land is flooded if water lies within the distance that it has advanced, and water dries likewise.
+    """
+    x, y, z = hits[0, ray], hits[1, ray], hits[2, ray]
+    row, column = hits[3, ray] / _WATER_STEP, hits[4, ray] / _WATER_STEP
+    ring = math.sqrt(x * x + y * y) + 1e-9
+    # The mask's coordinates of the hit, and how fast they change per km.
+    down, across = _pixel_under(chart, x, y, z)
+    per_east = _PIXEL_COLUMNS / (2 * math.pi * ring)
+    per_north = -ring / (_PIXEL_KM * SEMI_MAJOR * math.sqrt(0.75))
+    down += per_north * _bilinear(chart.movements, row, column, 3)
+    across += per_east * _bilinear(chart.movements, row, column, 2)
+    surface = _surface_at(raster, down, across)
+    for water in (SEA, LAKE):
+        advance = _bilinear(chart.movements, row, column, water - SEA)
+        if (surface == LAND and advance > 0) or (surface == water and advance < 0):
+            becomes = water if surface == LAND else LAND
+            for bearing in range(_BEARINGS):
+                north, east = advance * _NORTH[bearing], advance * _EAST[bearing]
+                if _surface_at(raster, down + per_north * north, across + per_east * east) == becomes:
+                    return becomes
+    return surface
 
 
 @kernel
@@ -172,6 +225,7 @@ def _trace(
     origins: Floats,
     frames: Array,
     beams: Ints,
+    near_shore: Bools,
     directions: Floats,
     hits: Floats,
     sums: Floats,
@@ -186,7 +240,16 @@ def _trace(
     for beam in beams:
         _hit_ground(chart, origins[beam], frames[beam], directions, hits)
         for ray in range(hits.shape[1]):
-            surface = _surface_under(chart, raster, hits[0, ray], hits[1, ray], hits[2, ray])
+            if chart.movements.size and near_shore[beam]:
+                surface = _moved_surface(chart, raster, hits, ray)
+            else:
+                down, across = _pixel_under(chart, hits[0, ray], hits[1, ray], hits[2, ray])
+                surface = _surface_at(raster, down, across)
+            if (
+                surface == LAND
+                and _bilinear(chart.land, hits[3, ray] / _LAND_STEP, hits[4, ray] / _LAND_STEP, 2) > 0
+            ):
+                surface = LAKE
             if surface == LAND:
                 for p in range(2):
                     sums[beam, p] += _bilinear(

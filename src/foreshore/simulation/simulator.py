@@ -19,6 +19,7 @@ from foreshore.jit import default_threads
 from foreshore.simulation import orbit
 from foreshore.simulation.observation import Observer, Seen
 from foreshore.simulation.scene import Scene
+from foreshore.simulation.shores import Shores
 
 # Revolutions are simulated in blocks fixed in time, so a revolution has the same bits in every granule.
 _BLOCK = 64
@@ -52,6 +53,7 @@ class Misjudgements:
     pattern: Pattern | None = None  # the pattern that it assumes, if not the true one
     mask: Mask | None = None  # the mask that it assumes, if not the true one
     azimuth: float = 0.0  # degrees by which the antenna has turned further than is stated
+    jitter: float = 0.0  # km RMS on each axis, by which each footprint is off besides
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Simulator:
     rays: int = 512  # per beam that holds a shore
     noise: float = 1.0  # scales the radiometer's noise, and the rates of lost and spoilt footprints
     errors: Misjudgements = Misjudgements()
+    shores: Shores = field(default_factory=Shores)
 
     def footprints(self, revolutions: Ints) -> Table:
         """Simulate the L1B fields of revolutions, given by their numbers in rising order.
@@ -97,7 +100,11 @@ class Simulator:
     def _observer(self, block: int, places: Floats, mask: Mask | None = None) -> Observer:
         """Build an observer of `places`, centred under the spacecraft halfway through a block."""
         return Observer(
-            self.scene, mask or self.mask, orbit.position(np.array((block + 0.5) * _BLOCK * TURN)), places
+            self.scene,
+            mask or self.mask,
+            self.shores,
+            orbit.position(np.array((block + 0.5) * _BLOCK * TURN)),
+            places,
         )
 
     def _truth(self, observer: Observer, spacecraft: Floats, aim: Floats, whole: Seen) -> Table:
@@ -123,12 +130,15 @@ class Simulator:
         if errors.azimuth:
             aim = intersect(spacecraft, orbit.boresight(time, angle + errors.azimuth))
         observer = self._observer(block, np.vstack([places, aim]))
-        if any(errors.pointing):
+        if any(errors.pointing) or errors.jitter:
             along, outward = scan_axes(aim, spacecraft)
-            aim = aim + errors.pointing[0] * along + errors.pointing[1] * outward
+            off = np.array(errors.pointing)[:, None] + errors.jitter * self._jitter(revolutions)[:, filled]
+            aim = aim + off[0, :, None] * along + off[1, :, None] * outward
         stated = seen = observer.observe(spacecraft, aim, self.pattern, self.rays)
-        if errors != Misjudgements():
-            ground_system = self._observer(block, places, errors.mask) if errors.mask else observer
+        if errors != Misjudgements() or self.shores != self.shores.as_mapped():
+            ground_system = (
+                self._observer(block, places, errors.mask) if errors.mask else observer
+            ).as_mapped()
             stated = ground_system.observe(spacecraft, places, errors.pattern or self.pattern, self.rays)
         upward = unit(spacecraft - places)
         table: Table = {
@@ -146,6 +156,11 @@ class Simulator:
         table |= self._measure(seen.tb, places, angle, self._random_draws(revolutions)[:, filled])
         table |= {f"true_{name}": v for name, v in self._truth(observer, spacecraft, aim, seen).items()}
         return {name: _into_slots(name, values, filled) for name, values in table.items()}
+
+    def _jitter(self, revolutions: Ints) -> Floats:
+        """Draw two normal numbers for each slot."""
+        generators = (np.random.default_rng([self.scene.seed, 1, int(number)]) for number in revolutions)
+        return np.stack([g.standard_normal((2, orbit.SLOTS)) for g in generators], axis=1)
 
     def _random_draws(self, revolutions: Ints) -> Floats:
         """Draw each slot's random numbers: four normal ones for noise, and a uniform one for its fate."""

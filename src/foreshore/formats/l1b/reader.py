@@ -114,7 +114,7 @@ def _read_spacecraft(
     shape = file.dataset(SPACECRAFT, "x_pos").shape
     if len(shape) != 1 or not shape[0]:
         raise ContentError(f"x_pos has the shape {shape}, not one value for each revolution")
-    matching = np.arange(rows)
+    matching: Array = np.arange(rows)
     if shape != (rows,):  # a subsetter has cut the rows of one group and not of the other
         scan_times = _read_per_revolution(file.dataset(SPACECRAFT, clock.name), clock, shape)
         matching = _match_rows(scan_times, observed, footprints["tb_time_seconds"])

@@ -14,7 +14,7 @@ from foreshore.interpolation.selection import NEAREST_WITHIN
 from foreshore.jit import kernel
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
-from foreshore.pipeline.tile.overruling import Overruling
+from foreshore.pipeline.tile.checks.overruling import Overruling
 
 HALO = 80.0  # km: to the corner of a water cell's 1° land box
 _DEGREES = NEAREST_WITHIN / KM_PER_DEGREE

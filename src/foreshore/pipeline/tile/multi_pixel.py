@@ -8,17 +8,11 @@ import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
-from foreshore.coast.look_mean import FLAGGED, ICY, SHORE, TYPICAL_NOISE, Channel, mean_of_looks
-from foreshore.coast.multi_pixel import (
-    FEWER_POINTS,
-    POINTS,
-    RADIUS,
-    MultiPixel,
-    Observations,
-    Places,
-    WaterPrior,
-    patches,
-)
+from foreshore.coast.look_mean import FLAGGED, ICY, NEAR_SHORE, SHORE, TYPICAL_NOISE, Channel, mean_of_looks
+from foreshore.coast.multi_pixel.estimate import FEWER_POINTS, POINTS, MultiPixel
+from foreshore.coast.multi_pixel.learning import RADIUS
+from foreshore.coast.multi_pixel.patches import patches
+from foreshore.coast.multi_pixel.tabulation import Observations, Places, WaterPrior
 from foreshore.coast.open_water import PLAUSIBLE
 from foreshore.coast.single_pixel import VALID
 from foreshore.coast.support import Supports
@@ -62,30 +56,35 @@ class MultiPixelCorrection:
         cells = Cells(*map(np.concatenate, zip(*(cells for cells, _ in tiles), strict=True)))
         means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
         tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
+        plain = np.flatnonzero(cells.own & ~cells.is_water & (obstacles & NEAR_SHORE == 0))
+        obstacles[plain[self._estimator.feels_displaced_shores(cells.position[plain])]] |= NEAR_SHORE
         tb[:, obstacles > 0] = np.nan
+        offset = np.full((2, len(obstacles)), np.nan, np.float32)
         error = np.sqrt(variance + self._estimator.beam_mismatch(cells.is_water))
         icy_water = cells.is_water & ((obstacles & ICY) > 0)
         wanted = cells.own & (obstacles > 0) & ~icy_water
         for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
             at = np.flatnonzero(wanted & which)
             places = Places(cells.lat, cells.lon, cells.position).take(at)
-            tb[:, at], error[:, at] = self._estimator.estimate(places, cells.is_water[at], points)
+            estimate = self._estimator.estimate(places, cells.is_water[at], points)
+            tb[:, at], error[:, at], offset[0, at], offset[1, at] = estimate
         fields = _named(tb.astype(np.float32), error.astype(np.float32), cells.is_water)
+        fields["cell_shore_offset"], fields["cell_shore_offset_error"] = offset
         ends = itertools.pairwise(np.cumsum([0, *(len(c.own) for c, _ in tiles)]))
         return [{name: values[first:last] for name, values in fields.items()} for first, last in ends]
 
     def pointing_equations(self) -> Floats:
         """Return the normal equations for the beam's offset, summed over the patches that `fields` fitted."""
-        return self._estimator.pointing_equations()
+        return self._estimator.pointing_equations
 
 
-def _water_prior(reference_tb: ReferenceTb, time: float, places: Places) -> WaterPrior:
+def _water_prior(reference_tb: ReferenceTb, time: float, places: Places, unmapped: Floats) -> WaterPrior:
     """Say what water's TB is expected to be at some places, from open water, and how uncertain that is.
 
-    Sea and lake are mixed by their shares of the water. The three errors are those of the sea's TB, of the
-    lake's, and of the shares.
+    Sea and lake are mixed by their shares of the water, and the `unmapped` share of it is lake. The three
+    errors are those of the sea's TB, of the lake's, and of the shares.
     """
-    lake_share = reference_tb.mask.lake_share(places.lat, places.lon)
+    lake_share = unmapped + (1 - unmapped) * reference_tb.mask.lake_share(places.lat, places.lon)
     tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
     errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
     for kind, share in enumerate((1 - lake_share, lake_share)):

@@ -10,7 +10,7 @@ from foreshore.arrays import Floats
 from foreshore.coast.averages import SHAPE, OpenWater, sum_open_water
 from foreshore.datamodel.fields import POLARIZATIONS
 from foreshore.pipeline.swath.stretches import Stretch
-from foreshore.pipeline.tile.geolocation import Geolocation
+from foreshore.pipeline.tile.checks.geolocation import Geolocation
 from foreshore.pipeline.tile.interpolate import Interpolator
 
 # K. NASA's assimilation drops a half-orbit beyond this: a wrong antenna azimuth puts the looks in different

@@ -25,12 +25,12 @@ from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.pipeline.swath.stretches import Cut, Stretch
 from foreshore.pipeline.tile.cells import HALO, Cells, cells_under
-from foreshore.pipeline.tile.contradiction import find_contradictions
+from foreshore.pipeline.tile.checks.contradiction import find_contradictions
+from foreshore.pipeline.tile.checks.geolocation import measure_geolocation
+from foreshore.pipeline.tile.checks.overruling import Overruling
 from foreshore.pipeline.tile.encode import encode_rows
-from foreshore.pipeline.tile.geolocation import measure_geolocation
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, TOUCHED_BY_SHELF, Interpolator, reach_of
 from foreshore.pipeline.tile.multi_pixel import Looks, MultiPixelCorrection
-from foreshore.pipeline.tile.overruling import Overruling
 from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 from foreshore.pipeline.tile.single_pixel import correct_footprints, correct_looks
 from foreshore.pipeline.tile.statistics import Statistics, measure

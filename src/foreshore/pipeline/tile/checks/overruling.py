@@ -16,7 +16,7 @@ from foreshore.earth.mask_file import LAND
 from foreshore.instrument.water_fraction import WaterFraction
 from foreshore.interpolation.selection import MISSING
 from foreshore.pipeline.swath.footprints import Footprints
-from foreshore.pipeline.tile.surroundings import is_near, nearest, shore_zones
+from foreshore.pipeline.tile.checks.surroundings import is_near, nearest, shore_zones
 
 # Shares of a beam by which the granule must have more water, or less, beyond what a shifted shore explains.
 # The first is the larger because ponds that our mask lacks can cover a sixth of the land.

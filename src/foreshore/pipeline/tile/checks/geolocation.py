@@ -134,7 +134,9 @@ def measure_geolocation(stretch: Stretch, footprints: Footprints, mask: Mask) ->
     slots, row = footprints.slots[used], row[used] - first
 
     def mean_of_v_and_h(name: str) -> Floats:
-        return (revolutions.field(f"{name}_v").take(slots) + revolutions.field(f"{name}_h").take(slots)) / 2
+        v, h = (revolutions.field(f"{name}_{p}").take(slots) for p in "vh")
+        mean: Floats = (v + h) / 2
+        return mean
 
     tb, fraction = mean_of_v_and_h("tb"), mean_of_v_and_h("surface_water_fraction_mb")
     surfaces = _count_surfaces(tb, fraction)
@@ -200,8 +202,7 @@ class _Steps:
             np.bincount(bins, part, self._rows * _BINS).reshape(-1, _BINS)
             for part in (changes - upper_part, upper_part)
         )
-        binned: Floats = lower + np.roll(upper, 1, axis=1)
-        return binned
+        return np.asarray(lower + np.roll(upper, 1, axis=1), np.float64)
 
 
 def _is_positive(values: Floats, standard_errors: float) -> bool:

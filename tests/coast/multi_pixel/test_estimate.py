@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 import foreshore
-from foreshore.coast import kriging as k
-from foreshore.coast.fitting import TYPICAL, fit
 from foreshore.simulation.simulator import Misjudgements, Simulator
 from foreshore.study import estimators
 from foreshore.study.cells import run_scenario
 from foreshore.study.regions import REGIONS, overpass
 from foreshore.study.scenarios import SCENARIOS
 from tests.support.granules import AMERICAS, simulate
+from tests.support.invented_lakes import COLUMN, flight, mask_with, pixel_of, process, saved
 from tests.support.products import assert_same, made_from, read
 
 NAMES = [
@@ -27,74 +26,9 @@ def fields(coast, tmp_path_factory):
     return made_from(folder, coast.write(folder))
 
 
-def test_the_kernel_equals_kriging_written_out_in_numpy():
-    random = np.random.default_rng(0)
-    s = TYPICAL._replace(sea=2.0, lake=3.0, noise=0.8)
-    rows = random.uniform(0, 0.01, (23, k.COLUMNS))
-    rows[:, :6] = random.normal(0, 20, (23, 6))
-    rows[:, [k.LAND_SPREAD, k.WATER_SPREAD]] = random.uniform(50, 500, (23, 2))
-    rows[:, k.LAND] = [*random.uniform(size=18), 1, 1, 0, 1, 0]
-    rows[:18, k.NOISE] = 1
-    rows[:, k.WATER] = 1 - rows[:, k.LAND]
-    rows[:18, k.RESIDUAL : k.NOISE] = random.normal(0, 5, (18, 2))
-
-    def outer(column):
-        return np.outer(rows[:, column], rows[:, column])
-
-    def pairs(centre, spread):
-        places = rows[:, centre : centre + 3]
-        return ((places[:, None] - places) ** 2).sum(axis=2), np.add.outer(*[rows[:, spread]] * 2)
-
-    squared, spreads = pairs(k.LAND_CENTRE, k.LAND_SPREAD)
-    of_land = 1600 + s.broad * (300 - np.sqrt(squared + 2 * spreads + 70**2))
-    for variance, scale in ((s.fine, 5), (s.middle, 13), (s.coarse, 32)):
-        of_land += variance / (1 + spreads / scale**2) * np.exp(-squared / (2 * (scale**2 + spreads)))
-    squared, spreads = pairs(k.CENTRE, k.WATER_SPREAD)
-    full = outer(k.LAND) * of_land + outer(k.WATER) * s.water * (300 - np.sqrt(squared + np.pi / 2 * spreads))
-    full += s.sea * outer(k.SEA) + s.lake * outer(k.LAKE)
-    full += 150**2 * (s.width * outer(k.WIDTH) + s.pointing * (outer(k.ALONG) + outer(k.CROSS)))
-    land, water = rows[:, k.LAND], rows[:, k.WATER]
-    noise = s.noise * rows[:, k.NOISE] + 150**2 * s.fraction * 4 * land * water
-    full += np.diag(noise + 0.002 * (s.fine + s.middle + s.coarse) * land**2)
-    weights = np.linalg.solve(full[:18, :18] * (1 + 1e-5 * np.eye(18)), full[:18, 18:])
-
-    chosen = np.int32([[*range(18), -1, -1]] * 2)
-    solution = k.Kriging(rows[:18], k.Patches(chosen, np.array([0, 3, 5]), rows[18:])).solve(s)
-    np.testing.assert_allclose(solution.residual, rows[:18, k.RESIDUAL : k.NOISE].T @ weights, atol=0.005)
-    variances = np.diag(full[18:, 18:] - full[18:, :18] @ weights), noise[:18] @ weights**2
-    np.testing.assert_allclose(solution.variance, variances, rtol=0.002, atol=1e-4)
-
-
-@pytest.mark.parametrize("factors", [(0.02, 0.02, 0.3), (1, 1, 1), (20, 8, 2)])
-def test_the_fit_finds_the_variances_that_footprints_were_drawn_with(factors):
-    land, broad, noise = factors
-    random = np.random.default_rng(0)
-    true = np.array(TYPICAL) * [land, land, land, broad, 1, 1, 1, noise, 1, 1, 1]
-    rows = np.zeros((200, 28, k.COLUMNS))
-    rows[..., k.LAND], rows[..., k.NOISE], rows[..., [k.LAND_SPREAD, k.WATER_SPREAD]] = 1, 1, 320
-    rows[..., k.LAND_CENTRE : k.LAND_CENTRE + 2] = places = random.uniform(-40, 40, (200, 28, 2))
-    squared = ((places[:, None] - places[:, :, None]) ** 2).sum(axis=3)
-
-    def covariance(s):
-        parts = zip(s[:3], np.square([5, 13, 32]), strict=True)
-        total = sum(v * l2 / (l2 + 640) * np.exp(-squared / (2 * (l2 + 640))) for v, l2 in parts)
-        return (
-            total + s[3] * (300 - np.sqrt(squared + 1280 + 70**2)) + (s[7] + 0.002 * sum(s[:3])) * np.eye(28)
-        )
-
-    def variogram(s):
-        matrix = covariance(s)[0]
-        return matrix[0, 0] - matrix[0, 1:]
-
-    rows[..., k.RESIDUAL : k.NOISE] = np.linalg.cholesky(covariance(true)) @ random.normal(size=(200, 28, 2))
-    found = fit(rows.reshape(-1, k.COLUMNS), np.arange(200 * 28, dtype=np.int32).reshape(200, 28))
-    assert variogram(found.statistics) == pytest.approx(variogram(true), rel=0.15)
-    assert found.scales == pytest.approx([1, 1], abs=0.2)
-
-
 @pytest.mark.slow
 def test_it_beats_the_single_pixel_method_with_calibrated_errors():
-    cells, pointing = run_scenario(SCENARIOS["Nominal"](0), [overpass(REGIONS[i]) for i in (1, 2, 5)])
+    cells, pointing = run_scenario(SCENARIOS["Exact mask"](0), [overpass(REGIONS[i]) for i in (1, 2, 5)])
     score = estimators.headline(cells, pointing)
     assert score["land_ratio"] < 0.75
     assert score["land_over_half_ratio"] < 0.6
@@ -104,6 +38,39 @@ def test_it_beats_the_single_pixel_method_with_calibrated_errors():
     within = [row["within_2_sigma"] for row in estimators.by_fraction(cells) if row["n"] > 100]
     assert len(within) > 10
     assert 0.9 <= min(within) <= max(within) <= 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scenario", "region", "ratio", "within"),
+    [
+        ("Shores displaced by 1 km", 1, 0.4, 0.9),
+        ("Unmapped ponds", 2, 0.8, 0.9),
+        ("Wet coastal strip", 2, 0.8, 0.85),
+        ("Beam 12% wider", 2, 0.45, 0.85),
+    ],
+)
+def test_it_wins_and_knows_its_error_where_the_mask_or_the_beam_is_wrong(scenario, region, ratio, within):
+    score = estimators.headline(*run_scenario(SCENARIOS[scenario](0), [overpass(REGIONS[region])]))
+    assert score["land_ratio"] < ratio
+    assert within < score["land_within_2_sigma"] < 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pixels", [-2, 2])
+def test_a_straight_coast_that_has_moved_is_found_within_half_a_kilometre(tmp_path, pixels):
+    mapped, true = (mask_with(400 - moved < COLUMN) for moved in (0, pixels))
+    granule = flight().write(Simulator(mask=true, errors=Misjudgements(mask=mapped)), tmp_path)
+    fields = read(process([granule], tmp_path, saved(mapped, tmp_path)))
+    row, column = pixel_of(fields["cell_lat"], fields["cell_lon"])
+    along = abs(row - 400) < 200
+    at_shore, far = along & (abs(column - 400) < 20), along & (abs(abs(column - 400) - 150) < 70)
+    assert at_shore.sum() > 150
+    misses = fields["cell_shore_offset"][at_shore] - pixels * 1.156  # km across a pixel at the equator
+    assert np.isfinite(misses).all()
+    assert np.mean(abs(misses) < 0.5) > 0.9
+    assert np.mean(abs(misses) < 2 * fields["cell_shore_offset_error"][at_shore]) > 0.9
+    assert np.isnan(fields["cell_shore_offset"][far]).all()
 
 
 def test_away_from_shores_it_is_the_mean_of_the_looks(fields):

@@ -18,7 +18,7 @@ from foreshore.coast.open_water import PLAUSIBLE
 from foreshore.earth.mask import Mask
 from foreshore.emission.water import typical_temperature, typical_water_brightness
 from foreshore.pipeline.swath.footprints import Footprints
-from foreshore.pipeline.tile.surroundings import is_near, shore_zones
+from foreshore.pipeline.tile.checks.surroundings import is_near, shore_zones
 
 # TB in V, in K.
 _LAND, _LAND_SCATTER = float(LAND_TB[0, 0]), 17.0  # where no land is seen nearby

@@ -1,40 +1,19 @@
 """Earths that differ from a user's mask of invented lakes: who is believed, and what is flagged."""
 
-import functools
-
 import h5py
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from foreshore.earth.grids import GLOBAL
-from foreshore.earth.mask import Mask, load_mask
-from foreshore.earth.mask_file import BLOCK, LAKE, MIXED, PIXELS
-from foreshore.earth.region import Region
 from foreshore.instrument.pattern import Pattern
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.product.batch import PassingHistory, run_batch
-from foreshore.pipeline.swath.archive import Archive
 from foreshore.simulation.simulator import Misjudgements, Simulator
 from foreshore.study.cells import compare
-from foreshore.study.regions import overpass
 from tests.support.granules import Pass
+from tests.support.invented_lakes import COLUMN, ROW, disc, flight, mask_with, pixel_of, process, saved
 from tests.support.products import assert_same, made_from, read
 
 OVERRULED, CONTRADICTED = 1, 2
-TOP, LEFT = (int(index) for index in GLOBAL.locate(np.array(2.5), np.array(29.5)))
-WINDOW = np.s_[TOP : TOP + 100, LEFT : LEFT + 80]  # of 9 km cells
-ROW, COLUMN = np.mgrid[: 100 * BLOCK, : 80 * BLOCK]  # of its pixels, which are about 1 km
-
-
-def pixel_of(lat, lon):
-    row, column = PIXELS.locate(np.asarray(lat, float), np.asarray(lon, float))
-    return np.floor(row).astype(int) - TOP * BLOCK, np.floor(column).astype(int) - LEFT * BLOCK
-
-
-def disc(lat, lon, radius):
-    row, column = pixel_of(lat, lon)
-    return np.hypot(ROW - row, COLUMN - column) < radius
 
 
 def ragged_lake():
@@ -51,26 +30,6 @@ EAST_HALF = LAKE_AREA & (pixel_of(-1.0, 33.0)[1] < COLUMN)
 SMALL_LAKE = disc(0.6, 31.5, 13)
 MAPPED = LAKE_AREA | SMALL_LAKE  # all the water of the processor's mask
 RESERVOIR = disc(-2.0, 30.9, 45)
-
-
-def mask_with(water):
-    """The shipped mask, with these lakes in the window."""
-    raster = load_mask().raster
-    blocks = np.uint8(LAKE) * water.reshape(100, BLOCK, 80, BLOCK).swapaxes(1, 2).reshape(-1, BLOCK, BLOCK)
-    entry = raster.block.copy()
-    entry[WINDOW] = len(raster.pixels) + np.arange(len(blocks)).reshape(100, 80)
-    return Mask(np.minimum(entry, MIXED), np.concatenate([raster.pixels, blocks])[entry[entry >= MIXED]])
-
-
-@functools.cache
-def flight():
-    return overpass(Region("Lakes", -2.0, 0.0, 32.0, 34.0))
-
-
-def process(granules, folder, mask, grids=("global",)):
-    options = Options(grids, mask=mask)
-    (path,) = run_batch(Archive(granules, pytest.fail), folder / "made", options, PassingHistory())
-    return path
 
 
 class Earth:
@@ -103,9 +62,8 @@ class Earth:
 @pytest.fixture(scope="module")
 def earth(tmp_path_factory):
     """Makes Earths, which are processed with a mask file that has MAPPED."""
-    mask, path = mask_with(MAPPED), tmp_path_factory.mktemp("mask") / "mask.npz"
-    block, pixels = mask.raster
-    np.savez(path, version=1, blocks=np.minimum(block, MIXED).astype(np.uint8), pixels=pixels[MIXED:])
+    mask = mask_with(MAPPED)
+    path = saved(mask, tmp_path_factory.mktemp("mask"))
 
     def make(water, granule_knows, **instrument):
         errors = Misjudgements(mask=None if granule_knows else mask)

@@ -1,0 +1,177 @@
+"""Learning the model's variances from a sample of a stretch's own neighbourhoods."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foreshore.arrays import Array, Floats, Ints
+from foreshore.coast.multi_pixel.covariance import Variances
+from foreshore.coast.multi_pixel.kriging import Solution, whiten
+
+# Where the search starts, and what a stretch with little to go on keeps: in each polarization, land that
+# differs by 8 K over 60 km and water by 0.6 K over 100 km; the stated noise; shores that are 0.5 km off.
+TYPICAL = Variances(
+    fine=4.0,
+    middle=10.0,
+    coarse=28.0,
+    broad=0.7,
+    margin=0.0,
+    water=0.004,
+    sea=2.0,
+    lake=2.0,
+    noise=1.0,
+    fraction=0.002**2,
+    jitter=0.15**2,
+    pointing=0.3**2,
+    width=0.01**2,
+    sea_shore=0.4**2,
+    lake_shore=0.4**2,
+    fine_shore=0.15**2,
+    shift=0.15**2,
+)
+_ROUNDS, _ENOUGH = 6, 3.0  # of Fisher scoring at most; and a gain in log likelihood after which it stops
+_PROBE = 0.5  # the share by which each variance is raised to find a slope
+_TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
+_TRUST = 8.0  # the stretch's variance counts as this many footprints when a patch estimates its own
+_CALMEST = 0.3  # the least that a patch's variance is scaled by
+
+
+class Factor(NamedTuple):
+    """One unknown factor on some of the variances."""
+
+    variances: tuple[str, ...]
+    freedom: float  # about how far its log may move by itself
+    felt_through: str  # it is moot where this member of every row is zero
+
+
+class Prior(NamedTuple):
+    """What is fitted. Each of `together` is one more way in which the factors' logs can move as one."""
+
+    factors: tuple[Factor, ...]
+    together: tuple[dict[str, float], ...] = ()  # by the first variance of each factor
+
+    @property
+    def precision(self) -> Floats:
+        """The inverse of the covariance of the factors' logs."""
+        covariance = np.diag([factor.freedom**2 for factor in self.factors])
+        for way in self.together:
+            way_for_all = [way.get(factor.variances[0], 0.0) for factor in self.factors]
+            covariance += np.outer(way_for_all, way_for_all)
+        return np.linalg.inv(covariance)
+
+
+_LAND = ("fine", "middle", "coarse", "broad")
+SHORES = ("sea_shore", "lake_shore", "fine_shore", "shift")
+# The land's four can rise and fall together, and tilt. So can the shores', so that a stretch with few lakes
+# judges them by its sea.
+EVERYTHING = Prior(
+    (
+        *(Factor((name,), 0.8, "land") for name in _LAND),
+        Factor(("margin",), 1.5, "margin"),
+        Factor(("water",), 1.5, "water"),
+        Factor(("sea", "lake"), 0.7, "water"),
+        Factor(("noise",), 0.6, "noise"),
+        Factor(("fraction",), 1.5, "along"),
+        Factor(("jitter",), 1.5, "along"),
+        Factor(("sea_shore",), 1.5, "sea_shore"),
+        Factor(("lake_shore",), 1.5, "lake_shore"),
+        Factor(("fine_shore",), 2.0, "along"),
+        Factor(("shift",), 2.0, "along"),
+    ),
+    together=(
+        dict.fromkeys(_LAND, 2.0),
+        dict(zip(_LAND, (-1.5, -0.5, 0.5, 1.0), strict=True)),
+        dict.fromkeys(SHORES, 3.5) | {"margin": 4.0},
+    ),
+)
+# For the second mixture of V and H, whose geometry and spectrum are known from the first.
+LEVELS = Prior(
+    (
+        Factor((*_LAND, "margin"), 2.5, "land"),
+        Factor(("water",), 1.5, "water"),
+        Factor(("noise",), 0.6, "noise"),
+    )
+)
+
+
+def fit(rows: Array, values: Floats, sample: Ints, typical: Variances, prior: Prior) -> Variances:
+    """Find the most probable variances, given the `values` of some neighbourhoods of footprints."""
+    sampled = rows[sample[sample >= 0]]
+    free = [
+        i
+        for i, factor in enumerate(prior.factors)
+        if sampled[factor.felt_through].any() and getattr(typical, factor.variances[0])
+    ]
+    factors, precision = np.ones(len(prior.factors)), prior.precision
+    variances = typical
+    for _ in range(_ROUNDS):
+        slope, information = _score(rows, values, sample, variances, prior, free)
+        slope += precision @ np.log(factors)
+        step = -np.linalg.solve(information + precision, slope)
+        # The covariance is linear in the variances, so the step is taken in them and not in their logs.
+        change = np.clip(1 + step, 0.1, 30)
+        factors *= change
+        for factor, by in zip(prior.factors, change.tolist(), strict=True):
+            variances = scaled(variances, factor.variances, by)
+        if -slope @ step / 2 < _ENOUGH:
+            break
+    return variances
+
+
+def log_likelihood(rows: Array, values: Floats, sample: Ints, variances: Variances) -> float:
+    """How well some variances explain the `values` of neighbourhoods, counting each footprint once."""
+    solution = whiten(rows, values[None], sample, variances)
+    return (
+        -float(np.nansum(solution.whitened[0] ** 2 + np.log(solution.predicted))) / 2 * distinct_share(sample)
+    )
+
+
+def distinct_share(sample: Ints) -> float:
+    """The share of a sample's footprints that is left when those in several neighbourhoods count once."""
+    used = sample[sample >= 0]
+    return len(np.unique(used)) / max(len(used), 1)
+
+
+def scaled(variances: Variances, names: tuple[str, ...], by: float) -> Variances:
+    """Multiply some of the variances by a number."""
+    return variances._replace(**{name: getattr(variances, name) * by for name in names})
+
+
+def local_scales(rows: Array, chosen: Ints, solution: Solution, variances: Variances) -> Floats:
+    """How much rougher each neighbourhood is than the variances say, as a factor on all but the noise.
+
+    This is one step of Fisher scoring. The first footprint is left out, since it only finds the level.
+    """
+    noise = variances.noise * rows["noise"][chosen] / solution.predicted
+    signal = ((1 - noise) * (chosen >= 0))[:, 1:]
+    surprise = solution.whitened[0, :, 1:] ** 2 - 1
+    scales: Floats = 1 + (signal * surprise).sum(axis=1) / ((signal**2).sum(axis=1) + _TRUST)
+    return np.maximum(scales, _CALMEST)
+
+
+def _score(
+    rows: Array, values: Floats, sample: Ints, variances: Variances, prior: Prior, free: list[int]
+) -> tuple[Floats, Floats]:
+    """The slope of minus the log likelihood in the log of each factor, and Fisher's information.
+
+    The likelihood is a product over footprints, each predicted from the nearer ones. So both follow from how
+    the misses of those predictions, and their variances, move.
+    """
+    present = sample >= 0
+
+    def predictions(variances: Variances) -> tuple[Floats, Floats]:
+        solution = whiten(rows, values[None], sample, variances)
+        return solution.whitened[0] * np.sqrt(solution.predicted), solution.predicted
+
+    misses, variance = predictions(variances)
+    squares = misses**2 / variance
+    weight = ((_TAILS + present.sum(axis=1)) / (_TAILS + squares.sum(axis=1)))[:, None]
+    scale = np.sqrt(2 * weight / variance)
+    moves = np.zeros((len(prior.factors), 2, *variance.shape))
+    for i in free:
+        probed = predictions(scaled(variances, prior.factors[i].variances, 1 + _PROBE))
+        moves[i, 0] = (probed[0] - misses) * scale
+        moves[i, 1] = (probed[1] / variance - 1) * present
+    moves = np.nan_to_num(moves.reshape(len(prior.factors), -1) / _PROBE)
+    surprises = np.nan_to_num(np.concatenate([misses * scale, 1 - weight * squares]).ravel())
+    return np.einsum("in,n", moves, surprises) / 2, np.einsum("in,jn", moves, moves) / 2

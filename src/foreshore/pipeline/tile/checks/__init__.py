@@ -1,0 +1,1 @@
+"""Checks of the mask, the granule and the measurements against each other."""
