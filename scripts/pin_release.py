@@ -3,7 +3,8 @@
     python scripts/pin_release.py CHECKOUT tests/compatibility/releases/COMMIT
 
 The folder gets `listing.json`, which lists what programs can rely on, and `stored.tar.xz`, which holds one
-small example of each stored format. The archive keeps modification times, on which the journal depends.
+small example of each stored format. `client.tar.xz` holds the modules of its `Subscriber`, to be run against
+later daemons. The first archive keeps modification times, on which the journal depends.
 The granules are simulated, and every socket is on loopback.
 """
 
@@ -14,6 +15,7 @@ import os
 import re
 import runpy
 import shutil
+import subprocess
 import sys
 import tarfile
 import tempfile
@@ -59,7 +61,25 @@ def main() -> None:
         }
         output.mkdir(parents=True, exist_ok=True)
         pack(output / "stored.tar.xz", [folder, str(checkout), sys.prefix])
+    pack_client(checkout, output / "client.tar.xz")
     (output / "listing.json").write_text(json.dumps(listing, indent=1, sort_keys=True) + "\n")
+
+
+def pack_client(checkout: Path, target: Path) -> None:
+    """Archive the checkout's modules that a program needs to subscribe."""
+    code = (
+        "import sys; from foreshore import Subscriber; "
+        "print(*(m.__file__ for n, m in sys.modules.items() if n.split('.')[0] == 'foreshore'), sep='\\n')"
+    )
+    source = checkout / "src"
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    files = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).splitlines()
+    with tarfile.open(target, "w:xz") as archive:
+        for path in sorted(map(Path, files)):
+            member = tarfile.TarInfo(str(path.relative_to(source)))
+            member.size = path.stat().st_size
+            with path.open("rb") as content:
+                archive.addfile(member, content)
 
 
 def use_checkout(checkout: Path) -> None:

@@ -6,8 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from foreshore import Tile
 from foreshore.datamodel.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, REST_OF_NASA, WEATHER
 from foreshore.formats.geos import QUANTITIES
 from foreshore.simulation import orbit
@@ -72,6 +74,20 @@ def test_both_subscriber_examples_receive_tiles(daemon, coast, tmp_path):
         finally:
             client.kill()
     assert output.startswith("24342 A")
+
+
+def test_the_subscriber_example_takes_an_empty_tile_and_one_without_land(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    tiles = [
+        Tile(
+            7, "A", "global", index, 2, True, {"cell_row": np.zeros(len(tb)), "cell_tb_v_land": np.array(tb)}
+        )
+        for index, tb in enumerate([[], [-9999.0], [-9999.0, 280.0]])
+    ]
+    monkeypatch.setattr("foreshore.Subscriber.receive", lambda self, timeout: tiles.pop(0) if tiles else None)
+    code = examples("python", [ROOT / "docs/stream.md"])[0]
+    exec(code.replace("tcp://127.0.0.1:", f"ipc://{tmp_path}/"), {})
+    assert capsys.readouterr().out.splitlines() == ["7 A 0 2 no land", "7 A 1 2 no land", "7 A 2 2 280.0"]
 
 
 def test_the_tables_name_every_field_metric_and_quantity(tmp_path):

@@ -68,10 +68,18 @@ class RefusedError(ForeshoreError):
 
 
 class StreamWarning(UserWarning):
-    """A subscriber has missed data for good, or the daemon's state was reset.
+    """A subscriber has missed data for good, the daemon's state was reset, or the daemon is out of reach.
 
     The subscriber carries on. To stop instead, use ``warnings.simplefilter("error", StreamWarning)``.
+
+    Attributes
+    ----------
+    outage : bool
+        True if the trouble can pass: the daemon is silent, refuses the subscriber, or cannot replay.
+        False for a loss or a reset.
     """
+
+    outage = False
 
 
 def printable(text: str) -> str:

@@ -102,5 +102,8 @@ def test_with_curve_only_a_listed_key_gets_anything_from_either_socket(daemon, c
         daemon.feed(coast[:10].write(tmp_path))
         receive_products(listed, *daemon.products())
         assert listed_live.receive(PATIENCE) is not None
-        assert [each.receive(0.3) for each in (stranger, keyless, stranger_live)] == [None] * 3
+        for refused in (stranger, keyless, stranger_live):
+            with pytest.warns(foreshore.StreamWarning, match="refused by"):
+                wait_until(lambda each=refused: each.receive(0.3) is None and "refused" in each.problem)
+            assert refused.receive(0.3) is None
     wait_until(lambda: daemon.metric("replay_requests_total", outcome="served") > 0)

@@ -2,12 +2,16 @@
 
 import argparse
 import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from foreshore.errors import InputError
 from foreshore_service.cli.flags import add_config_flag, as_settings, settings_from
+
+if TYPE_CHECKING:
+    from foreshore_service.settings.model import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +23,12 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.earth.mask_file import read_mask
     from foreshore.instrument.pattern import Pattern
     from foreshore.soil.ancillary import Ancillary
-    from foreshore.stream.keys import read_key
-    from foreshore_service.daemon.send.sockets import Gate
     from foreshore_service.settings.loading import FORMAT
 
     arguments.config = arguments.config or arguments.file
     settings = settings_from(arguments)
     with as_settings():
-        Gate(settings.server_key, settings.client_keys).close()
+        key_problems = _check_keys(settings)
         for path, read in (
             (settings.mask, read_mask),
             (settings.antenna_pattern, Pattern.read),
@@ -34,15 +36,44 @@ def run(arguments: argparse.Namespace) -> int:
         ):
             if path:
                 read(path)
-        if settings.soil_server_key and settings.soil_client_key:
-            read_key(settings.soil_server_key, "public")
-            read_key(settings.soil_client_key, "secret")
         if settings.geos and not settings.geos.is_dir():
             raise InputError(settings.geos, "the GEOS folder does not exist")
+    for problem in key_problems:
+        print(f"foreshore: warning: {problem}", file=sys.stderr)
     print(f"format = {FORMAT}")
     for key, value in settings:
         print(f"# {key} is not set" if value is None else f"{key} = {_toml(value)}")
     return 0
+
+
+def _check_keys(settings: "Settings") -> list[str]:
+    """Read every key, and list the reasons for which these settings' daemon would refuse its subscribers.
+
+    They are not errors, since the soil service may not be in use, or may follow another host's daemon.
+    """
+    import zmq
+
+    from foreshore.stream.keys import read_key
+    from foreshore_service.daemon.send.sockets import Gate
+
+    gate = Gate(settings.server_key, settings.client_keys)
+    gate.close()
+    problems = []
+    if gate.secret and not gate.allowed:
+        problems.append("client_keys holds no .key file, so every subscriber will be refused")
+    cut_off = "so the soil service would get nothing from this daemon"
+    if settings.soil_server_key and settings.soil_client_key:
+        server = read_key(settings.soil_server_key, "public")
+        client = zmq.curve_public(read_key(settings.soil_client_key, "secret"))
+        if not gate.secret:
+            return [f"soil_server_key is set and server_key is not, {cut_off}"]
+        if server != zmq.curve_public(gate.secret):
+            problems.append(f"soil_server_key is not the public half of server_key, {cut_off}")
+        if client not in gate.allowed:
+            problems.append(f"the public half of soil_client_key is not among client_keys, {cut_off}")
+    elif gate.secret:
+        problems.append(f"server_key is set, and soil_server_key and soil_client_key are not, {cut_off}")
+    return problems
 
 
 def _toml(value: Any) -> str:

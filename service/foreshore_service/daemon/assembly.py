@@ -25,7 +25,7 @@ from foreshore_service.errors import UsageError
 from foreshore_service.ledger.arrival import Arrival, signature
 from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.granules import GranuleLedger
-from foreshore_service.ledger.products import ProductLedger
+from foreshore_service.ledger.restoration import note_current, renew_stream_if_restored
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.supervision import Task
 from foreshore_service.runtime.web import WebServer
@@ -47,15 +47,15 @@ class Daemon:
         limit = settings.queue_megabytes * 1e6
         with contextlib.ExitStack() as stack:
             database = stack.enter_context(contextlib.closing(Database(state)))
-            gate = stack.enter_context(contextlib.closing(Gate(settings.server_key, settings.client_keys)))
+            renew_stream_if_restored(database, output)
+            gate = Gate(settings.server_key, settings.client_keys, metrics.count_refusal)
+            stack.callback(gate.close)
             self._publisher = publisher = Publisher(gate, settings.publish, database.stream, limit, metrics)
             if settings.pytroll:
                 publisher.announcer = PytrollAnnouncer(
-                    gate, settings.pytroll, settings.pytroll_subject, output
+                    gate, settings.pytroll, settings.pytroll_subject, settings.pytroll_version, output
                 )
-            self._replay = Replay(
-                gate, settings.replay, limit, ProductLedger(database), output, publisher, metrics
-            )
+            self._replay = Replay(gate, settings.replay, limit, database, output, publisher, metrics)
             self._inbox = self._open_inbox(inbox, GranuleLedger(database))
             stack.callback(self._inbox.close)
             self._web = WebServer(settings.metrics, metrics.registry, self.health)
@@ -83,6 +83,7 @@ class Daemon:
     def close(self) -> None:
         """Let subscribers take what is queued, then close the sockets and the ledger."""
         self._publisher.flush(0.5)
+        note_current(self._parts.database)
         self._resources.close()
 
     def _open_inbox(self, folder: Path, granules: GranuleLedger) -> Inbox:

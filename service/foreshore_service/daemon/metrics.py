@@ -87,9 +87,16 @@ class Metrics(ServiceMetrics):
             "Times that clients were dropped to bound the queue",
             socket=["publish", "replay"],
         )
+        self.refused = self._counter(
+            "refused_connections", "Tries to connect that were refused", reason=["key", "handshake"]
+        )
         self.requests = self._counter(
             "replay_requests", "Replay requests", outcome=["served", "gone", "invalid", "busy", "failed"]
         )
+
+    def count_refusal(self, reason: str) -> None:
+        """Count a client's try to connect that was refused."""
+        self.refused.labels(reason).inc()
 
     def count_tile(self, tile: Tile) -> None:
         """Count a published tile, its age, and where its coastal cells got their water TB."""

@@ -54,6 +54,12 @@ CREATE TABLE products (
 CREATE INDEX products_by_half_orbit ON products (half_orbit);
 CREATE TABLE open_water (half_orbit INTEGER PRIMARY KEY, time REAL NOT NULL, sums BLOB NOT NULL);
 """
+# Added to any ledger that lacks it. Releases that do not know it can still use the ledger.
+_ERAS = """
+CREATE TABLE IF NOT EXISTS eras (
+    first INTEGER PRIMARY KEY, mark TEXT NOT NULL, folder TEXT NOT NULL, began REAL NOT NULL
+)
+"""
 
 
 class Database:
@@ -118,6 +124,7 @@ class Database:
             self._connection.executescript(
                 f"BEGIN; {_SCHEMA} {first_row} PRAGMA user_version = {VERSION}; COMMIT;"
             )
+        self.query(_ERAS)
 
 
 def is_passing(error: BaseException) -> bool:

@@ -1,6 +1,7 @@
 """The ledger's record of what went out."""
 
 import json
+from dataclasses import replace
 from typing import NamedTuple
 
 from foreshore.coast.averages import Averages
@@ -86,7 +87,7 @@ class ProductLedger:
             latest,
             limit,
         )
-        return [Announcement.from_json(text) for (text,) in rows]
+        return [self._with_listed_sequences(Announcement.from_json(text)) for (text,) in rows]
 
     def rebuildable(self, latest: int) -> list[Announcement]:
         """List the newest product of each half-orbit whose granules are still kept, the latest first."""
@@ -105,6 +106,16 @@ class ProductLedger:
     def lost_through(self) -> int:
         """Give the highest sequence number of a product that retention deleted without a successor."""
         return int(self._query("SELECT value FROM meta WHERE key = 'lost_through'")[0][0])
+
+    def _with_listed_sequences(self, product: Announcement) -> Announcement:
+        """Credit each tile whose first product has no row to the next of its half-orbit that has one.
+
+        A subscriber skips the tiles from before its cursor, which may have passed the unlisted number.
+        """
+        rows = self._query("SELECT sequence FROM products WHERE half_orbit = ?", product.half_orbit.number)
+        listed = {product.sequence, *(sequence for (sequence,) in rows)}
+        tiles = (replace(t, sequence=min(n for n in listed if n >= t.sequence)) for t in product.tiles)
+        return replace(product, tiles=tuple(tiles))
 
     def _one(self, condition: str, *parameters: int) -> Announcement | None:
         """Give the last announcement that meets an SQL condition."""

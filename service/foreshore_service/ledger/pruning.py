@@ -68,6 +68,8 @@ class PruningLedger:
         """Delete the history that is older than a Unix time, or beyond the newest `most_rows` of its table.
 
         What stays for good is a checksum per granule and a short row per half-orbit: 2 MB a year.
+        A deleted revision's row stays while its half-orbit has a file, since replay lists under it the tiles
+        that have not changed since.
         """
         self._query(
             "DELETE FROM arrivals WHERE finished < ? OR id <= (SELECT max(id) FROM arrivals) - ?",
@@ -75,7 +77,8 @@ class PruningLedger:
             most_rows,
         )
         forgotten = self._query(
-            "SELECT sequence FROM products WHERE NOT on_disk "
+            "SELECT sequence FROM products WHERE half_orbit NOT IN "
+            "(SELECT half_orbit FROM products WHERE on_disk) "
             "AND (published < ? OR sequence <= (SELECT max(sequence) FROM products) - ?)",
             before,
             most_rows,

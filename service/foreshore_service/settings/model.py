@@ -130,6 +130,7 @@ class Settings(BaseModel):
     metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9570"
     pytroll: Endpoint | None = None
     pytroll_subject: Annotated[str, Field(pattern=r"^(/[\w.-]+)+$")] = "/foreshore"
+    pytroll_version: Literal["v1.2", "v1.01"] = "v1.2"
     queue_megabytes: Annotated[float, Field(ge=1, le=1e6)] = 256
     server_key: File | None = None
     client_keys: Annotated[tuple[File, ...], BeforeValidator(_split)] = ()

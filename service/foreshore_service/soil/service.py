@@ -20,6 +20,7 @@ from foreshore.simulation.soil import SURFACE
 from foreshore.soil.files import write_retrieval
 from foreshore.soil.half_orbit import NoTemperatureError, Retriever
 from foreshore.soil.retrieval import retrieve_soil_moisture
+from foreshore.stream.connection import NOT_HEARD_YET
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.locking import lock_state
@@ -73,6 +74,7 @@ class SoilService:
         self._without_temperature: set[HalfOrbit] = set()
         self._metrics.waiting.set_function(self._without_temperature.__len__)
         self._next_housekeeping = 0.0
+        self._cut_off = False  # from the stream
 
     def tasks(self) -> list[Task]:
         return [self._work]
@@ -90,9 +92,10 @@ class SoilService:
             retrieve_soil_moisture(algorithm, tb_v=250, tb_h=220, temperature=290, opacity=0.1, **SURFACE)
         self.health.started = True
         warnings.simplefilter("always", StreamWarning)
-        # Count the subscriber's warnings of lost tiles, which it logs itself, and show all others.
         show = warnings.showwarning
-        warnings.showwarning = lambda *w: self._metrics.gaps.inc() if w[1] is StreamWarning else show(*w)
+        warnings.showwarning = lambda *w: (
+            self._count_gap(w[0]) if isinstance(w[0], StreamWarning) else show(*w)
+        )
         while not stop.is_set():
             try:
                 self._follow(stop)
@@ -123,8 +126,28 @@ class SoilService:
                 if due := [half_orbit for half_orbit, when in self._due.items() if when <= time.monotonic()]:
                     self._write(min(due))
                 self._housekeeping()
-                self.health.set_ready()
+                self._report(tiles.problem)
                 self.health.progress()
+
+    def _report(self, problem: str | None) -> None:
+        """Be ready only while the daemon is heard, and its replay can be reached."""
+        if problem is None:
+            if self._cut_off:
+                log("the stream works again")
+            self._cut_off = False
+            self.health.set_ready()
+        elif problem != NOT_HEARD_YET:  # that is the first second, and turns into another problem if it lasts
+            if problem.startswith("refused"):
+                problem += " (this service's keys are the settings soil_server_key and soil_client_key)"
+            if not self._cut_off:
+                log("not ready without the stream", logging.ERROR, cause=problem)
+            self._cut_off = True
+            self.health.set_blocked(problem)
+
+    def _count_gap(self, warning: StreamWarning) -> None:
+        """Count a warning of a loss or a reset. The subscriber has logged it, and an outage loses nothing."""
+        if not warning.outage:
+            self._metrics.gaps.inc()
 
     def _take(self, tile: Tile) -> None:
         """Store a tile, and put off its half-orbit's retrieval in case more follow."""
@@ -161,6 +184,7 @@ class SoilService:
     def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
         """Read the tiles' fingerprint from the newest file, which a crash may have left unrecorded."""
         for path in sorted(self._output.glob(f"{SOIL}_{half_orbit}_*.h5"), key=lambda p: p.stem[-3:])[-1:]:
+            # A file that cannot be read is no use to anyone, so it is right to write the next revision.
             with contextlib.suppress(InputError), hdf5_read.opened(path) as file:
                 return hdf5_read.attribute(file, "Metadata/Lineage", "tiles")
         return None
@@ -201,4 +225,6 @@ class SoilService:
 
 def _reachable(address: str) -> str:
     """Turn the daemon's address for listening on every interface into one that can be connected to."""
-    return address.replace("//*:", "//127.0.0.1:").replace("//0.0.0.0:", "//127.0.0.1:")
+    for everywhere, here in (("*", "127.0.0.1"), ("0.0.0.0", "127.0.0.1"), ("[::]", "[::1]")):
+        address = address.replace(f"//{everywhere}:", f"//{here}:")
+    return address

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from foreshore.errors import InputError, describe
 from foreshore.formats.storage.durable import write_file
-from foreshore.stream.wire import WireError, get, parse_object
+from foreshore.stream.wire import WireError, get, get_text, parse_object
 
 _VERSION = 1
 
@@ -16,6 +16,7 @@ class Cursor(NamedTuple):
 
     stream: str
     sequence: int  # every tile of the products up to this one has been dealt with
+    mark: str | None = None  # that product's; in a restored history, the same number has another mark
 
 
 def read_cursor(path: Path) -> Cursor | None:
@@ -24,8 +25,8 @@ def read_cursor(path: Path) -> Cursor | None:
         saved = parse_object(path.read_bytes())
         if get(saved, "version", int) > _VERSION:
             raise InputError(path, f"this cursor is version {saved['version']}: upgrade foreshore to read it")
-        return Cursor(get(saved, "stream", str), get(saved, "sequence", int))
-    except FileNotFoundError:
+        return Cursor(get(saved, "stream", str), get(saved, "sequence", int), get_text(saved, "mark"))
+    except FileNotFoundError:  # a first run
         return None
     except (OSError, WireError) as error:
         raise InputError(path, f"not a cursor ({describe(error)}); delete it to start afresh") from error

@@ -101,6 +101,11 @@ def get(header: object, key: str, kind: type) -> Any:
     return value
 
 
+def get_text(header: Header, key: str) -> str | None:
+    """Return a member that earlier releases do not send, or None. Raises WireError if it is not text."""
+    return None if header.get(key) is None else str(get(header, key, str))
+
+
 def _parse_field(layout: object, buffer: Frame) -> tuple[str, Array]:
     """Return a field's name and array, from its entry in the header and its buffer."""
     name, dtype, shape = get(layout, "name", str), get(layout, "dtype", str), get(layout, "shape", list)

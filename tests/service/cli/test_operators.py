@@ -1,14 +1,17 @@
 import json
 import tomllib
+from datetime import datetime
 
 import pytest
 import xarray
+import zmq
+from posttroll.message import Message
 from posttroll.subscriber import create_subscriber_from_dict_config
 
 import foreshore
 from foreshore_service.settings.loading import load_settings
 from tests.service.settings.test_settings import EXAMPLE
-from tests.support.daemon import free_ports, run, wait_until
+from tests.support.daemon import PATIENCE, free_ports, run, wait_until
 
 
 def test_status_tells_what_came_went_and_was_refused_running_or_not(daemon, coast, tmp_path):
@@ -71,3 +74,19 @@ def test_afterwork_follows_the_product_is_announced_to_pytroll_and_is_pruned_wit
     daemon.feed(coast[:2].renumbered(2).write(tmp_path))
     wait_until(lambda: not list(daemon.output.glob("*_24342_*")))
     assert daemon.stop() == 0
+
+
+def test_pytroll_messages_can_be_had_in_the_format_of_posttroll_before_1_12(daemon, coast, tmp_path):
+    address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
+    daemon.start(pytroll=address, pytroll_version="v1.01")
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.rcvtimeo = 1000 * PATIENCE
+        socket.subscribe("")
+        socket.connect(address)
+        daemon.feed(coast[:10].write(tmp_path))
+        text = socket.recv_string()
+    *_, sent, version, _, data = text.split(maxsplit=6)
+    assert version == "v1.01"
+    for time in (sent, json.loads(data)["start_time"]):  # those releases read no time zone
+        assert datetime.fromisoformat(time).tzinfo is None
+    assert Message(rawstr=text).data["start_time"].year == 2019

@@ -30,6 +30,7 @@ from foreshore_service.daemon.metrics import POINTING_AXES, Metrics
 from foreshore_service.daemon.send.publisher import Publisher
 from foreshore_service.ledger.announcement import AnnouncedTile, Announcement
 from foreshore_service.ledger.database import Database
+from foreshore_service.ledger.eras import EraLedger, folder_identity
 from foreshore_service.ledger.history import StoredHistory
 from foreshore_service.ledger.products import HalfOrbitState, ProductLedger
 from foreshore_service.runtime.health import Health
@@ -71,6 +72,7 @@ class Reviser:
     ) -> None:
         self._output = output
         self._products = ProductLedger(database)
+        self._eras = EraLedger(database)
         self._history = StoredHistory(database)
         self._publisher = publisher
         self._metrics = metrics
@@ -113,8 +115,9 @@ class Reviser:
         """Write a revision to the ledger, as part of the caller's transaction."""
         self._products.save(revision.half_orbit, revision.state)
         self._history.contribute(revision.contribution)
-        if revision.announcement:
-            self._products.add(revision.announcement)
+        if product := revision.announcement:
+            self._products.add(product)
+            self._eras.add(product.sequence, folder_identity(self._output.stat()), product.publication_time)
 
     def publish(self, product: Announcement) -> None:
         """Put a recorded product in place and announce it. Doing so twice does no harm."""
@@ -220,8 +223,10 @@ class Reviser:
         self._health.progress()
         sequence = self._products.last_sequence() + 1
         swath = draft.order.swath
-        # A tile that has not changed keeps the sequence number under which it first went out.
-        earlier = {(t.grid, t.index, t.revision): t.sequence for t in previous.tiles} if previous else {}
+        # A tile that has not changed keeps the sequence number under which it first went out, unless its
+        # file has been deleted: cursors may then have passed it as lost.
+        kept = previous.tiles if previous and (self._output / previous.name).exists() else ()
+        earlier = {(t.grid, t.index, t.revision): t.sequence for t in kept}
         tiles = tuple(
             AnnouncedTile(
                 grid=entry.grid,

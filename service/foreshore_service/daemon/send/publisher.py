@@ -3,11 +3,12 @@
 import logging
 import threading
 import time
+import uuid
 
 import zmq
 
 from foreshore.datamodel.tile import Tile
-from foreshore.stream.wire import Header, Message, encode, tile_message
+from foreshore.stream.wire import Frame, Header, Message, encode, tile_message
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.daemon.send.pytroll import PytrollAnnouncer
 from foreshore_service.daemon.send.sockets import Gate, Outlet
@@ -32,6 +33,7 @@ class Publisher:
         self._lock = threading.Lock()
         self.address = self._outlet.address
         self.stream = stream
+        self._run = uuid.uuid4().hex[:16]
         self.announcer: PytrollAnnouncer | None = None
         self.sequence = 0  # of the last product that is in place
 
@@ -51,6 +53,14 @@ class Publisher:
     def heartbeat(self) -> None:
         """Send the sequence number, from which a subscriber can tell that it has missed a product."""
         self._send(Message("heartbeat", {"sequence": self.sequence, "publication_time": time.time()}))
+        with self._lock:
+            self._outlet.report_refusals()
+        if self.announcer:
+            self.announcer.report_refusals()
+
+    def encode(self, message: Message) -> list[Frame]:
+        """Turn a message into frames that name the stream, and this run of the daemon."""
+        return encode(self.stream, message._replace(header={"run": self._run, **message.header}))
 
     def flush(self, seconds: float) -> None:
         """Give subscribers a moment to take what is queued."""
@@ -68,7 +78,7 @@ class Publisher:
 
     def _send(self, message: Message) -> None:
         """Send a message, first dropping the subscribers if too much is queued for them."""
-        frames = encode(self.stream, message)
+        frames = self.encode(message)
         with self._lock:
             if self._outlet.queued > self._limit:
                 log("subscribers dropped to free the queue", logging.WARNING, bytes=self._outlet.queued)

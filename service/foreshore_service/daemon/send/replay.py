@@ -4,18 +4,20 @@ import logging
 import sqlite3
 import threading
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import zmq
 
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import InputError, describe
-from foreshore.formats.product.reader import open_product
-from foreshore.stream.wire import Header, Message, WireError, encode, get, parse_object, tile_message
+from foreshore.stream.wire import Header, Message, WireError, get, parse_object, tile_message
 from foreshore_service.daemon.metrics import Metrics
+from foreshore_service.daemon.send.episodes import Episodes
 from foreshore_service.daemon.send.publisher import Publisher
+from foreshore_service.daemon.send.shelf import GoneError, Shelf
 from foreshore_service.daemon.send.sockets import Gate, Outlet
+from foreshore_service.ledger.database import Database
+from foreshore_service.ledger.eras import EraLedger
 from foreshore_service.ledger.products import ProductLedger
 from foreshore_service.runtime.logs import log
 
@@ -32,15 +34,17 @@ class Replay:
         gate: Gate,
         address: str,
         limit: float,
-        products: ProductLedger,
+        database: Database,
         output: Path,
         publisher: Publisher,
         metrics: Metrics,
     ) -> None:
         self._outlet = Outlet(gate, zmq.ROUTER, address, _REPLIES_PER_CLIENT)
         self._limit = limit
-        self._products = products
-        self._output = output
+        self._products = ProductLedger(database)
+        self._eras = EraLedger(database)
+        self._shelf = Shelf(database, output)
+        self._episodes = Episodes()
         self._publisher = publisher
         self._metrics = metrics
         self.address = self._outlet.address
@@ -49,11 +53,13 @@ class Replay:
         """Answer requests until `stop` is set."""
         last_within_limit = time.monotonic()
         while not stop.is_set():
+            self._outlet.report_refusals()
             queued = self._outlet.queued
             self._metrics.queued.labels("replay").set(queued)
             if queued <= self._limit:
                 last_within_limit = time.monotonic()
             elif time.monotonic() - last_within_limit > _BUSY_FOR:
+                log("replay clients dropped to free the queue", logging.WARNING, bytes=queued)
                 self._metrics.overflows.labels("replay").inc()
                 self._outlet.drop_clients()
             if self._outlet.socket.poll(100):
@@ -77,15 +83,22 @@ class Replay:
             reply = self._answer(request, busy)
         except WireError as error:
             reply = _error("invalid", str(error))
-        except (InputError, OSError, sqlite3.Error) as error:
-            log("replay failed", logging.ERROR, cause=describe(error))
-            reply = _error("failed", "the daemon cannot read its own files at present")
+        except InputError as error:
+            reply = self._failure(error.cause, error.path)
+        except (OSError, sqlite3.Error) as error:
+            reply = self._failure(describe(error), getattr(error, "filename", None))
         self._metrics.requests.labels(reply.header.get("error", "served")).inc()
         if type(request.get("id")) in (int, str):
             reply.header["id"] = request["id"]
-        self._outlet.send([*envelope, *encode(self._publisher.stream, reply)])
+        self._outlet.send([*envelope, *self._publisher.encode(reply)])
         # Resting as long as the work took leaves the worker half the interpreter, even under a flood.
         time.sleep(min(time.monotonic() - started, 0.02))
+
+    def _failure(self, cause: str, file: object) -> Message:
+        """Log why a request cannot be met at present, unless that is known, and compose the reply."""
+        if self._episodes.begins(f"{file}: {cause}"):
+            log("replay failed", logging.ERROR, file=file, cause=cause)
+        return _error("failed", "the daemon cannot read its own files at present")
 
     def _answer(self, request: Header, busy: bool) -> Message:
         """Choose the reply to a request. While `busy`, listings are served but tiles are not."""
@@ -110,29 +123,24 @@ class Replay:
             "through": through,
             "sequence": latest,
             "lost_through": self._products.lost_through(),
+            "after_mark": self._eras.mark(after),
+            "through_mark": self._eras.mark(through),
         }
-        return Message("products", {**numbers, "products": [product.to_header() for product in products]})
+        headers = [product.to_header() | {"mark": self._eras.mark(product.sequence)} for product in products]
+        return Message("products", {**numbers, "products": headers})
 
     def _tile(self, request: Header) -> Message:
         """Read the newest revision of a tile from its product file."""
         half_orbit = HalfOrbit(get(request, "orbit", int), get(request, "direction", str))
-        name = (get(request, "grid", str), get(request, "index", int))
+        grid, index = get(request, "grid", str), get(request, "index", int)
         if half_orbit.direction not in ("A", "D"):
             raise WireError('"direction" must be "A" or "D"')
-        product = self._products.newest(half_orbit, self._publisher.sequence)
-        listed = next((t for t in product.tiles if (t.grid, t.index) == name), None) if product else None
-        if product is None or listed is None:
-            return _error("gone", "no product holds that tile")
-        path = self._output / product.name
         try:
-            tile = open_product(path).tile(*name)
-        except (InputError, KeyError) as error:
-            if not self._output.is_dir() or isinstance(error.__cause__, PermissionError):
-                raise InputError(path, "the output folder cannot be read") from error
-            log("product cannot be replayed", logging.ERROR, file=path, cause=describe(error))
-            return _error("gone", "the product's file was deleted or damaged")
-        tile = replace(tile, arrival_time=product.arrival_time, publication_time=product.publication_time)
-        return tile_message(tile, listed.digest)
+            return tile_message(*self._shelf.tile(half_orbit, grid, index, self._publisher.sequence))
+        except GoneError as error:
+            if error.file and self._episodes.begins(str(error.file)):
+                log("product cannot be replayed", logging.ERROR, file=error.file, cause=str(error))
+            return _error("gone", str(error))
 
 
 def _error(code: str, text: str) -> Message:

@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import zmq
@@ -11,7 +11,9 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from foreshore.errors import InputError, describe
 from foreshore.stream.keys import read_key
+from foreshore.stream.monitor import Monitor
 from foreshore.stream.wire import Frame
+from foreshore_service.daemon.send.episodes import Episodes
 from foreshore_service.errors import UsageError
 from foreshore_service.runtime.logs import log
 
@@ -20,11 +22,22 @@ _DOMAIN = "foreshore"
 
 
 class Gate:
-    """A ZeroMQ context that, given keys, admits only the listed clients."""
+    """A ZeroMQ context that, given keys, admits only the listed clients.
 
-    def __init__(self, server_key: Path | None, client_keys: Sequence[Path]) -> None:
+    `count` is called for each refused connection, with the reason: "key" or "handshake".
+    """
+
+    def __init__(
+        self,
+        server_key: Path | None,
+        client_keys: Sequence[Path],
+        count: Callable[[str], None] = lambda reason: None,
+    ) -> None:
         self.secret = read_key(server_key, "secret") if server_key else None
-        self._allowed = {read_key(file, "public") for path in client_keys for file in _key_files(path)}
+        self.allowed = {read_key(file, "public") for path in client_keys for file in _key_files(path)}
+        self.monitors: set[Monitor] = set()  # of its open sockets
+        self._count = count
+        self._episodes = {"key": Episodes(), "handshake": Episodes()}
         self.context = zmq.Context()
         self._authenticator = ThreadAuthenticator(self.context) if self.secret else None
         if self._authenticator:
@@ -33,10 +46,20 @@ class Gate:
 
     def callback(self, domain: str, key: bytes) -> bool:
         """Tell whether a client's public key is allowed. pyzmq's authenticator calls this by name."""
-        return key in self._allowed
+        if key not in self.allowed:
+            self.refuse("key", "its public key is not among client_keys", key=key.decode())
+        return key in self.allowed
+
+    def refuse(self, reason: str, cause: str, **details: str) -> None:
+        """Count a refused connection, and log it unless it is one more try of the same."""
+        self._count(reason)
+        if self._episodes[reason].begins(f"{cause} {details}"):
+            log("subscriber refused", logging.WARNING, trace=False, cause=cause, **details)
 
     def close(self) -> None:
         """Close every socket, discarding what is queued."""
+        for monitor in self.monitors:
+            monitor.close()
         if self._authenticator:
             self._authenticator.stop()
         self.context.destroy(linger=0)
@@ -78,8 +101,22 @@ class Outlet:
             self._unsent.append((last.tracker, sum(map(len, frames)), frames[0]))
         self.socket.send_multipart([*frames[:-1], last], zmq.DONTWAIT, copy=False)
 
+    def report_refusals(self) -> None:
+        """Log and count the handshakes that failed before a key was shown. Call it every second or so."""
+        for _, code in self._monitor.take():
+            if code != zmq.PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH:
+                wrong_key = code == zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC
+                cause = "its server key is not this daemon's" if wrong_key else f"ZeroMQ's error {code:#x}"
+            elif self._gate.secret:
+                cause = "it has no keys, and this daemon uses CURVE"
+            else:
+                cause = "it has keys, and this daemon runs without CURVE: server_key is not set"
+            self._gate.refuse("handshake", cause, address=self.address)
+
     def drop_clients(self) -> None:
         """Free all that is queued. ZeroMQ cannot drop one client, but all reconnect by themselves."""
+        self._monitor.close()
+        self._gate.monitors.discard(self._monitor)
         self.socket.close()
         self._unsent.clear()
         for _ in range(200):  # the port is released a moment after the close
@@ -103,11 +140,15 @@ class Outlet:
             socket.curve_server = True
             socket.curve_secretkey = self._gate.secret
             socket.zap_domain = _DOMAIN.encode()
+        monitor = Monitor(socket, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
         try:
             socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError:
+            monitor.close()
             socket.close()
             raise
+        self._monitor = monitor
+        self._gate.monitors.add(monitor)
         return socket
 
 

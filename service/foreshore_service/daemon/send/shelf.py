@@ -1,0 +1,88 @@
+"""Reads tiles back from the product files, and tells a file that is gone from one that is out of reach.
+
+The difference matters, since a subscriber's cursor passes a tile that is gone, and waits for any other.
+"""
+
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.datamodel.tile import Tile
+from foreshore.errors import InputError, describe
+from foreshore.formats.product.reader import open_product
+from foreshore_service.ledger.announcement import Announcement
+from foreshore_service.ledger.database import Database
+from foreshore_service.ledger.eras import EraLedger, folder_identity
+from foreshore_service.ledger.products import ProductLedger
+
+_REPLACED_AFTER = 86_400.0  # s of publishing into another folder, after which the first counts as removed
+
+
+class GoneError(Exception):
+    """Retention or the operator has removed the tile, or there never was one."""
+
+    def __init__(self, cause: str, file: Path | None = None) -> None:
+        super().__init__(cause)
+        self.file = file  # the product, if there was one
+
+
+class Shelf:
+    """The published products, as the ledger lists them and the output folder holds them."""
+
+    def __init__(self, database: Database, output: Path) -> None:
+        self._products = ProductLedger(database)
+        self._eras = EraLedger(database)
+        self._output = output
+
+    def tile(self, half_orbit: HalfOrbit, grid: str, index: int, latest: int) -> tuple[Tile, str]:
+        """Give a tile and its digest, from the half-orbit's newest product up to the number `latest`.
+
+        Raises GoneError if it will never come, and InputError if it cannot be read at present.
+        """
+        product = self._products.newest(half_orbit, latest)
+        tiles = product.tiles if product else ()
+        listed = next((tile for tile in tiles if (tile.grid, tile.index) == (grid, index)), None)
+        if product is None or listed is None:
+            raise GoneError("no product holds that tile")
+        path = self._output / product.name
+        try:
+            tile = open_product(path).tile(grid, index)
+        except KeyError as error:
+            raise InputError(path, "it lacks a tile that the ledger lists") from error
+        except InputError:
+            if self._products.newest(half_orbit, self._products.last_sequence()) != product:
+                raise InputError(path, "a revision is replacing it") from None
+            if self._was_removed(product):
+                raise GoneError("the product's file was deleted", path) from None
+            raise
+        tile = replace(tile, arrival_time=product.arrival_time, publication_time=product.publication_time)
+        return tile, listed.digest
+
+    def _was_removed(self, product: Announcement) -> bool:
+        """Tell whether a product's file was deleted. Raises InputError if its whole folder is away."""
+        home = self._eras.folder(product.sequence)
+        neighbours = self._eras.names_in(home)
+        if product.name not in neighbours:
+            return True  # by retention
+        folder, names = self._look()
+        if product.name in names:
+            return False
+        if folder == home or names & neighbours:  # its own folder, or a copy of that
+            return True
+        since = self._eras.in_use_since(folder)
+        if since is not None and time.time() - since > _REPLACED_AFTER:
+            return True
+        raise InputError(self._output, "this is not the folder that held the product: is its volume mounted?")
+
+    def _look(self) -> tuple[str, set[str]]:
+        """Give the output folder's identity and the names in it, both of one folder even if it is swapped."""
+        try:
+            descriptor = os.open(self._output, os.O_RDONLY | os.O_DIRECTORY)
+            try:
+                return folder_identity(os.fstat(descriptor)), set(os.listdir(descriptor))  # noqa: PTH208
+            finally:
+                os.close(descriptor)
+        except OSError as error:
+            raise InputError(self._output, f"the output folder cannot be read: {describe(error)}") from error
