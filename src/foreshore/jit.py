@@ -18,6 +18,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from foreshore.kernel_cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
@@ -26,14 +28,15 @@ _IMPORT = re.compile(r"^ *(from [\w.]+ import (?:\([^)]*\)|.*)|import .*)", re.M
 
 def kernel(function: Function) -> Function:
     """Compile a loop on first use, and keep the machine code on disk if any folder is writable."""
-    root = _cache_root()
-    configured = numba.config.CACHE_DIR
-    if root:
+    compiled = _compile(function)
+    if (root := _cache_root()) and compiled is not function:  # it is, under NUMBA_DISABLE_JIT
+        configured = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-    try:
-        return _compile(function, cache=root is not None)
-    finally:
-        numba.config.CACHE_DIR = configured
+        try:
+            keep_on_disk(compiled)
+        finally:
+            numba.config.CACHE_DIR = configured
+    return compiled
 
 
 def inlined(function: Function) -> Function:
