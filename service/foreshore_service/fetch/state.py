@@ -8,6 +8,7 @@ finishes a rename that was cut off, so the file is neither lost nor brought twic
 import contextlib
 import dataclasses
 import json
+import logging
 import os
 import sqlite3
 import time
@@ -15,12 +16,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from foreshore.errors import printable
 from foreshore.formats.storage.durable import sync
 from foreshore_service.errors import UsageError
 from foreshore_service.fetch.remote.download import Content
 from foreshore_service.fetch.remote.records import RemoteFile
 from foreshore_service.runtime.locking import is_locked, lock_state
 
+_LOG = logging.getLogger(__name__)
 FORMAT = 1
 _SCHEMA = f"""
 BEGIN;
@@ -65,7 +68,7 @@ class State:
     Raises
     ------
     UsageError
-        From any method, if the state is in use, damaged, gone, or from a later release.
+        From any method, if the state is in use, damaged, gone, or from a later version of foreshore.
     OSError
         From any method, if it cannot be written just now.
     """
@@ -156,8 +159,14 @@ class State:
     def finish_renames(self) -> None:
         """Give their final names to the files that are recorded as taken and are still hidden."""
         for hidden, final in self._run("SELECT hidden, final FROM renames"):
-            with contextlib.suppress(FileNotFoundError):  # it was renamed just before a crash
+            try:
                 sync(_path(hidden).replace(_path(final)).parent)
+            except FileNotFoundError:  # it was renamed just before a crash, unless someone deleted it
+                if not _path(final).exists():
+                    _LOG.warning(
+                        "%s: it was downloaded, and is gone; it counts as taken, and is not fetched again",
+                        printable(str(_path(final))),
+                    )
             self._run("DELETE FROM renames WHERE hidden = ?", hidden)
 
     def geos_files(self) -> list[Path]:
@@ -179,7 +188,7 @@ class State:
             self._database.executescript(_SCHEMA)
         elif version > FORMAT:
             raise UsageError(
-                f"{self.path}: the state has format {version}, and this release reads format {FORMAT}; "
+                f"{self.path}: the state has format {version}, and this version reads format {FORMAT}; "
                 "upgrade foreshore, or give another --state"
             )
         elif version != FORMAT or self._run("PRAGMA quick_check") != [("ok",)]:

@@ -27,7 +27,7 @@ def read_status(state: Path, last: int) -> dict[str, Any]:
     try:
         with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as ledger:
             if ledger.execute("PRAGMA user_version").fetchone()[0] > VERSION:
-                raise sqlite3.DatabaseError("a later release wrote it")
+                raise sqlite3.DatabaseError("a later version of foreshore wrote it")
             counts = dict(ledger.execute("SELECT outcome, count(*) FROM arrivals GROUP BY 1"))
             products = ledger.execute(
                 "SELECT announcement FROM products ORDER BY sequence DESC LIMIT ?", [last]

@@ -61,7 +61,7 @@ def _read_file(path: Path) -> dict[str, Any]:
     except (OSError, tomllib.TOMLDecodeError) as error:
         raise UsageError(f"{path}: {describe(error)}") from error
     if (version := values.pop("format", FORMAT)) != FORMAT:
-        raise UsageError(f"{path}: format = {version!r}, and this release reads format {FORMAT}")
+        raise UsageError(f"{path}: format = {version!r}, and this version reads format {FORMAT}")
     for key, value in values.items():
         if key not in Settings.model_fields:
             hint = (

@@ -300,7 +300,7 @@ def test_a_state_in_use_or_from_a_later_release_is_refused(fetch, tmp_path):
         assert "another foreshore is using this state folder" in fetch("--state", tmp_path / "state").err
     with contextlib.closing(sqlite3.connect(tmp_path / "state/fetch.sqlite")) as database:
         database.execute("PRAGMA user_version = 2")
-    assert "this release reads format 1" in fetch("--state", tmp_path / "state").err
+    assert "this version reads format 1" in fetch("--state", tmp_path / "state").err
 
 
 @pytest.mark.parametrize(

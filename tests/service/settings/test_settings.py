@@ -51,7 +51,7 @@ def test_a_file_saved_on_windows_is_read_correctly(tmp_path, encoding, newline):
         ("fetch_region = [1, 2, 3]", "fetch_region = .*SOUTH NORTH WEST EAST"),
         ("[serve]\ninbox = 'x'", "not grouped in tables"),
         ("inbox = x", "line 1"),
-        ("format = 2", "this release reads format 1"),
+        ("format = 2", "this version reads format 1"),
         ("server_key = 'k'", "must be set together"),
         ("# é".encode("latin-1"), "line 1 is not UTF-8"),
     ],
