@@ -1,8 +1,10 @@
 """Leaves, moves or deletes a granule in the inbox once it is safely processed."""
 
+import contextlib
 import filecmp
 import itertools
 import logging
+import os
 import shutil
 from pathlib import Path
 
@@ -20,7 +22,7 @@ def dispose_of(arrival: Arrival, settings: Settings) -> None:
     granule = arrival.path
     try:
         if signature(granule.stat()) != arrival.signature:
-            return
+            return  # the inbox offers it again, as a new arrival
         stem = granule.name.partition(".h5")[0]  # a download tool may have added to the name
         sidecars = {granule.with_suffix(".qa"), granule.with_name(f"{granule.name}.iso.xml")}
         sidecars |= {granule.with_name(f"{stem}.qa"), granule.with_name(f"{stem}.h5.iso.xml")}
@@ -28,9 +30,9 @@ def dispose_of(arrival: Arrival, settings: Settings) -> None:
             if settings.after_processing == "move" and settings.move_to:
                 _copy_into(settings.move_to, path)
             path.unlink()
-    except FileNotFoundError:
-        return
     except OSError as error:
+        if isinstance(error, FileNotFoundError) and not os.path.lexists(granule):
+            return  # someone else has cleared it away
         log(
             f"could not {settings.after_processing} the input",
             logging.WARNING,
@@ -47,6 +49,11 @@ def _copy_into(folder: Path, path: Path) -> None:
         t for t in map(folder.joinpath, names) if not t.exists() or filecmp.cmp(t, path, shallow=False)
     )
     if not target.exists():
-        shutil.copy2(path, temporary_name(target))
-        sync(temporary_name(target))
+        try:
+            shutil.copy2(path, temporary_name(target))
+            sync(temporary_name(target))
+        except OSError:
+            with contextlib.suppress(OSError):  # the first error is the one to report
+                temporary_name(target).unlink()
+            raise
         put_in_place(target)

@@ -101,8 +101,13 @@ class GranuleCopies:
 
 
 def _try_to_sync(path: Path) -> None:
-    with contextlib.suppress(OSError):
+    """Sync a copy in the background. Linux reports a failed write to one sync only, so it is logged here."""
+    try:
         sync(path)
+    except FileNotFoundError:
+        pass  # it was a duplicate or was refused, and has been swept
+    except OSError as error:
+        log("copy of granule not synced", logging.ERROR, file=path, cause=describe(error))
 
 
 def _blocks(arrival: Arrival) -> Iterator[bytes]:

@@ -3,6 +3,7 @@
 Events from the file system only make this quick. The periodic rescan alone would find everything.
 """
 
+import errno
 import logging
 import os
 import stat
@@ -15,13 +16,14 @@ from watchdog import events
 from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
-from foreshore.errors import describe
-from foreshore.formats.names import could_be_granule, parse_granule_name
+from foreshore.errors import describe, shown_path
+from foreshore.formats.names import could_be_granule, parse_granule_name, says_nothing
 from foreshore.formats.storage.walk import walk
 from foreshore_service.ledger.arrival import Arrival, signature
 from foreshore_service.runtime.logs import log
 
 _BRIEFLY = 0.02  # s: long enough for a new file to show that it is still being written
+_FIRST_REST = 60.0  # s before watching is tried again at one of inotify's limits; it doubles each time
 _EVENTS: list[type[events.FileSystemEvent]] = [
     events.FileCreatedEvent,
     events.FileModifiedEvent,
@@ -59,6 +61,9 @@ class Inbox(events.FileSystemEventHandler):
         self._changed = threading.Condition()
         self._observer: BaseObserver | None = None
         self._inode = 0  # of the folder being watched
+        self._unwatched = set[str]()  # why it is not, if it is not
+        self._next_try = 0.0
+        self._rest = _FIRST_REST
         self._last_scan = time.time()
         self._problems = set[str]()
 
@@ -112,13 +117,14 @@ class Inbox(events.FileSystemEventHandler):
     def rescan(self) -> set[Path]:
         """Look at every file, and give those that could be granules."""
         errors: list[OSError] = []
-        problems = self._watch()
+        problems = set(self._watch())
         began = time.time()
         with self._changed:
             known = {*self._done, *self._waiting}
         found = {path for path in walk(self._folder, errors.append) if could_be_granule(path.name)}
         for path in found | known:
-            self._notice(path, None)
+            if (cause := self._notice(path, None)) and path in found and not says_nothing(path.name):
+                problems.add(f"{shown_path(path)}: {cause}")
         with self._changed:
             if not errors:  # a file in a folder that cannot be listed has not vanished
                 for path in (known - found) & set(self._done):
@@ -127,6 +133,8 @@ class Inbox(events.FileSystemEventHandler):
         problems |= {f"{error.filename}: {describe(error)}" for error in errors}
         for problem in problems - self._problems:
             log("inbox problem", logging.WARNING, cause=problem)
+        if self._problems and not problems:
+            log("inbox works again")
         self._last_scan = began
         self._problems = problems
         return found
@@ -146,24 +154,24 @@ class Inbox(events.FileSystemEventHandler):
         waits = {events.EVENT_TYPE_MODIFIED: self._settle, events.EVENT_TYPE_CREATED: _BRIEFLY}
         self._notice(path, waits.get(event.event_type, 0.0))
 
-    def _notice(self, path: Path, wait: float | None) -> None:
+    def _notice(self, path: Path, wait: float | None) -> str | None:
         """Queue a file if it has changed, to be due in `wait` seconds.
 
         A rescan cannot tell what happened to the file. It passes None, and the file is due once it has
-        settled.
+        settled. If the file cannot be queued at all, the cause is returned for the rescan to report.
         """
         try:
             status = path.stat()
-        except OSError:
+            cause = None if stat.S_ISREG(status.st_mode) else "it is not a regular file"
+        except FileNotFoundError:
+            cause = "it links to a file that does not exist" if os.path.islink(path) else None  # noqa: PTH114
             status = None
+        except OSError as error:
+            cause, status = describe(error), None
         with self._changed:
-            if (
-                status is None
-                or not stat.S_ISREG(status.st_mode)
-                or self._done.get(path) == signature(status)
-            ):
+            if status is None or cause or self._done.get(path) == signature(status):
                 self._waiting.pop(path, None)
-                return
+                return cause
             now = time.monotonic()
             clock = time.time()
             before = self._waiting.get(path)
@@ -180,6 +188,7 @@ class Inbox(events.FileSystemEventHandler):
             else:
                 self._waiting[path] = _Waiting(arrival, content, changed, due)
             self._changed.notify_all()
+        return None
 
     def _is_current(self, arrival: Arrival) -> bool:
         """Tell whether the queue still holds this arrival, and not a later state of its file."""
@@ -190,20 +199,28 @@ class Inbox(events.FileSystemEventHandler):
 
     def _watch(self) -> set[str]:
         """Watch the folder, afresh if it was deleted or replaced. Return any problem in doing so."""
+        if time.monotonic() < self._next_try:
+            return self._unwatched
         try:
             inode = self._folder.stat().st_ino
             alive = self._observer and all(emitter.is_alive() for emitter in self._observer.emitters)
             if not alive or inode != self._inode:
                 self.close()
-                observer = Observer()
-                observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
-                observer.start()
-                self._observer = observer
+                self._observer = Observer()  # from here `close` frees its threads, even if it fails to start
+                self._observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
+                self._observer.start()
                 self._inode = inode
         except OSError as error:
             self.close()
-            return {f"{self._folder} is not watched, only rescanned: {describe(error)}"}
-        return set()
+            self._unwatched = {f"{self._folder} is not watched, only rescanned: {describe(error)}"}
+            # A try at one of inotify's limits takes all the watches that other programs could have had.
+            if error.errno in (errno.ENOSPC, errno.EMFILE):
+                self._next_try = time.monotonic() + self._rest
+                self._rest *= 2
+        else:
+            self._unwatched = set()
+            self._rest = _FIRST_REST
+        return self._unwatched
 
 
 def _age(arrival: Arrival) -> tuple[str, int, float]:

@@ -1,5 +1,6 @@
 """Admits a granule to its half-orbit, and commits the revisions of the products that it changes."""
 
+import logging
 import time
 from collections.abc import Iterator
 
@@ -16,6 +17,7 @@ from foreshore_service.daemon.revise.revision import NoRevision, Reviser, Trigge
 from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.granules import GranuleLedger, Job
 from foreshore_service.ledger.products import HalfOrbitState, ProductLedger
+from foreshore_service.runtime.logs import log
 
 _FUTURE = 365 * 86_400.0  # s ahead of this host's clock: far more than any host is wrong by
 
@@ -100,6 +102,9 @@ class Admission:
             swath = self.index.swath(neighbour)
             if swath and len(swath.revolutions) >= state.revolutions:
                 self._revise(swath, trigger)
+            else:
+                cause = "its kept granules give fewer revolutions than its product has"
+                log("neighbour not revised", logging.WARNING, half_orbit=str(neighbour), cause=cause)
 
     def _recall(self, half_orbit: HalfOrbit) -> Iterator[Granule]:
         """Read a half-orbit's kept granules back from their copies."""
