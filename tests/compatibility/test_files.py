@@ -85,14 +85,13 @@ def test_settings_mean_the_same(stored, listed):
 
 
 @pytest.mark.slow
-def test_reprocess_resumes_from_its_journal(stored, listed):
+def test_reprocess_resumes_from_its_journal(stored):
     old = only_file(stored / "reprocessed")
     before = (old.stat().st_mtime_ns, old.read_bytes())
     succeed("reprocess", stored / "granules", "-o", old.parent, "--workers", 1, grids="global")
     assert (old.stat().st_mtime_ns, old.read_bytes()) == before
-    # Another version number makes each half-orbit again, under the next counter.
-    remade = foreshore.__version__ != listed["version"]
-    assert len(list(old.parent.glob("SMAP_*"))) == 1 + remade
+    # The shipped mask has changed since, so the half-orbit is made again, under the next counter.
+    assert sorted(old.parent.glob("SMAP_*")) == [old, old.with_name(old.name.replace("_001.", "_002."))]
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """Make the 0.25° ocean product: footprint-matched TB with the land's sidelobes taken out."""
 
 import argparse
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from concurrent.futures import ThreadPoolExecutor
 
-    from foreshore.formats.counters import next_counter
-    from foreshore.formats.names import OCEAN, product_name
+    from foreshore.formats.counters import next_name, remove_leftovers
+    from foreshore.formats.names import OCEAN
     from foreshore.jit import default_threads
     from foreshore.ocean.product import make_ocean_file
     from foreshore.pipeline.resources import Resources
@@ -43,15 +44,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     def products() -> Iterator[Path | None]:
         """Make each half-orbit's ocean file, yielding its path, or None if no granule was usable."""
+        remove_leftovers(output, OCEAN)
         index = RevolutionIndex(archive.read)
         for half_orbit in archive.half_orbits:
             if (swath := index.swath(half_orbit)) is None:
                 yield None
                 continue
             output.mkdir(parents=True, exist_ok=True)
-            with next_counter(output, f"{OCEAN}_{half_orbit}") as counter:
-                path = output / product_name(half_orbit, archive.stamps[half_orbit], counter, OCEAN)
+            with next_name(output, OCEAN, half_orbit, archive.stamps[half_orbit]) as (path, _, _):
                 make_ocean_file(path, resources, swath, settings.ocean_footprint, executor)
+            for problem in sorted(resources.read_weather(swath).problems):
+                logging.getLogger(__name__).warning("%s: %s", path.name, problem)
             yield path
 
     with ThreadPoolExecutor(settings.threads or default_threads()) as executor:

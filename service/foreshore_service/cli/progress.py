@@ -1,5 +1,6 @@
 """What a batch command says while it runs: paths on standard output, the rest on standard error."""
 
+import os
 import sys
 import time
 from collections.abc import Iterable
@@ -28,8 +29,16 @@ class Report:
         said = time.monotonic()
         for done, path in enumerate(tqdm(paths, total=total, unit=" half-orbit", disable=None), 1):
             if path:
-                tqdm.write(str(path))
-                sys.stdout.flush()
+                _print_path(path)
             if not sys.stderr.isatty() and time.monotonic() - said > _EVERY:
                 said = time.monotonic()
                 print(f"foreshore: {done:,} of {total:,} half-orbits done", file=sys.stderr)
+
+
+def _print_path(path: Path) -> None:
+    """Print a path. If the reader, such as `head`, has had enough, the rest of the work is still done."""
+    try:
+        tqdm.write(str(path))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,17 +1,15 @@
 """Process an archive on Dask, with the same results as a daemon fed in order.
 
-Run it again to resume where it stopped. With --scheduler, every worker needs this version of foreshore,
-and must see the archive and the output folder under the same paths.
+Run it again to resume where it stopped, or to remake what changed inputs have outdated. With --scheduler,
+every worker needs this version of foreshore, and must see the archive and the output folder under the same
+paths.
 """
 
 import argparse
 import contextlib
-import logging
-import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from foreshore.errors import ForeshoreError, describe
+from foreshore.errors import ForeshoreError
 from foreshore_service.cli.flags import (
     add_processing_flags,
     as_settings,
@@ -20,9 +18,6 @@ from foreshore_service.cli.flags import (
     settings_from,
 )
 from foreshore_service.cli.progress import Report
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = settings.options()
     report = Report()
     try:
+        from foreshore_service.reprocess.cluster import Cluster
         from foreshore_service.reprocess.driver import Reprocessing
     except ModuleNotFoundError as error:
         raise ForeshoreError('reprocess needs Dask: in the checkout, run pip install ".[dask]"') from error
@@ -56,28 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
         output.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
             journal = stack.enter_context(contextlib.closing(Journal(output)))
-            client = _connect(arguments.scheduler, arguments.workers or settings.threads, stack)
-            products = Reprocessing(client, archive, output, options, report.refuse).run(journal)
+            cluster = Cluster(arguments.scheduler, arguments.workers or settings.threads)
+            stack.callback(cluster.close)
+            products = Reprocessing(cluster, archive, output, options, report.refuse).run(journal)
             report.follow(products, len(archive.half_orbits))
     return report.status
-
-
-def _connect(address: str | None, workers: int | None, stack: contextlib.ExitStack) -> "Client":
-    """Connect to a Dask scheduler, or start a local cluster if there is no address. `stack` closes it."""
-    from distributed import Client, LocalCluster
-
-    if address is None:
-        on_loopback = {
-            "host": "127.0.0.1",
-            "dashboard_address": "127.0.0.1:0",
-            "scheduler_kwargs": {"dashboard": False},
-        }
-        count = workers or len(os.sched_getaffinity(0))
-        cluster = LocalCluster(
-            n_workers=count, threads_per_worker=1, silence_logs=logging.CRITICAL, **on_loopback
-        )
-        return stack.enter_context(Client(stack.enter_context(cluster)))
-    try:
-        return stack.enter_context(Client(address, timeout=20))
-    except (OSError, ValueError) as error:
-        raise ForeshoreError(f"--scheduler {address}: {describe(error)}") from error

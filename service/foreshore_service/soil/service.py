@@ -12,10 +12,10 @@ import numpy as np
 from foreshore import InputError, StreamWarning, Subscriber, Tile
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import describe
+from foreshore.formats.counters import remove_leftovers
 from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import OPTIONS, RetrievalFlag
 from foreshore.formats.storage import hdf5_read
-from foreshore.formats.storage.scratch_file import remove_leftovers
 from foreshore.simulation.soil import SURFACE
 from foreshore.soil.files import write_retrieval
 from foreshore.soil.half_orbit import NoTemperatureError, Retriever
@@ -165,7 +165,8 @@ class SoilService:
             if tiles and fingerprint not in (self._store.written(half_orbit), self._on_disk(half_orbit)):
                 cells, weather = self._retriever.retrieve(tiles, half_orbit.direction)
                 lineage = {"complete": np.uint8(complete), "tiles": fingerprint}
-                path = write_retrieval(self._output, half_orbit, cells, weather, lineage)
+                stamp = self._store.stamp(half_orbit)
+                path = write_retrieval(self._output, half_orbit, cells, weather, lineage, stamp)
                 self._count(cells["retrieval_qual_flag"], weather.day_old, time.monotonic() - began)
                 log("soil moisture published", file=path, complete=complete)
             self._store.mark_written(half_orbit, fingerprint)

@@ -19,6 +19,7 @@ from foreshore_service.errors import UsageError
 
 _VERSION = 1
 _WRITTEN = "written"  # holds the fingerprint of the tiles that the newest file was made from
+_STAMP = "stamp"  # holds the time stamp in the name of the half-orbit's product
 
 
 class TileStore:
@@ -31,17 +32,24 @@ class TileStore:
         if not marker.exists():
             write_file(marker, json.dumps({"version": _VERSION}).encode())
         if marker.read_text() != json.dumps({"version": _VERSION}):
-            raise UsageError(f"{marker}: this state is damaged, or of a later release")
+            raise UsageError(f"{marker}: this state is damaged, or a later version of foreshore wrote it")
 
     def save(self, tile: Tile) -> HalfOrbit:
         """Store a tile's land cells in place of any earlier revision, and return its half-orbit."""
         half_orbit = HalfOrbit(tile.orbit, tile.direction)
         image = io.BytesIO()
         self._home(half_orbit).mkdir(exist_ok=True)
+        if tile.stamp and tile.stamp != self.stamp(half_orbit):
+            write_file(self._home(half_orbit) / _STAMP, tile.stamp.encode())
         np.savez(image, allow_pickle=False, complete=tile.complete, **land_cells(tile))
         write_file(self._home(half_orbit) / f"{tile.index:02d}.npz", image.getbuffer())
         sync(self._folder)
         return half_orbit
+
+    def stamp(self, half_orbit: HalfOrbit) -> str | None:
+        """Give the time stamp of the half-orbit's product, or None if no tile has brought it."""
+        marker = self._home(half_orbit) / _STAMP
+        return (marker.read_text() or None) if marker.exists() else None
 
     def has_every_tile(self, half_orbit: HalfOrbit) -> bool:
         return len(self._files(half_orbit)) == TILES

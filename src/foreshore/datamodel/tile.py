@@ -40,6 +40,8 @@ class Tile:
     arrival_time, publication_time : float or None, default None
         When its granule reached the daemon and when the tile went out, in Unix seconds. None for a tile that
         was read from a file.
+    stamp : str or None, default None
+        The time stamp in the name of its product, as YYYYMMDDThhmmss. None if the daemon does not send it.
     """
 
     orbit: int
@@ -54,6 +56,7 @@ class Tile:
     observation_end: float | None = None
     arrival_time: float | None = None
     publication_time: float | None = None
+    stamp: str | None = None
 
     @property
     def cells(self) -> int:

@@ -156,6 +156,16 @@ class GeosFolder:
                 weather.problems.add(str(InputError(worst.path.name, worst.cause)))
         return weather
 
+    def candidates(self, quantities: Iterable[str], start: float, stop: float) -> set[Path]:
+        """List every file that `weather` might read for some quantities between two J2000 times."""
+        collections = {c for name in quantities for c in _as_configured(name, self._sources).collections}
+        return {
+            path
+            for collection in collections
+            for unix in file_times(f"{collection}/any", to_unix(start), to_unix(stop))
+            for path in self._find(file_names(self._patterns, collection, unix), unix)
+        }
+
     def _layer(
         self, quantity: Quantity, collection: str, unix: int, ages: Sequence[int]
     ) -> tuple[Layer, Path, int]:

@@ -1,8 +1,6 @@
 """What the names of granules and products say, and which names to look for."""
 
-import os
 import re
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -93,11 +91,7 @@ def companions(product: Path) -> dict[str, Path]:
     return {"quicklook": product.with_suffix(".png"), "ocean": ocean}
 
 
-def last_counters(folder: Path, kind: str = PRODUCT) -> Counter[HalfOrbit]:
-    """The highest counter among each half-orbit's files of one kind in a folder; 0 if it has none."""
-    pattern = re.compile(rf"{kind}_(\d{{5}})_([AD])_\w+_F\d+_(\d+)\.\w+", re.ASCII)
-    counters = Counter[HalfOrbit]()
-    for match in filter(None, map(pattern.fullmatch, os.listdir(folder))):  # noqa: PTH208 (five times as fast)
-        half_orbit = HalfOrbit(int(match[1]), match[2])
-        counters[half_orbit] = max(counters[half_orbit], int(match[3]))
-    return counters
+def stamp_of(name: str) -> str | None:
+    """Read the time stamp in the name of one of our files, or give None if it has none."""
+    match = re.search(r"_[AD]_(\d{8}T\d{6})_[A-Z]\d{5}_\d+\.", name, re.ASCII)
+    return match[1] if match else None

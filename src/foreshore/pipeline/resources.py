@@ -13,6 +13,12 @@ from foreshore.pipeline.swath.stretches import Swath
 _SLACK = 30.0  # s: footprints come after their revolution's time, and a cell's time can lie beyond theirs
 
 
+def weather_span(swath: Swath) -> tuple[float, float] | None:
+    """Give the J2000 times between which a swath needs the weather, or None if it has no revolutions."""
+    times = swath.revolutions.time
+    return (float(times[0]) - _SLACK, float(times[-1]) + _SLACK) if len(times) else None
+
+
 class Resources:
     """The mask and the antenna pattern that the options name, and what follows from the two.
 
@@ -32,11 +38,11 @@ class Resources:
     def read_weather(self, swath: Swath) -> Weather:
         """Read the GEOS fields for the time of a swath. The result is empty if the options name no folder."""
         options = self.options
-        times = swath.revolutions.time
-        if options.geos is None or not len(times):
+        span = weather_span(swath)
+        if options.geos is None or span is None:
             return Weather()
         folder = GeosFolder(options.geos, options.geos_patterns, options.geos_variables)
-        return folder.weather(options.weather_quantities, times[0] - _SLACK, times[-1] + _SLACK)
+        return folder.weather(options.weather_quantities, *span)
 
     def with_ancillary(self, swath: Swath, weather: Weather, mapper: Mapper = map) -> Swath:
         """Return the swath with a water fraction and sea ice for every footprint.

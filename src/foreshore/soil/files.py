@@ -12,10 +12,10 @@ from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_iso, to_stamp
 from foreshore.errors import InputError
-from foreshore.formats.counters import next_counter
+from foreshore.formats.counters import next_name
 from foreshore.formats.geos import Weather
 from foreshore.formats.maps import MapFile
-from foreshore.formats.names import SOIL, product_name
+from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import FORMAT_VERSION, L2_GROUP, SOIL_FIELDS
 from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.formats.storage.walk import expand
@@ -38,6 +38,7 @@ def write_retrieval(
     cells: Mapping[str, Array],
     weather: Weather,
     lineage: Mapping[str, Any],
+    stamp: str | None,
 ) -> Path:
     """Write a half-orbit's retrieval, recording the weather files that it used, and return the path."""
     return write_l2(
@@ -45,6 +46,7 @@ def write_retrieval(
         half_orbit,
         cells,
         {"algorithm": "dca", "ancillaryFileNames": strings(sorted(weather.files)), **lineage},
+        stamp=stamp,
     )
 
 
@@ -54,13 +56,17 @@ def write_l2(
     cells: Mapping[str, Array],
     lineage: Mapping[str, Any],
     kind: str = SOIL,
+    stamp: str | None = None,
 ) -> Path:
-    """Write cells as an L2 file in `folder`, under the half-orbit's next counter, and return the path."""
+    """Write cells as an L2 file in `folder`, under the half-orbit's next counter, and return the path.
+
+    `stamp` is the one in the name of the file that the cells came from. Without it, the first cell's time
+    is used.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     times = cells["tb_time_seconds"]
     first, last = (float(np.nanmin(times)), float(np.nanmax(times))) if len(times) else (0.0, 0.0)
-    with next_counter(folder, f"{kind}_{half_orbit}") as counter:
-        path = folder / product_name(half_orbit, to_stamp(first), counter, kind)
+    with next_name(folder, kind, half_orbit, stamp or to_stamp(first)) as (path, _, _):
         metadata = {
             "DatasetIdentification": identification(path.name, kind),
             "OrbitMeasuredLocation": location(half_orbit),

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -56,7 +57,7 @@ def decode(frames: Sequence[Frame]) -> Message:
 
 def tile_message(tile: Tile, digest: str) -> Message:
     """Build the message that carries a tile. Its buffers share the tile's memory."""
-    header = {name: getattr(tile, name) for name in (*_IDENTITY, *_TIMES)}
+    header = {name: getattr(tile, name) for name in (*_IDENTITY, *_TIMES, "stamp")}
     fields = [{"name": name, "dtype": a.dtype.str, "shape": a.shape} for name, a in tile.fields.items()]
     buffers = [a.reshape(-1).view(np.uint8).data for a in tile.fields.values()]
     return Message(f"tile/{tile.grid}", header | {"digest": digest, "fields": fields}, buffers)
@@ -75,6 +76,10 @@ def parse_tile(message: Message) -> tuple[Tile, str]:
     if message.topic != f"tile/{identity['grid']}" or identity["direction"] not in ("A", "D"):
         raise WireError("the header's grid is not the topic's, or its direction is neither A nor D")
     identity |= {name: None if header.get(name) is None else get(header, name, float) for name in _TIMES}
+    if header.get("stamp") is not None:
+        identity["stamp"] = get(header, "stamp", str)
+        if not re.fullmatch(r"\d{8}T\d{6}", identity["stamp"], re.ASCII):  # it goes into names of files
+            raise WireError('"stamp" is not of the form YYYYMMDDThhmmss')
     return Tile(fields=fields, **identity), get(header, "digest", str)
 
 

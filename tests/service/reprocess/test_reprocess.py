@@ -1,4 +1,3 @@
-import contextlib
 import signal
 import subprocess
 import sys
@@ -6,7 +5,8 @@ import sys
 import pytest
 
 import foreshore
-from tests.support.daemon import COMMAND, PATIENCE, Daemon, free_ports, run, wait_until
+from tests.support.cluster import Cluster
+from tests.support.daemon import COMMAND, PATIENCE, Daemon, run, wait_until
 from tests.support.granules import AMERICAS, rolled
 from tests.support.products import assert_same_products, read
 
@@ -69,25 +69,36 @@ def test_bad_geolocation_is_warned_of_and_stays_out_of_the_averages(coast, tmp_p
 @pytest.mark.daemon
 def test_a_real_scheduler_survives_a_killed_worker(fed_in_order, tmp_path):
     archive, expected = fed_in_order
-    address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
-    local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with contextlib.ExitStack() as stack:
-
-        def start(*command):
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
-            stack.callback(process.kill)
-            return process
-
-        def worker():
-            options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *local]
-            return start(sys.executable, "-m", "distributed.cli.dask_worker", address, *options)
-
-        start(sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", address, *local)
-        doomed = worker()
-        job = start(*COMMAND, "reprocess", archive, "-o", "out", "--scheduler", address, "--grids", GRIDS)
+    with Cluster(tmp_path) as cluster:
+        doomed = cluster.worker()
+        words = ("reprocess", archive, "-o", "out", "--scheduler", cluster.address, "--grids", GRIDS)
+        job = cluster.start(*COMMAND, *words)
         wait_until(lambda: list(tmp_path.glob("out/*.h5")) or job.poll() is not None)
         doomed.send_signal(signal.SIGKILL)
         assert len(list(tmp_path.glob("out/*.h5"))) < len(expected)
-        worker()
+        cluster.worker()
         assert job.wait(PATIENCE) == 0
     assert_like_the_daemons(tmp_path / "out", expected)
+
+
+@pytest.mark.daemon
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP], ids=lambda how: how.name)
+def test_a_lost_scheduler_is_one_error_and_blames_no_granule(coast, tmp_path, how):
+    for number in (0, 2, 4):
+        coast[:6].renumbered(number).write(tmp_path / "in")
+    impatient = """if True:
+        from foreshore_service.cli.main import main
+        from foreshore_service.reprocess import cluster
+        cluster._ASK_AFTER, cluster._ANSWER_WITHIN = 0.2, 3
+        raise SystemExit(main())
+    """
+    with Cluster(tmp_path) as cluster:
+        words = ("reprocess", "in", "-o", "out", "--scheduler", cluster.address)
+        job = cluster.start(sys.executable, "-c", impatient, *words, stderr=subprocess.PIPE)
+        named = f"foreshore: --scheduler {cluster.address}: "
+        assert job.stderr.readline() == f"{named}it has no workers; waiting for one\n"
+        cluster.scheduler.send_signal(how)
+        assert job.wait(PATIENCE) == 2
+        (error,) = job.stderr.read().splitlines()
+    assert error.startswith(named)
+    assert error.endswith("run the command again to resume")

@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foreshore.datamodel.half_orbit import HalfOrbit
-    from foreshore.formats.names import PRODUCT
+    from foreshore.formats.counters import remove_leftovers
+    from foreshore.formats.names import PRODUCT, SOIL, stamp_of
     from foreshore.formats.product.reader import open_product
     from foreshore.soil.files import newest_files, write_retrieval
     from foreshore.soil.half_orbit import NoTemperatureError, land_cells
@@ -33,11 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
             if not (tiles := [land_cells(tile) for tile in product.tiles("global")]):
                 raise InputError(path, "it has no cells on the global grid")
             cells, weather = retriever.retrieve(tiles, half_orbit.direction)
-            return write_retrieval(output, half_orbit, cells, weather, {"complete": int(product.complete)})
+            lineage = {"complete": int(product.complete)}
+            return write_retrieval(output, half_orbit, cells, weather, lineage, stamp_of(path.name))
         except (InputError, NoTemperatureError) as error:
             report.refuse(error if isinstance(error, InputError) else InputError(path, str(error)))
             return None
 
+    remove_leftovers(output, SOIL)
     products = newest_files(arguments.products, PRODUCT, report.refuse)
     report.follow((retrieve(*product) for product in products.items()), len(products))
     return report.status

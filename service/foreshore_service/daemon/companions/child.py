@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.formats.counters import hold_counter
+from foreshore.formats.names import OCEAN, PRODUCT
+from foreshore_service.runtime.logs import set_up_logging
 
 if TYPE_CHECKING:
     from foreshore_service.settings.model import Settings
@@ -19,6 +22,7 @@ class CompanionRequest(NamedTuple):
     product: Path
     target: Path  # the file to make
     half_orbit: HalfOrbit
+    counter: int  # the product's, which the file shares
     copies: Path  # the folder of granule copies
     kept: dict[HalfOrbit, list[tuple[str, Path]]]  # the checksum and name of each granule
     settings: "Settings"
@@ -57,7 +61,16 @@ def _ocean(request: CompanionRequest) -> None:
         )
 
 
+def _make(request: CompanionRequest) -> None:
+    """Make the file while holding its counter, which `foreshore ocean` could otherwise take."""
+    kind, make = {"quicklook": (PRODUCT, _quicklook), "ocean": (OCEAN, _ocean)}[request.kind]
+    with hold_counter(request.target.parent, f"{kind}_{request.half_orbit}", request.counter):
+        if request.target.exists():
+            raise SystemExit("another program has just made a file of that name, which is kept")
+        make(request)
+
+
 if __name__ == "__main__":
     os.nice(19)
-    request: CompanionRequest = pickle.load(sys.stdin.buffer)
-    {"quicklook": _quicklook, "ocean": _ocean}[request.kind](request)
+    set_up_logging("text", "warning")
+    _make(pickle.load(sys.stdin.buffer))

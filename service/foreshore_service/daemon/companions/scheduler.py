@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 from foreshore.errors import describe
@@ -47,12 +48,17 @@ class CompanionScheduler:
 
     def run(self, stop: threading.Event) -> None:
         """Make companions until `stop` is set. Return at once if the settings ask for none."""
+        last_delay = None
         while self._kinds and not stop.wait(_LOOK_EVERY):
             try:
                 if found := self._next():
                     self._make(*found, stop)
             except (OSError, sqlite3.Error) as error:
-                log("afterwork delayed", logging.DEBUG, cause=describe(error))  # the worker reports storage
+                if describe(error) != last_delay:
+                    log("afterwork delayed", logging.WARNING, cause=describe(error))
+                last_delay = describe(error)
+            else:
+                last_delay = None
 
     def _next(self) -> tuple[CompanionRequest, Announcement] | None:
         """Find the latest product that lacks a companion, passing over those that failed recently."""
@@ -62,32 +68,33 @@ class CompanionScheduler:
         for product in self._products.rebuildable(self._publisher.sequence):
             path = self._output / product.name
             half_orbit = product.half_orbit
-            if not product.tiles:
+            if not any(tile.cells for tile in product.tiles):  # there is nothing to draw or resample
                 continue
             for kind in self._kinds:
                 target = companions(path)[kind]
                 if target not in self._failed and not target.exists() and path.exists():
                     kept = {h: self._granules.kept(h) for h in map(half_orbit.shifted, (-1, 0, 1))}
                     return CompanionRequest(
-                        kind, path, target, half_orbit, self._copies, kept, self._settings
+                        kind, path, target, half_orbit, product.revision, self._copies, kept, self._settings
                     ), product
         return None
 
     def _make(self, request: CompanionRequest, product: Announcement, stop: threading.Event) -> None:
-        """Run the child and report the result. It is killed at a stop, or when it takes too long."""
-        command = [sys.executable, "-m", "foreshore_service.daemon.companions.child"]
+        """Have one companion made, and report the result."""
         began = time.monotonic()
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as child:
-            unsent: bytes | None = pickle.dumps(request)
-            while True:
-                try:
-                    stderr = child.communicate(unsent, timeout=0.2)[1]
-                    break
-                except subprocess.TimeoutExpired:
-                    unsent = None
-                    if stop.is_set() or time.monotonic() - began > _TIME_LIMIT:
-                        child.kill()
-        if child.returncode == 0:
+        failure, remarks = _run_child(request, stop)
+        if failure and stop.is_set():
+            return  # the next start makes it
+        if not request.product.exists() and self._output.is_dir():  # nothing else would ever delete it
+            request.target.unlink(missing_ok=True)
+            log(f"{request.kind} dropped", file=request.target, cause="its product was deleted meanwhile")
+        elif failure:
+            log(f"{request.kind} failed", logging.ERROR, file=request.target, cause=failure)
+            self._metrics.companions.labels(request.kind, "failed").inc()
+            self._failed[request.target] = time.monotonic()
+        else:
+            if remarks:
+                log(f"{request.kind} made with warnings", logging.WARNING, file=request.target, cause=remarks)
             if request.kind == "ocean":
                 identity = {
                     "orbit": product.orbit,
@@ -99,9 +106,30 @@ class CompanionScheduler:
                 )
             log(f"{request.kind} published", file=request.target, seconds=round(time.monotonic() - began, 1))
             self._metrics.companions.labels(request.kind, "made").inc()
-        elif not stop.is_set():
-            lines = stderr.decode(errors="replace").strip().splitlines()
-            cause = lines[-1] if lines else f"status {child.returncode}"
-            log(f"{request.kind} failed", logging.ERROR, file=request.target, cause=cause)
-            self._metrics.companions.labels(request.kind, "failed").inc()
-            self._failed[request.target] = time.monotonic()
+
+
+def _run_child(request: CompanionRequest, stop: threading.Event) -> tuple[str | None, str]:
+    """Run the child, and return why it failed, if it did, and what it said.
+
+    It is killed at a stop, or when it takes too long.
+    """
+    command = [sys.executable, "-m", "foreshore_service.daemon.companions.child"]
+    deadline = time.monotonic() + _TIME_LIMIT
+    try:
+        child = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+    except OSError as error:
+        return f"its process cannot be started: {describe(error)}", ""
+    # After a timeout, `communicate` never sends the rest of its input. So it has a thread, and no timeout.
+    with child, ThreadPoolExecutor(1) as thread:
+        exchange = thread.submit(child.communicate, pickle.dumps(request))
+        while not wait([exchange], timeout=0.2).done:
+            if stop.is_set() or time.monotonic() > deadline:
+                child.kill()
+    lines = exchange.result()[1].decode(errors="replace").strip().splitlines()
+    if child.returncode == 0:
+        return None, "; ".join(lines)
+    if time.monotonic() > deadline:
+        return f"it took more than {_TIME_LIMIT:.0f} s", ""
+    if child.returncode < 0:
+        return f"its process was ended by signal {-child.returncode}", ""
+    return lines[-1] if lines else f"status {child.returncode}", ""

@@ -19,10 +19,9 @@ from pathlib import Path
 from foreshore.coast.averages import Averages, Contribution
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 from foreshore.datamodel.tile import Tile, TileEntry
-from foreshore.formats.counters import next_counter
-from foreshore.formats.names import PRODUCT, product_name
+from foreshore.formats.counters import Reserved, highest_counter, next_name, remove_leftovers
+from foreshore.formats.names import OCEAN, PRODUCT
 from foreshore.formats.storage.durable import put_in_place, sync, temporary_name
-from foreshore.formats.storage.scratch_file import remove_leftovers
 from foreshore.pipeline.product.producer import Draft, Order, Producer
 from foreshore.pipeline.swath.stretches import Swath
 from foreshore.pipeline.tile.statistics import FORE_AFT_LIMIT
@@ -94,22 +93,25 @@ class Reviser:
         self._output.mkdir(parents=True, exist_ok=True)
         if last := self._products.last():
             self.publish(last)
-        remove_leftovers(self._output, PRODUCT)
+        for kind in (PRODUCT, OCEAN):
+            remove_leftovers(self._output, kind)
 
     @contextlib.contextmanager
     def prepare(self, producer: Producer, swath: Swath, trigger: Trigger) -> Iterator[Revision | NoRevision]:
         """Compute a half-orbit's tiles, send the changed ones, and write the file under its temporary name.
 
         Pass a `Revision` to `record` and then to `publish` inside the ``with`` block, which reserves the
-        file's counter.
+        file's name.
         """
         state = self._products.state(swath.half_orbit)
         if state and state.fingerprint == swath.fingerprint():
             yield NoRevision()
             return
-        series = f"{PRODUCT}_{swath.half_orbit}"
-        with next_counter(self._output, series, after=state.counter if state else 0) as counter:
-            yield self._compute(producer, swath, trigger, state, counter)
+        stamp, last = (state.stamp, state.counter) if state else (trigger.stamp, 0)
+        # The product's ocean file will share its counter, so pass those that `foreshore ocean` has used.
+        last = max(last, highest_counter(self._output, f"{OCEAN}_{swath.half_orbit}"))
+        with next_name(self._output, PRODUCT, swath.half_orbit, stamp, after=last) as name:
+            yield self._compute(producer, swath, trigger, state, name)
 
     def record(self, revision: Revision) -> None:
         """Write a revision to the ledger, as part of the caller's transaction."""
@@ -129,7 +131,7 @@ class Reviser:
         for axis, km in product.pointing_offset.items():
             metrics.pointing.labels(axis).set(math.nan if km is None else 1000 * km)
         metrics.show_averages(self._history.averages_after(product.half_orbit))
-        if not temporary_name(path).exists():
+        if not temporary_name(path).exists():  # it was put in place before
             self._publisher.sequence = product.sequence
             return
         put_in_place(path)
@@ -159,23 +161,24 @@ class Reviser:
             log("fore and aft looks disagree", logging.WARNING, file=path, kelvin=round(spread, 1))
 
     def _compute(
-        self, producer: Producer, swath: Swath, trigger: Trigger, state: HalfOrbitState | None, counter: int
+        self, producer: Producer, swath: Swath, trigger: Trigger, state: HalfOrbitState | None, name: Reserved
     ) -> Revision | NoRevision:
-        """Do the work of `prepare`, once the counter is reserved."""
+        """Do the work of `prepare`, once the name is reserved."""
+        path, stamp, counter = name
         half_orbit = swath.half_orbit
         previous = self._products.newest(half_orbit, self._publisher.sequence)
         order = self._order(swath, state, previous, counter)
         with self._metrics.stage.labels("tiles").time():
-            draft = producer.produce(order, lambda tile, digest: self._send(tile, digest, trigger))
+            draft = producer.produce(
+                order, lambda tile, digest: self._send(replace(tile, stamp=stamp), digest, trigger)
+            )
         if previous is None and (cause := draft.why_no_cells(trigger.screened)):
             draft.writer.discard()
             return NoRevision(cause)
-        stamp = state.stamp if state else trigger.stamp
         announcement = None
         if previous is None or draft.entries != order.previous:
-            announcement = self._write(draft, product_name(half_orbit, stamp, counter), previous, trigger)
+            announcement = self._write(draft, path.name, previous, trigger)
             if cause := draft.why_fractions_are_ours:
-                path = self._output / announcement.name
                 log("water fractions integrated", logging.WARNING, file=path, cause=cause)
         elif state:
             counter = state.counter  # no tile changed, so the last file stays the newest

@@ -10,6 +10,7 @@ import numpy as np
 from foreshore.arrays import Array
 from foreshore.datamodel.fields import observation_span
 from foreshore.datamodel.tile import Tile, TileEntry
+from foreshore.formats.names import stamp_of
 from foreshore.formats.product.layout import FORMAT_VERSION, GROUPS, TILE_TABLE
 from foreshore.formats.storage import hdf5_read
 
@@ -66,6 +67,9 @@ class Product(Mapping[str, Mapping[str, Array]]):
             self.orbit: int = self.metadata["OrbitMeasuredLocation"]["revNumber"]
             self.direction: str = self.metadata["OrbitMeasuredLocation"]["orbitDirection"][0]
             self.complete = bool(self.metadata["DataQuality"]["complete"])
+            self._stamp = stamp_of(
+                hdf5_read.attribute(file, "Metadata/DatasetIdentification", "fileName") or ""
+            )
 
     def tile(self, grid: str, index: int) -> Tile:
         """Read one tile, as it was streamed.
@@ -96,7 +100,7 @@ class Product(Mapping[str, Mapping[str, Array]]):
                     group = file[GROUPS[grid]]
                     fields = {name: group[name][start : start + entry.cells] for name in self._names[grid]}
                 identity = (self.orbit, self.direction, grid, index, entry.revision, entry.complete)
-                return Tile(*identity, fields, *observation_span(fields))
+                return Tile(*identity, fields, *observation_span(fields), stamp=self._stamp)
             if entry.grid == grid:
                 start += entry.cells
         raise KeyError(f"{self.path.name} has no tile {index} on the {grid} grid")

@@ -1,6 +1,7 @@
 """A file for HDF5 to write a product into."""
 
 import contextlib
+import fcntl
 import io
 import os
 import secrets
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from foreshore.formats.storage.durable import temporary_name
+from foreshore.formats.storage.locks import is_named, lock
 
 
 class ScratchFile(io.RawIOBase):
@@ -19,14 +21,13 @@ class ScratchFile(io.RawIOBase):
     """
 
     def __init__(self, folder: Path, kind: str, content: bytes) -> None:
-        self._path = temporary_name(folder / f"{kind}_{secrets.token_hex(8)}.h5")
         self._position = self._size = 0
         self.error: OSError | None = None
         try:
-            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+            self._descriptor, self._path = _create(folder, kind)
         except OSError as error:
             self.error = error
-            self._descriptor = -1
+            self._descriptor, self._path = -1, temporary_name(folder / kind)
         self.discard = weakref.finalize(self, _remove, self._descriptor, self._path)
         self.write(content)
 
@@ -78,14 +79,20 @@ class ScratchFile(io.RawIOBase):
             return None
 
 
-def remove_leftovers(folder: Path, kind: str) -> None:
-    """Delete the unfinished files of one kind that a killed process left in a folder."""
-    for leftover in folder.glob(temporary_name(Path(f"{kind}_*")).name):
-        leftover.unlink(missing_ok=True)
+def _create(folder: Path, kind: str) -> tuple[int, Path]:
+    """Make a hidden file with a new name, and lock it so that nobody takes it for a crash's leftover."""
+    while True:
+        path = temporary_name(folder / f"{kind}_{secrets.token_hex(8)}.h5")
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        if lock(descriptor, wait=False) and is_named(descriptor, path):
+            return descriptor, path
+        os.close(descriptor)  # it was taken for one in the instant before the lock
 
 
 def _remove(descriptor: int, path: Path) -> None:
     """Close and delete a file, whatever state it is in."""
+    with contextlib.suppress(OSError, ValueError):  # a child that is being started shares the lock
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
     with contextlib.suppress(OSError):
         os.close(descriptor)
     with contextlib.suppress(OSError):

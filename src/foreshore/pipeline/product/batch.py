@@ -10,12 +10,11 @@ from typing import Protocol
 from foreshore.coast.averages import WINDOW, Averages, Contribution
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import InputError, RefusedError
-from foreshore.formats.counters import next_counter
-from foreshore.formats.names import PRODUCT, product_name
+from foreshore.formats.counters import next_name, remove_leftovers
+from foreshore.formats.names import PRODUCT
 from foreshore.formats.storage.durable import put_in_place
 from foreshore.jit import default_threads
 from foreshore.pipeline.options import Options
-from foreshore.pipeline.product.no_cells import NOTHING_TO_GRID
 from foreshore.pipeline.product.producer import Order, Producer
 from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.archive import Archive
@@ -110,6 +109,7 @@ def run_batch(
     if not archive.half_orbits:
         return
     output.mkdir(parents=True, exist_ok=True)
+    remove_leftovers(output, PRODUCT, finished=False)
     index = RevolutionIndex(archive.read)
     with ThreadPoolExecutor(threads or default_threads()) as executor:
         producer = Producer(Resources(options), executor)
@@ -119,23 +119,16 @@ def run_batch(
                 yield None
                 continue
             averages = Averages.before(half_orbit, swath.time, history.contributions_before(half_orbit))
-            with next_counter(output, f"{PRODUCT}_{half_orbit}") as counter:
+            with next_name(output, PRODUCT, half_orbit, archive.stamps[half_orbit]) as (path, _, counter):
                 draft = producer.produce(Order(swath, averages, counter, folder=output))
                 if cause := draft.why_no_cells(archive.screened(half_orbit)):
                     draft.writer.discard()
                     archive.refuse(half_orbit, cause)
                     yield None
                     continue
-                path = output / product_name(half_orbit, archive.stamps[half_orbit], counter)
                 draft.write(path)
-                for shortfall in draft.shortfalls:
-                    _LOG.warning("%s: %s", path.name, shortfall)
-                if warning := draft.why_fractions_are_ours:
-                    _LOG.warning("%s: %s", path.name, warning)
-                if warning := draft.why_suspect:
-                    _LOG.warning("%s: %s", path.name, warning)
-                if not any(entry.cells for entry in draft.entries):
-                    _LOG.warning("%s: %s", path.name, NOTHING_TO_GRID)
                 put_in_place(path)
+            for warning in draft.warnings:
+                _LOG.warning("%s: %s", path.name, warning)
             history.contribute(Contribution(half_orbit, swath.time, draft.statistics.contribution))
             yield path

@@ -13,7 +13,7 @@ from foreshore.formats.geos import Weather
 from foreshore.formats.product.writer import ProductWriter, product_template
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.metadata import ancillary_metadata, product_metadata
-from foreshore.pipeline.product.no_cells import why_no_cells
+from foreshore.pipeline.product.no_cells import NOTHING_TO_GRID, why_no_cells
 from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.ancillary import count_without_fractions
 from foreshore.pipeline.swath.stretches import Stretch, Swath
@@ -75,6 +75,12 @@ class Draft:
         """The warning to give if the half-orbit must not be trusted."""
         cause = self.statistics.suspect_cause
         return f"it is suspect, and is left out of the running averages: {cause}" if cause else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that a batch command should say about the product."""
+        empty = None if any(entry.cells for entry in self.entries) else NOTHING_TO_GRID
+        return [*self.shortfalls, *filter(None, (self.why_fractions_are_ours, self.why_suspect, empty))]
 
     @property
     def entries(self) -> list[TileEntry]:

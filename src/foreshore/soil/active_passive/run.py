@@ -10,7 +10,7 @@ from foreshore.arrays import Array
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.errors import InputError
 from foreshore.formats.maps import MapFile
-from foreshore.formats.names import ACTIVE_PASSIVE
+from foreshore.formats.names import ACTIVE_PASSIVE, stamp_of
 from foreshore.formats.soil_layout import RetrievalFlag
 from foreshore.pipeline.product.metadata import strings
 from foreshore.soil.active_passive.disaggregation import Coarse, Overpass, coarsen, on_cells, sharpen
@@ -98,4 +98,4 @@ def _write(
     cells |= {"soil_moisture": fine.soil_moisture, "vegetation_opacity": opacity}
     cells |= {"soil_moisture_coarse": coarse.soil_moisture, "retrieval_qual_flag": fine.flag | doubtful}
     lineage = {"inputFileNames": strings([source.path.name, scene.path.name]), "algorithm": "sca-v"}
-    return write_l2(output, half_orbit, cells, lineage, ACTIVE_PASSIVE)
+    return write_l2(output, half_orbit, cells, lineage, ACTIVE_PASSIVE, stamp_of(source.path.name))
