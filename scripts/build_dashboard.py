@@ -195,6 +195,15 @@ def rows():
                 },
             ),
             graph(
+                "Subscribers",
+                "Requests to replay, and tries to connect that were refused. Per three hours.",
+                "none",
+                {
+                    "replay: {{outcome}}": increase("replay_requests_total", "outcome"),
+                    "refused: {{reason}}": increase("refused_connections_total", "reason"),
+                },
+            ),
+            graph(
                 "Memory",
                 "The process, and what it holds for slow clients.",
                 "decbytes",

@@ -111,6 +111,25 @@ groups:
           summary: "{{ $labels.job }} lacks GEOS files"
           runbook_url: docs/runbook.md#foreshoreancillarylate
 
+      # A client that is refused as the daemon starts may be counted before the first scrape, and never again.
+      - alert: ForeshoreSubscriberRefused
+        expr: >
+          increase(foreshore_refused_connections_total[1h]) > 0
+          or (foreshore_refused_connections_total > 0
+              and ignoring (reason) time() - process_start_time_seconds < 3600)
+        labels: {severity: ticket}
+        annotations:
+          summary: "A subscriber was refused for its {{ $labels.reason }}"
+          runbook_url: docs/runbook.md#foreshoresubscriberrefused
+
+      - alert: ForeshoreReplayFailing
+        expr: increase(foreshore_replay_requests_total{outcome="failed"}[5m]) > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: A subscriber waits for a product that the daemon cannot read
+          runbook_url: docs/runbook.md#foreshorereplayfailing
+
       # Only a fetcher that has run in the last week is missed.
       - alert: ForeshoreFetchDown
         expr: up{job="foreshore-fetch"} == 0 and max_over_time(up{job="foreshore-fetch"}[7d]) == 1

@@ -39,6 +39,8 @@ HEALTHY = {
     'foreshore_pointing_offset_meters{axis="along_scan"}': np.where(BURSTS == 10, 2500, 300),
     "foreshore_suspect_products_total": 0,
     "foreshore_ancillary_fallbacks_total": BURSTS // 20,
+    'foreshore_refused_connections_total{reason="key"}': 0,
+    'foreshore_replay_requests_total{outcome="failed"}': 5 * (MINUTES > 600),  # a volume away for seconds
     'up{job="foreshore-fetch"}': 0,  # on a host with no fetcher
 }
 FETCHING = {
@@ -67,6 +69,8 @@ FAULTS = {
     "ForeshoreBadPointing": ("pointing", -2500),
     "ForeshoreLooksDisagree": ("suspect", MINUTES // 60),
     "ForeshoreAncillaryLate": ("ancillary", BURSTS),
+    "ForeshoreSubscriberRefused": ("refused", MINUTES),
+    "ForeshoreReplayFailing": ("replay", MINUTES),
     "ForeshoreFetchDown": ("foreshore-fetch", 0),
     "ForeshoreFetchNotReady": ("fetch_ready", 0),
     "ForeshoreFetchStuck": ("oldest_pending", 60 * MINUTES),
