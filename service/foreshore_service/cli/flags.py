@@ -54,9 +54,9 @@ def add_stream_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def catch_signals() -> list[int]:
-    """Stop SIGTERM and SIGINT from ending the process, and return the list that collects them."""
+    """Stop SIGTERM, SIGINT and SIGHUP from ending the process, and return the list that collects them."""
     signals: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
     return signals
 

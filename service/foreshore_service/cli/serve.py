@@ -25,14 +25,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     signals = catch_signals()
     settings = settings_from(arguments)
-    folders = [required_folder(settings, name) for name in ("inbox", "output", "state")]
+    inbox, output, state = (required_folder(settings, name) for name in ("inbox", "output", "state"))
 
     from foreshore_service.daemon.assembly import Daemon
+    from foreshore_service.daemon.full_disk import wait_for_room
     from foreshore_service.runtime.logs import set_up_logging
     from foreshore_service.runtime.supervision import supervise
+    from foreshore_service.runtime.systemd import Manager
 
     set_up_logging(settings.log_format, settings.log_level)
     # A thread that comes back from a kernel should not wait long to start the next.
     sys.setswitchinterval(5e-4)
+    manager = Manager()
+    if not wait_for_room(settings, output, state, signals, manager):
+        return 0
     with as_settings():
-        return supervise(Daemon(settings, *folders), signals)
+        return supervise(Daemon(settings, inbox, output, state), signals, manager=manager)

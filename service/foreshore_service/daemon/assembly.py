@@ -13,7 +13,7 @@ from foreshore.pipeline.resources import Resources
 from foreshore.simulation.rehearsal import rehearse
 from foreshore_service.daemon.companions.scheduler import CompanionScheduler
 from foreshore_service.daemon.metrics import Metrics
-from foreshore_service.daemon.receive.after_processing import dispose_of
+from foreshore_service.daemon.receive.after_processing import dispose_of_processed
 from foreshore_service.daemon.receive.inbox import Inbox
 from foreshore_service.daemon.revise.revision import Reviser
 from foreshore_service.daemon.send.publisher import Publisher
@@ -22,7 +22,6 @@ from foreshore_service.daemon.send.replay import Replay
 from foreshore_service.daemon.send.sockets import Gate
 from foreshore_service.daemon.worker import SharedParts, Worker
 from foreshore_service.errors import UsageError
-from foreshore_service.ledger.arrival import Arrival, signature
 from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.granules import GranuleLedger
 from foreshore_service.ledger.restoration import note_current, renew_stream_if_restored
@@ -64,13 +63,14 @@ class Daemon:
         reviser = Reviser(database, output, publisher, metrics, self.health)
         self._parts = SharedParts(settings, output, database, self._inbox, reviser, metrics, self.health)
         self._companions = CompanionScheduler(settings, output, database, publisher, metrics)
+        self._worker: Worker | None = None  # once the kernels are compiled
         reviser.resume_numbering()
         metrics.show_averages(NO_AVERAGES)
         metrics.backlog.set_function(self._inbox.__len__)
 
     def tasks(self) -> list[Task]:
         """List the functions to run, each on a thread of its own."""
-        return [self._work, self._replay.run, self._rescan, self._beat, self._companions.run]
+        return [self._work, self._replay.run, self._rescan, self._beat, self._companions.run, self._excuse]
 
     def addresses(self) -> dict[str, str]:
         """Give the addresses that it listens on, with any wildcard port resolved."""
@@ -93,11 +93,7 @@ class Daemon:
         except OSError as error:
             raise UsageError(f"{folder}: the inbox cannot be made: {describe(error)}") from error
         files = granules.files()
-        for path, (recorded_signature, outcome) in files.items():
-            with contextlib.suppress(OSError):
-                if outcome in ("processed", "duplicate") and signature(path.stat()) == recorded_signature:
-                    self._metrics.granules.labels("duplicate").inc()
-                    dispose_of(Arrival(path, recorded_signature, 0.0), self._settings)
+        self._metrics.granules.labels("duplicate").inc(dispose_of_processed(files, self._settings))
         inbox = Inbox(
             folder, {path: known[0] for path, known in files.items()}, self._settings.settle_seconds
         )
@@ -112,7 +108,14 @@ class Daemon:
             executor.submit(producer.resources.supports.prepare)  # spares the first granule this work
             self.health.progress()
             self.health.started = True
-            Worker(self._parts, producer).run(stop)
+            self._worker = Worker(self._parts, producer)
+            self._worker.run(stop)
+
+    def _excuse(self, stop: threading.Event) -> None:
+        """At a stop, clear the granule in hand of blame at once, since the process may not wait for it."""
+        stop.wait()
+        if self._worker and self.health.asked_to_stop:
+            self._worker.take_back_try()
 
     def _rescan(self, stop: threading.Event) -> None:
         """Scan the inbox at intervals, for files that no event announced."""

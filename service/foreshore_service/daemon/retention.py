@@ -1,8 +1,14 @@
 """Deletes products, granule copies and ledger rows that exceed the limits on age and size.
 
-Age counts from publication and not from observation, so that old granules can be fed to a daemon too.
+Age counts from publication and not from observation, so that old granules can be fed to a daemon too. Every
+file is deleted before the ledger is written, which a full disk would prevent. If that write fails, the next
+round finds the same files due, and records them then.
 """
 
+import contextlib
+import logging
+import os
+import shutil
 import time
 from pathlib import Path
 
@@ -10,11 +16,12 @@ from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.formats.names import companions
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.ledger.database import Database
-from foreshore_service.ledger.pruning import PruningLedger
+from foreshore_service.ledger.pruning import KeptGranules, PruningLedger, StoredProduct
 from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.storage import GIGABYTE, shortfall
 from foreshore_service.settings.model import Settings
 
-_DAY, _GIGABYTE = 86_400, 1e9
+_DAY = 86_400
 
 
 class Retention:
@@ -24,59 +31,109 @@ class Retention:
         self._database = database
         self._ledger = PruningLedger(database)
         self._output = output
+        self._copies = database.path.with_name("granules")
         self._settings = settings
         self._metrics = metrics
+        self._unrecorded: dict[int, StoredProduct] = {}  # deleted, by sequence, and not yet in the ledger
 
     def prune(self) -> list[HalfOrbit]:
         """Delete what exceeds the limits, and return the half-orbits whose granules are no longer kept."""
         now = time.time()
-        self._prune_products(now)
-        with self._database.transaction():
-            dropped = self._prune_granules(now)
-            self._ledger.forget_old_rows(now - self._settings.ledger_days * _DAY, self._settings.ledger_rows)
-        return dropped
+        closed, dropped = self._due_granules(now)
+        for kept in dropped:
+            for checksum in self._ledger.copies_of(kept.number):
+                (self._copies / checksum).unlink(missing_ok=True)
+        try:
+            self._delete_products(now)
+        finally:  # a product that cannot be deleted must not keep the others unrecorded
+            self._record(closed, dropped, now)
+        return [HalfOrbit.from_number(kept.number) for kept in dropped]
 
-    def _prune_products(self, now: float) -> None:
-        """Delete old products with their companions. The size limit spares the very newest product."""
+    def _delete_products(self, now: float) -> None:
+        """Delete old products with their companions. The limits on size spare the very newest product."""
         settings = self._settings
-        products = self._ledger.stored_products()
-        total = sum(product.size for product in products)
-        for product in products:
-            too_old = now - product.published > settings.product_days * _DAY
-            replaced = (
-                product.superseded is not None and now - product.superseded > settings.superseded_days * _DAY
-            )
-            too_much = total > settings.product_gigabytes * _GIGABYTE and product is not products[-1]
-            if not (too_old or replaced or too_much):
+        products = [p for p in self._ledger.stored_products() if p.sequence not in self._unrecorded]
+        sizes = self._sizes(products)
+        excess = sum(sizes) - settings.product_gigabytes * GIGABYTE
+        lacking = shortfall(self._output, settings.keep_free_gigabytes)
+        for product, size in zip(products, sizes, strict=True):
+            since_replaced = 0 if product.superseded is None else now - product.superseded
+            makes_room = size > 0 and product is not products[-1]
+            exceeded = {
+                "product_days": now - product.published > settings.product_days * _DAY,
+                "superseded_days": since_replaced > settings.superseded_days * _DAY,
+                "product_gigabytes": excess > 0 and makes_room,
+                "keep_free_gigabytes": lacking > 0 and makes_room,
+            }
+            if not (limit := next((name for name, over in exceeded.items() if over), None)):
                 continue
             path = self._output / product.name
             for file in (*companions(path).values(), path):
-                file.unlink(missing_ok=True)  # before the ledger is written, which a full disk would prevent
-            total -= product.size
-            self._ledger.mark_deleted(product)
+                file.unlink(missing_ok=True)
+            excess -= size
+            lacking -= size
+            self._unrecorded[product.sequence] = product
             self._metrics.pruned.labels("product").inc()
-            log("product pruned", file=path)
+            early = limit == "keep_free_gigabytes"
+            log("product pruned", logging.WARNING if early else logging.INFO, file=path, limit=limit)
 
-    def _prune_granules(self, now: float) -> list[HalfOrbit]:
-        """Close old half-orbits to partial granules, and return those whose copies are no longer needed.
+    def _sizes(self, products: list[StoredProduct]) -> list[int]:
+        """Give the bytes that each product takes with its companions; 0 if it was deleted by hand."""
+        try:
+            names = set(os.listdir(self._output))  # noqa: PTH208 (five times as fast)
+        except OSError:  # the folder is away, which the worker reports
+            names = set()
+        sizes = [product.size if product.name in names else 0 for product in products]
+        if any(name.endswith((".png", ".nc")) for name in names):
+            for place, product in enumerate(products):
+                for file in companions(self._output / product.name).values():
+                    with contextlib.suppress(FileNotFoundError):  # not every product has them
+                        sizes[place] += file.stat().st_size
+        return sizes
+
+    def _due_granules(self, now: float) -> tuple[list[KeptGranules], list[KeptGranules]]:
+        """List the half-orbits to close to partial granules, and those whose copies are no longer needed.
 
         A closed half-orbit's copies stay while a neighbour is open, since they may fill its holes.
         """
         settings = self._settings
         half_orbits = self._ledger.kept_granules()
         total = sum(kept.size for kept in half_orbits)
-        still_open = set()
+        closed, still_open = [], set()
         for kept in half_orbits:
             too_old = now - kept.since > settings.rebuild_days * _DAY
-            if too_old or total > settings.rebuild_gigabytes * _GIGABYTE:
-                self._ledger.close_half_orbit(kept.number)
+            if too_old or total > settings.rebuild_gigabytes * GIGABYTE:
+                closed.append(kept)
                 total -= kept.size
             else:
                 still_open.add(kept.number)
-        dropped = []
-        for kept in half_orbits:
-            if still_open.isdisjoint({kept.number - 1, kept.number, kept.number + 1}):
+        return closed, [kept for kept in closed if still_open.isdisjoint({kept.number - 1, kept.number + 1})]
+
+    def _record(self, closed: list[KeptGranules], dropped: list[KeptGranules], now: float) -> None:
+        """Enter the deletions in the ledger, and forget its old rows."""
+        for product in list(self._unrecorded.values()):
+            self._ledger.mark_deleted(product)
+            del self._unrecorded[product.sequence]
+        with self._database.transaction():
+            for kept in closed:
+                self._ledger.close_half_orbit(kept.number)
+            for kept in dropped:
                 self._ledger.forget_granules(kept.number)
-                self._metrics.pruned.labels("granule").inc(kept.copies)
-                dropped.append(HalfOrbit.from_number(kept.number))
-        return dropped
+            self._ledger.forget_old_rows(now - self._settings.ledger_days * _DAY, self._settings.ledger_rows)
+        self._metrics.pruned.labels("granule").inc(sum(kept.copies for kept in dropped))
+
+
+def warn_if_limits_exceed_disk(settings: Settings, output: Path, state: Path) -> None:
+    """Log a warning if nothing in the settings keeps the output's disk from filling."""
+    try:
+        disk = shutil.disk_usage(output).total / GIGABYTE
+        shared = output.stat().st_dev == state.stat().st_dev
+    except OSError:  # the folder is away, which the worker reports
+        return
+    allowed = settings.product_gigabytes + (settings.rebuild_gigabytes if shared else 0)
+    if allowed > disk and not settings.keep_free_gigabytes:
+        cause = (
+            f"the limits allow {allowed:g} GB on a disk of {disk:.3g} GB; "
+            "lower product_gigabytes, or set keep_free_gigabytes"
+        )
+        log("the disk may fill", logging.WARNING, file=output, cause=cause)

@@ -5,10 +5,7 @@ ledger: processed, duplicate, rejected, or ignored if it is no granule at all. T
 recorded as a job, so a restart takes it up first, and one that keeps killing the process is set aside.
 """
 
-import contextlib
-import errno
 import logging
-import os
 import sqlite3
 import threading
 import time
@@ -23,7 +20,7 @@ from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.daemon.receive.after_processing import dispose_of
 from foreshore_service.daemon.receive.copies import GranuleCopies, NotYetError
 from foreshore_service.daemon.receive.inbox import Inbox
-from foreshore_service.daemon.retention import Retention
+from foreshore_service.daemon.retention import Retention, warn_if_limits_exceed_disk
 from foreshore_service.daemon.revise.admission import Admission
 from foreshore_service.daemon.revise.revision import Reviser, Trigger
 from foreshore_service.errors import UsageError
@@ -33,6 +30,7 @@ from foreshore_service.ledger.granules import GranuleLedger, Job
 from foreshore_service.runtime.health import Health, State
 from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.storage import NO_ROOM, StorageTrouble, check_writable
 from foreshore_service.settings.model import Settings
 
 MAX_TRIES = 5  # deaths of the process over one granule, before it is set aside
@@ -68,9 +66,12 @@ class Worker:
         )
         self._admission = Admission(parts.database, self._copies, parts.reviser, producer, parts.metrics)
         self._retention = Retention(parts.database, parts.output, parts.settings, parts.metrics)
+        self._state = parts.database.path.parent
+        self._trouble = StorageTrouble(parts.health, parts.metrics, self._state)
         self._heap = Heap()
         self._current: tuple[Job, Trigger] | None = None  # its try is already counted in the ledger
         self._recovered = False
+        self._limits_checked = False
         self._next_housekeeping = 0.0
         self._last_delay = ("", "")
 
@@ -83,18 +84,24 @@ class Worker:
             except (OSError, sqlite3.Error) as error:
                 if not is_passing(error):
                     raise self._parts.database.explain(error) from error
-                self._report_storage(error)
+                self._trouble.report(error)
+                self._recovered = False
                 self._wait(stop)
-        with contextlib.suppress(sqlite3.Error):
-            if self._current:  # take back the try, since a clean stop is not the granule's fault
-                self._granules.save(self._current[0])
+        self.take_back_try()
+
+    def take_back_try(self) -> None:
+        """Stop counting this run against the granule in hand, since a stop is not its fault."""
+        if current := self._current:  # read once, since any thread may call this
+            try:
+                self._granules.restore_tries(current[0])
+            except sqlite3.Error as error:
+                path, cause = current[0].arrival.path, describe(error)
+                log("this stop counts as one of the granule's tries", logging.WARNING, file=path, cause=cause)
 
     def _step(self) -> None:
         """Do one round: recovery and housekeeping if they are due, then at most one granule."""
         if not self._recovered:
-            self._parts.reviser.recover()
-            self._recovered = True
-            self._next_housekeeping = 0.0
+            self._recover()
         if time.monotonic() >= self._next_housekeeping:
             self._housekeeping()
         job = self._granules.unfinished()
@@ -106,10 +113,20 @@ class Worker:
             else:
                 self._admit_next()
             self._next_housekeeping = 0.0
-        if self._health.state is State.BLOCKED:
-            log("storage works again")
+        self._trouble.clear()
         self._health.set_ready()
         self._inbox.next(_TICK)
+
+    def _recover(self) -> None:
+        """Finish what a crash or a storage failure cut off. If that needs room, make some for next time."""
+        try:
+            self._parts.reviser.recover()
+        except (OSError, sqlite3.Error) as error:
+            if getattr(error, "errno", None) in NO_ROOM or isinstance(error, sqlite3.Error):
+                self._prune()
+            raise
+        self._recovered = True
+        self._next_housekeeping = 0.0
 
     def _admit_next(self) -> None:
         """Copy the next arrival, and process it unless it is unfinished or a duplicate."""
@@ -139,15 +156,20 @@ class Worker:
         """Take up a job that a crash or a storage failure interrupted."""
         # A copy can be lost to a power cut. The inbox then offers the original again.
         if not self._copies.is_intact(job.checksum):
+            log(
+                "the copy of a granule was lost; it needs the original",
+                logging.WARNING,
+                file=job.arrival.path,
+            )
             self._granules.abandon()
             self._current = None
         elif self._current:
             self._process(self._current[0])
         elif job.tries >= MAX_TRIES:
-            self._metrics.set_aside.inc()
             self._finish(
                 job.arrival, "rejected", cause=f"set aside: the daemon died {job.tries} times working on it"
             )
+            self._metrics.set_aside.inc()
         else:
             self._process(job)
 
@@ -202,6 +224,7 @@ class Worker:
         self._inbox.done(arrival)
         self._metrics.index.set(len(self._admission.index))
         if outcome == "ignored":
+            log("file ignored", logging.DEBUG, file=arrival.path, cause="it is not an L1B_TB granule")
             return
         if cause:
             log("granule rejected", logging.ERROR, file=arrival.path, cause=cause)
@@ -211,27 +234,23 @@ class Worker:
         self._metrics.granules.labels(outcome).inc()
 
     def _housekeeping(self) -> None:
-        """Check that the output folder is writable, and delete what is no longer to be kept."""
+        """Delete what is no longer to be kept, and check that both folders can be written."""
         output = self._parts.output
         output.mkdir(parents=True, exist_ok=True)
-        if not os.access(output, os.W_OK | os.X_OK):
-            raise PermissionError(errno.EACCES, "the output folder is not writable", str(output))
-        for half_orbit in self._retention.prune():
-            self._admission.index.forget(half_orbit)
-        self._copies.sweep(self._granules.needed_copies())
+        if not self._limits_checked:
+            self._limits_checked = True
+            warn_if_limits_exceed_disk(self._parts.settings, output, self._state)
+        self._prune()
+        check_writable(output, self._state)
         self._granules.forget_files(self._inbox.take_vanished())
         self._metrics.index.set(len(self._admission.index))
         self._next_housekeeping = time.monotonic() + self._parts.settings.rescan_seconds
 
-    def _report_storage(self, error: Exception) -> None:
-        """Report a storage failure, logging it only when it is new, and arrange for recovery."""
-        problem = f"cannot write: {describe(error)}"
-        if problem != self._health.problem:
-            where = getattr(error, "filename", None) or self._parts.database.path.parent
-            log("storage failed; retrying", logging.ERROR, file=where, cause=describe(error))
-        self._metrics.storage_errors.inc()
-        self._health.set_blocked(problem)
-        self._recovered = False
+    def _prune(self) -> None:
+        """Delete stray copies, and then what exceeds the limits."""
+        self._copies.sweep(self._granules.needed_copies())
+        for half_orbit in self._retention.prune():
+            self._admission.index.forget(half_orbit)
 
     def _wait(self, stop: threading.Event) -> None:
         """Pause before storage is tried again. This is no hang, so signs of life continue."""

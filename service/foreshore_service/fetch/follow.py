@@ -12,7 +12,6 @@ import threading
 import time
 from pathlib import Path
 
-from foreshore.errors import describe
 from foreshore_service.fetch.errors import Reason, StoppedError
 from foreshore_service.fetch.fetcher import Fetcher, state_folder
 from foreshore_service.fetch.metrics import FetchMetrics
@@ -21,6 +20,7 @@ from foreshore_service.fetch.remote.catalogue import Listing
 from foreshore_service.fetch.state import Position
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.storage import StorageTrouble, check_writable
 from foreshore_service.runtime.supervision import Task
 from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
@@ -61,7 +61,9 @@ class FollowService:
         self._settings = settings
         self._search = " ".join(["follow", query.collection, *map(str, query.region or ())])
         self.health = Health()
+        self._output = output
         self._metrics = FetchMetrics(self.health, output, state_folder(settings, output))
+        self._trouble = StorageTrouble(self.health, self._metrics, state_folder(settings, output))
         with contextlib.ExitStack() as undo:
             self._fetcher = Fetcher(settings, output, self._search, self._metrics, self.health.progress)
             undo.callback(self._fetcher.close)
@@ -99,15 +101,14 @@ class FollowService:
             while True:
                 began = time.monotonic()
                 try:
-                    if cause := self._round():
+                    cause = self._round()
+                    self._trouble.clear()
+                    if cause:
                         self.health.set_blocked(cause)
                     else:
                         self.health.set_ready()
                 except OSError as error:  # the queue still holds the file in hand
-                    if self.health.problem != (problem := f"cannot write: {describe(error)}"):
-                        log("storage failed; retrying", logging.ERROR, file=error.filename, cause=problem)
-                    self.health.set_blocked(problem)
-                    self._metrics.storage_errors.inc()
+                    self._trouble.report(error)
                 self._fetcher.client.pause(began + self._settings.fetch_poll_seconds - time.monotonic())
 
     def _round(self) -> str | None:
@@ -120,6 +121,7 @@ class FollowService:
         self._fetcher.bring_queued(_LONGEST_ROUND)
         self._measure_queue()
         self._tend_weather()
+        check_writable(self._output, self._state.path.parent)
         return str(listing.problem) if listing.problem else self._metrics.access_problem
 
     def _poll(self) -> Listing:

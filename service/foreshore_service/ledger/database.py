@@ -63,9 +63,12 @@ CREATE TABLE IF NOT EXISTS eras (
 
 
 class Database:
-    """The open ledger, whose state folder is locked against other writers. Safe to share between threads."""
+    """The open ledger, whose state folder is locked against other writers. Safe to share between threads.
 
-    def __init__(self, state: Path) -> None:
+    An `exclusive` one shuts out readers too. It needs no file for SQLite's index, so it opens on a full disk.
+    """
+
+    def __init__(self, state: Path, exclusive: bool = False) -> None:
         self.path = state / NAME
         self._lock = threading.RLock()
         with contextlib.ExitStack() as undo:
@@ -73,7 +76,11 @@ class Database:
             try:
                 self._connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
                 undo.callback(self._connection.close)
+                if exclusive:
+                    self.query("PRAGMA locking_mode = EXCLUSIVE")
                 self._prepare()
+                if not exclusive:  # adding it needs room, and pruning does not need it
+                    self.query(_ERAS)
                 self.stream: str = self.query("SELECT value FROM meta WHERE key = 'stream'")[0][0]
             except (OSError, sqlite3.Error, IndexError) as error:
                 raise self.explain(error) from error
@@ -124,7 +131,6 @@ class Database:
             self._connection.executescript(
                 f"BEGIN; {_SCHEMA} {first_row} PRAGMA user_version = {VERSION}; COMMIT;"
             )
-        self.query(_ERAS)
 
 
 def is_passing(error: BaseException) -> bool:

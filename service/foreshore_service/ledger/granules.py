@@ -59,6 +59,10 @@ class GranuleLedger:
             job.tries,
         )
 
+    def restore_tries(self, job: Job) -> None:
+        """Set the count of tries back to this job's, if it is still in progress."""
+        self._query("UPDATE jobs SET tries = ? WHERE checksum = ?", job.tries, job.checksum)
+
     def abandon(self) -> None:
         """Forget the job in progress."""
         self._query("DELETE FROM jobs")

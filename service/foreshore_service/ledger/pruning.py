@@ -56,12 +56,19 @@ class PruningLedger:
         )
         return [KeptGranules(*row) for row in rows]
 
+    def copies_of(self, number: int) -> list[str]:
+        """List the checksums of a half-orbit's kept copies, but for one that is being worked on."""
+        rows = self._query(
+            "SELECT checksum FROM kept WHERE half_orbit = ? EXCEPT SELECT checksum FROM jobs", number
+        )
+        return [checksum for (checksum,) in rows]
+
     def close_half_orbit(self, number: int) -> None:
         """Record that only a whole granule may revise a half-orbit from now on."""
         self._query("UPDATE half_orbits SET closed = 1 WHERE half_orbit = ? AND NOT closed", number)
 
     def forget_granules(self, number: int) -> None:
-        """Stop keeping a half-orbit's granules. The worker then deletes their copies."""
+        """Stop keeping a half-orbit's granules."""
         self._query("DELETE FROM kept WHERE half_orbit = ?", number)
 
     def forget_old_rows(self, before: float, most_rows: int) -> None:

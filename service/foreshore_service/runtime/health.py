@@ -24,6 +24,7 @@ class Health:
         self._cause = ""  # of being blocked
         self.state = State.STARTING
         self.started = False  # the kernels are compiled, so a long silence now means a hang
+        self.asked_to_stop = False  # by a signal, as opposed to a failure
         self.last_progress = time.monotonic()
 
     def set_ready(self) -> None:

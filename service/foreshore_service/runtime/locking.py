@@ -17,9 +17,14 @@ def lock_state(folder: Path) -> TextIO:
         raise UsageError(f"{folder}: the state folder cannot be used: {describe(error)}") from error
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
+    except BlockingIOError:
         file.close()
         raise UsageError(f"{folder}: another foreshore is using this state folder; stop it first") from None
+    except OSError as error:
+        file.close()
+        raise UsageError(
+            f"{folder}: the state folder cannot be locked ({describe(error)}); put it on a local disk"
+        ) from None
     return file
 
 
@@ -31,5 +36,5 @@ def is_locked(folder: Path) -> bool:
     try:
         inode = f":{(folder / 'lock').stat().st_ino} "
         return any("FLOCK" in line and inode in line for line in Path("/proc/locks").read_text().splitlines())
-    except OSError:
+    except OSError:  # no service has ever run here
         return False

@@ -28,7 +28,9 @@ class ServiceMetrics:
         self._prefix = prefix
         ProcessCollector(registry=self.registry)
         self._gauge("build_info", "The running release", version=[__version__]).labels(__version__).set(1)
-        self._gauge("ready", "1 while it can work").set_function(lambda: health.state is State.READY)
+        self._gauge("ready", "1 while it can work").set_function(
+            lambda: health.state is State.READY and health.alive
+        )
         self.storage_errors = self._counter(
             "storage_errors", "Failed attempts to write the output or the state"
         )

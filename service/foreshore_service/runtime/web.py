@@ -1,7 +1,9 @@
 """A service's HTTP server, for /metrics, /healthz and /readyz."""
 
+import logging
 import socket
 import socketserver
+import sys
 import threading
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -12,6 +14,7 @@ from prometheus_client.exposition import choose_encoder
 from foreshore.errors import describe
 from foreshore_service.errors import UsageError
 from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.logs import log
 
 
 class WebServer(socketserver.ThreadingTCPServer):
@@ -38,7 +41,9 @@ class WebServer(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def handle_error(self, request: object, client_address: object) -> None:
-        """Ignore a failed request, as when a client hangs up. A traceback would break the log's format."""
+        """Log a request that failed, unless its client merely hung up or fell silent."""
+        if not isinstance(sys.exception(), ConnectionError | TimeoutError):
+            log("a request for metrics or health failed", logging.ERROR, trace=True)
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -142,6 +142,7 @@ class Settings(BaseModel):
 
     product_days: Positive = 30
     product_gigabytes: Positive = 100
+    keep_free_gigabytes: Annotated[float, Field(ge=0)] = 0
     superseded_days: Positive = 1
     rebuild_days: Positive = 2
     rebuild_gigabytes: Positive = 10
@@ -150,6 +151,7 @@ class Settings(BaseModel):
 
     soil_output: File | None = None
     soil_state: File | None = None
+    soil_gigabytes: Positive = 100
     soil_ancillary: File | None = None
     soil_metrics: Annotated[str, AfterValidator(_host_and_port)] = "127.0.0.1:9571"
     soil_server_key: File | None = None

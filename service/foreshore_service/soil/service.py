@@ -26,15 +26,16 @@ from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.locking import lock_state
 from foreshore_service.runtime.logs import log
 from foreshore_service.runtime.metrics import LATENCY, ServiceMetrics
+from foreshore_service.runtime.storage import StorageTrouble, check_writable
 from foreshore_service.runtime.supervision import Task
 from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
+from foreshore_service.soil.retention import last_written, prune
 from foreshore_service.soil.store import TileStore
 
 _QUIET = 1.0  # s without another tile before a half-orbit that has all of its tiles is written
 _PATIENCE = 4.0  # the same, for one that lacks some
 _RETRY = 2.0  # s between tries while storage fails
-_DAY = 86_400  # s
 
 
 class SoilMetrics(ServiceMetrics):
@@ -71,9 +72,11 @@ class SoilService:
         self._metrics = SoilMetrics(self.health, output, state)
         self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
         self._due = dict.fromkeys(self._store.unwritten(), 0.0)
-        self._without_temperature: set[HalfOrbit] = set()
+        self._without_temperature: dict[HalfOrbit, str] = {}  # with the cause that was logged
         self._metrics.waiting.set_function(self._without_temperature.__len__)
-        self._next_housekeeping = 0.0
+        self._metrics.last_publish.set(last_written(output))  # so that a restart does not hide a silence
+        self._trouble = StorageTrouble(self.health, self._metrics, state)
+        self._next_housekeeping = self._next_pruning = 0.0
         self._cut_off = False  # from the stream
 
     def tasks(self) -> list[Task]:
@@ -100,18 +103,17 @@ class SoilService:
             try:
                 self._follow(stop)
             except OSError as error:  # the cursor has not moved past the tile in hand, so it comes again
-                if self.health.problem != (problem := f"cannot write: {describe(error)}"):
-                    log("storage failed; retrying", logging.ERROR, file=error.filename, cause=describe(error))
-                self.health.set_blocked(problem)
-                self._metrics.storage_errors.inc()
-                self.health.progress()
+                self._trouble.report(error)
+                self._next_housekeeping = 0.0
                 stop.wait(_RETRY)
 
     def _follow(self, stop: threading.Event) -> None:
         """Receive tiles from the saved cursor onwards, and write the half-orbits that fall due."""
         settings = self._settings
-        self._output.mkdir(parents=True, exist_ok=True)
         remove_leftovers(self._output, SOIL)
+        self._housekeeping()  # before anything is written, since the disk may be full
+        # After a failure, the tile that did not fit needs a moment to come again.
+        in_doubt_until = time.monotonic() + _RETRY * self._trouble.active
         with Subscriber(
             _reachable(settings.publish),
             _reachable(settings.replay),
@@ -126,7 +128,9 @@ class SoilService:
                 if due := [half_orbit for half_orbit, when in self._due.items() if when <= time.monotonic()]:
                     self._write(min(due))
                 self._housekeeping()
-                self._report(tiles.problem)
+                if time.monotonic() >= in_doubt_until:
+                    self._trouble.clear()
+                    self._report(tiles.problem)
                 self.health.progress()
 
     def _report(self, problem: str | None) -> None:
@@ -170,17 +174,23 @@ class SoilService:
                 self._count(cells["retrieval_qual_flag"], weather.day_old, time.monotonic() - began)
                 log("soil moisture published", file=path, complete=complete)
             self._store.mark_written(half_orbit, fingerprint)
-        except (NoTemperatureError, InputError) as error:
-            if half_orbit not in self._without_temperature:
-                log("nothing retrieved yet", logging.ERROR, half_orbit=str(half_orbit), cause=str(error))
-            self._without_temperature.add(half_orbit)
+        except OSError:
+            raise
+        except Exception as error:  # a bug that this half-orbit brings out must not block the others either
+            bug = not isinstance(error, NoTemperatureError | InputError)
+            cause = f"internal error: {describe(error)}" if bug else str(error)
+            if self._without_temperature.get(half_orbit) != cause:
+                log(
+                    "nothing retrieved yet", logging.ERROR, trace=bug, half_orbit=str(half_orbit), cause=cause
+                )
+            self._without_temperature[half_orbit] = cause
             self._due[half_orbit] = (
                 time.monotonic() + self._settings.rescan_seconds * len(self._without_temperature) ** 0.5
             )
             return
         self._heap.job_done()
         del self._due[half_orbit]
-        self._without_temperature.discard(half_orbit)
+        self._without_temperature.pop(half_orbit, None)
 
     def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
         """Read the tiles' fingerprint from the newest file, which a crash may have left unrecorded."""
@@ -206,22 +216,17 @@ class SoilService:
         self._metrics.last_publish.set_to_current_time()
 
     def _housekeeping(self) -> None:
-        """Delete old tiles, and old or superseded files, if that is due."""
+        """Delete what exceeds the limits and check that both folders can be written, if that is due."""
         if time.monotonic() < self._next_housekeeping:
             return
-        self._next_housekeeping = time.monotonic() + 6 * self._settings.rescan_seconds
-        now = time.time()
-        for half_orbit in self._store.prune(now - self._settings.product_days * _DAY):
-            self._due.pop(half_orbit, None)
-            self._without_temperature.discard(half_orbit)
-        replaced: dict[str, float] = {}  # when each half-orbit's next revision was written
-        for path in sorted(self._output.glob(f"{SOIL}_*_F*.h5"), key=lambda p: p.stem[-3:], reverse=True):
-            written = path.stat().st_mtime
-            key = path.name[: len(f"{SOIL}_00000_A")]
-            superseded = now - replaced.get(key, now) > self._settings.superseded_days * _DAY
-            if superseded or now - written > self._settings.product_days * _DAY:
-                path.unlink()
-            replaced[key] = written
+        if time.monotonic() >= self._next_pruning:
+            for half_orbit in prune(self._output, self._store, self._settings):
+                self._due.pop(half_orbit, None)
+                self._without_temperature.pop(half_orbit, None)
+            self._next_pruning = time.monotonic() + 6 * self._settings.rescan_seconds
+        self._output.mkdir(parents=True, exist_ok=True)
+        check_writable(self._output, self._state)
+        self._next_housekeeping = time.monotonic() + self._settings.rescan_seconds
 
 
 def _reachable(address: str) -> str:

@@ -6,6 +6,7 @@ import json
 import shutil
 import zipfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _WRITTEN = "written"  # holds the fingerprint of the tiles that the newest file 
 _STAMP = "stamp"  # holds the time stamp in the name of the half-orbit's product
 
 
+class StoredTiles(NamedTuple):
+    """What the store holds of one half-orbit."""
+
+    half_orbit: HalfOrbit
+    changed: float  # Unix
+    size: int  # bytes
+
+
 class TileStore:
     """Keeps tiles in the state folder: a folder per half-orbit, and in it a NumPy archive per tile."""
 
@@ -31,7 +40,7 @@ class TileStore:
         self._folder.mkdir(exist_ok=True)
         if not marker.exists():
             write_file(marker, json.dumps({"version": _VERSION}).encode())
-        if marker.read_text() != json.dumps({"version": _VERSION}):
+        if marker.read_text(errors="replace") != json.dumps({"version": _VERSION}):
             raise UsageError(f"{marker}: this state is damaged, or a later version of foreshore wrote it")
 
     def save(self, tile: Tile) -> HalfOrbit:
@@ -49,7 +58,7 @@ class TileStore:
     def stamp(self, half_orbit: HalfOrbit) -> str | None:
         """Give the time stamp of the half-orbit's product, or None if no tile has brought it."""
         marker = self._home(half_orbit) / _STAMP
-        return (marker.read_text() or None) if marker.exists() else None
+        return (marker.read_text(errors="replace") or None) if marker.exists() else None
 
     def has_every_tile(self, half_orbit: HalfOrbit) -> bool:
         return len(self._files(half_orbit)) == TILES
@@ -74,7 +83,7 @@ class TileStore:
     def written(self, half_orbit: HalfOrbit) -> str:
         """Give the fingerprint of the tiles behind the half-orbit's newest file, or "" if there is none."""
         marker = self._home(half_orbit) / _WRITTEN
-        return marker.read_text() if marker.exists() else ""
+        return marker.read_text(errors="replace") if marker.exists() else ""
 
     def mark_written(self, half_orbit: HalfOrbit, fingerprint: str) -> None:
         """Record that the tiles with this fingerprint have been made into a file."""
@@ -90,12 +99,16 @@ class TileStore:
 
         return list(filter(changed, self._half_orbits()))
 
-    def prune(self, before: float) -> list[HalfOrbit]:
-        """Delete and return the half-orbits that last changed before a Unix time."""
-        old = [h for h in self._half_orbits() if self._home(h).stat().st_mtime < before]
-        for half_orbit in old:
-            shutil.rmtree(self._home(half_orbit))
-        return old
+    def contents(self) -> list[StoredTiles]:
+        """List the half-orbits that have tiles here."""
+        return [
+            StoredTiles(h, self._home(h).stat().st_mtime, sum(path.stat().st_size for path in self._files(h)))
+            for h in self._half_orbits()
+        ]
+
+    def delete(self, half_orbit: HalfOrbit) -> None:
+        """Delete a half-orbit's tiles."""
+        shutil.rmtree(self._home(half_orbit))
 
     def _half_orbits(self) -> list[HalfOrbit]:
         return sorted(

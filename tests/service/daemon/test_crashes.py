@@ -116,3 +116,7 @@ def test_a_granule_that_kills_the_process_is_set_aside_after_five_tries(daemon, 
     assert line["file"] == str(deadly)
     assert "died 5 times" in line["cause"]
     assert daemon.metric("granules_set_aside_total") == 1
+    daemon.stop()
+    daemon.start().settle(duplicate=1)
+    deadly.touch()  # the runbook's way to try it again
+    daemon.settle(processed=1, duplicate=1)

@@ -42,3 +42,13 @@ def test_pruning_everything_does_not_get_an_old_granule_processed_again(daemon, 
         assert ledger.execute("SELECT 1 FROM arrivals UNION SELECT 1 FROM products").fetchall() == []
     daemon.start().feed(coast[:10].write(tmp_path))
     assert (daemon.outcomes(), daemon.products()) == ([0, 2, 0], [])
+
+
+def test_companions_count_towards_the_size_limit(daemon, coast, tmp_path):
+    daemon.start(product_gigabytes=0.005)
+    for shift in (0, 4):
+        daemon.feed(coast[:10].renumbered(shift).write(tmp_path))
+    first, second = daemon.products()
+    first.with_suffix(".png").write_bytes(bytes(5_000_000))
+    assert daemon.wait_for("product pruned")["limit"] == "product_gigabytes"
+    assert list(daemon.output.glob("SMAP*")) == [second]

@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.daemon import PATIENCE
 from tests.support.earthdata import Reply
+from tests.support.small_disk import SmallDisk
 
 UNITS = sorted((Path(__file__).parents[3] / "systemd").glob("*.service"))
 analyze = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")
@@ -56,13 +57,40 @@ def test_the_fetcher_is_ready_and_feeds_the_watchdog_even_while_nasa_is_down(nas
     assert follower.process.wait() == 0
 
 
+def test_a_start_with_an_unwritable_output_ends_with_its_cause_so_systemd_does_not_restart_it(
+    daemon, manager
+):
+    daemon.output.write_text("in the way")
+    daemon.start(env=environment(manager), ready=False)
+    until(manager, "READY=1")
+    until(manager, f"STATUS=cannot write: File exists: {daemon.output}")
+    for _ in range(3):
+        until(manager, "WATCHDOG=1")
+    assert (daemon.get("/readyz")[0], daemon.metric("ready")) == (503, 0)
+    daemon.output.unlink()
+    until(manager, "STATUS=ready")
+
+
+def test_a_start_on_a_full_disk_ends_too_and_the_watchdog_is_fed_until_it_works(daemon, manager, tmp_path):
+    with SmallDisk(tmp_path / "disk", 2) as disk:
+        daemon.state = disk.folder
+        disk.fill()
+        daemon.start(env=environment(manager), ready=False, command=disk.command)
+        until(manager, "READY=1")
+        until(manager, f"STATUS=cannot write: No space left on device: {daemon.state}")
+        until(manager, "WATCHDOG=1")
+        disk.ballast.unlink()
+        until(manager, "STATUS=starting")
+        assert "WATCHDOG=1" in until(manager, "STATUS=ready")
+
+
 def test_the_watchdog_starves_while_the_worker_hangs(daemon, manager, coast):
     code = """if True:
         import threading
         from foreshore_service.daemon.receive import copies
         from foreshore_service.runtime import systemd
         from foreshore_service.cli.main import main
-        copies.GranuleCopies.read = lambda *_: systemd.notify(HUNG=1) or threading.Event().wait()
+        copies.GranuleCopies.read = lambda *_: systemd.notify(HUNG=1) and threading.Event().wait()
         main()
     """
     coast[:8].write(daemon.inbox)

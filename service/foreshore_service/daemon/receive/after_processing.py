@@ -41,6 +41,20 @@ def dispose_of(arrival: Arrival, settings: Settings) -> None:
         )
 
 
+def dispose_of_processed(files: dict[Path, tuple[str, str]], settings: Settings) -> int:
+    """Dispose of the granules that an earlier run processed and that are still there, and count them.
+
+    `files` gives the signature and the outcome that the ledger has for each.
+    """
+    count = 0
+    for path, (recorded_signature, outcome) in files.items():
+        with contextlib.suppress(OSError):  # it has gone, or the rescan will report its folder
+            if outcome in ("processed", "duplicate") and signature(path.stat()) == recorded_signature:
+                count += 1
+                dispose_of(Arrival(path, recorded_signature, 0.0), settings)
+    return count
+
+
 def _copy_into(folder: Path, path: Path) -> None:
     """Copy a file into a folder and sync it. If a different file has its name, the copy gets a number."""
     folder.mkdir(parents=True, exist_ok=True)
