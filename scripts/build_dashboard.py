@@ -265,6 +265,60 @@ def fetcher_panels():
     ]
 
 
+def soil_panels():
+    """The soil service is an instance of its own too."""
+    return [
+        graph(
+            "Soil moisture files per three hours",
+            "One for each product of the daemon.",
+            "none",
+            {
+                "{{temperature}} temperature": (
+                    f"sum by (temperature) (increase(foreshore_soil_products_total[{WINDOW}]))"
+                ),
+                "gaps in the stream": f"sum(increase(foreshore_soil_stream_gaps_total[{WINDOW}]))",
+                "half-orbits waiting": "sum(foreshore_soil_waiting_half_orbits)",
+            },
+        ),
+        graph(
+            "Since the last soil moisture file",
+            "It follows the daemon's last product by seconds.",
+            "s",
+            {"{{instance}}": "time() - (foreshore_soil_last_publish_timestamp_seconds > 0)"},
+        ),
+        graph(
+            "Land cells per three hours",
+            "Snow, ice and frozen ground are not attempted.",
+            "none",
+            {"{{outcome}}": f"sum by (outcome) (increase(foreshore_soil_cells_total[{WINDOW}]))"},
+        ),
+    ]
+
+
+def host_panels():
+    """These show all three services."""
+    return [
+        graph(
+            "Restarts in an hour",
+            "Over three is a loop.",
+            "none",
+            {"{{job}}": 'changes(process_start_time_seconds{job=~"foreshore.*"}[1h])'},
+        ),
+        graph(
+            "Readiness",
+            "1 while it can work. Its /readyz says why it cannot.",
+            "none",
+            {"{{job}}": '{__name__=~"foreshore_(soil_|fetch_)?ready"}'},
+        ),
+        graph(
+            "Free disk by folder",
+            "It levels off once the limits of retention are reached.",
+            "decbytes",
+            {"{{job}} {{folder}}": '{__name__=~"foreshore_(soil_|fetch_)?disk_free_bytes"}'},
+        ),
+    ]
+
+
 def build():
     instances = dashboard.QueryVariable("instance").query("label_values(foreshore_build_info, instance)")
     instances.datasource(SOURCE).refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
@@ -275,7 +329,12 @@ def build():
     board.with_variable(dashboard.DatasourceVariable("datasource").type("prometheus")).with_variable(
         instances
     )
-    for title, panels in [*rows(), ("Fetching from NASA", fetcher_panels())]:
+    others = {
+        "Fetching from NASA": fetcher_panels(),
+        "Soil moisture": soil_panels(),
+        "The host": host_panels(),
+    }
+    for title, panels in [*rows(), *others.items()]:
         board.with_row(dashboard.Row(title))
         for each in panels:
             board.with_panel(each)

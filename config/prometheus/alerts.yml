@@ -1,29 +1,44 @@
 # Granules come in bursts and up to three hours old, so silence and queues are judged over hours.
+# A restart must hide nothing, which explains two shapes below:
+# - Gauges are judged over a few minutes, since a missed scrape would start an alert's `for` afresh.
+# - A counter can rise before its first scrape, where increase() cannot see it. So any count in a process
+#   that is younger than the window fires too.
 # Each runbook_url is relative to the checkout: prefix it with wherever you serve the docs.
 groups:
   - name: foreshore
     rules:
+      # The soil service is optional, so it is missed only if it has run in the last week.
       - alert: ForeshoreDown
-        expr: up{job=~"foreshore.*", job!="foreshore-fetch"} == 0 or absent(up{job="foreshore"})
+        expr: >
+          up{job=~"foreshore.*", job!~"foreshore-(fetch|soil)"} == 0 or absent(up{job="foreshore"})
+          or (up{job="foreshore-soil"} == 0 and max_over_time(up{job="foreshore-soil"}[7d]) == 1)
         for: 5m
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.job }} does not answer"
           runbook_url: docs/runbook.md#foreshoredown
 
-      - alert: ForeshoreNotReady
-        expr: foreshore_ready == 0 or foreshore_soil_ready == 0
-        for: 10m
+      - alert: ForeshoreRestarting
+        expr: changes(process_start_time_seconds{job=~"foreshore.*"}[1h]) > 3
         labels: {severity: page}
         annotations:
-          summary: "{{ $labels.job }} cannot write its output or its state"
+          summary: "{{ $labels.job }} has restarted {{ $value }} times in an hour"
+          runbook_url: docs/runbook.md#foreshorerestarting
+
+      # The average passes 0.3 within four minutes, and forgives the moment of hope after each restart.
+      - alert: ForeshoreNotReady
+        expr: avg_over_time(foreshore_ready[5m]) < 0.3 or avg_over_time(foreshore_soil_ready[5m]) < 0.3
+        for: 6m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.job }} cannot work; its /readyz says why"
           runbook_url: docs/runbook.md#foreshorenotready
 
-      # A daemon that has never published counts from its start.
+      # A daemon that has never published counts from its first start.
       - alert: ForeshoreNoData
         expr: >
-          time() - (foreshore_last_publish_timestamp_seconds > 0
-                    or process_start_time_seconds{job="foreshore"}) > 6 * 3600
+          time() - (max_over_time(foreshore_last_publish_timestamp_seconds[6h]) > 0
+                    or min_over_time(process_start_time_seconds{job="foreshore"}[6h])) > 6 * 3600
         for: 5m
         labels: {severity: page}
         annotations:
@@ -50,19 +65,54 @@ groups:
           summary: The queue of granules has not shrunk for half an hour
           runbook_url: docs/runbook.md#foreshorebackloggrowing
 
+      # One or two are too few for the alert above.
+      - alert: ForeshoreGranuleStuck
+        expr: min_over_time(foreshore_backlog_granules[30m]) > 0 <= 2
+        for: 150m
+        labels: {severity: ticket}
+        annotations:
+          summary: A granule has waited in the inbox for three hours
+          runbook_url: docs/runbook.md#foreshoregranulestuck
+
       - alert: ForeshoreGranulesRejected
-        expr: increase(foreshore_granules_total{outcome="rejected"}[3h]) > 0
+        expr: >
+          increase(foreshore_granules_total{outcome="rejected"}[3h]) > 0
+          or (foreshore_granules_total{outcome="rejected"} > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
         labels: {severity: ticket}
         annotations:
           summary: A granule was refused; `foreshore status` says why
           runbook_url: docs/runbook.md#foreshoregranulesrejected
 
-      - alert: ForeshoreDiskLow
-        expr: foreshore_disk_free_bytes < 5e9 or foreshore_soil_disk_free_bytes < 5e9
-        for: 15m
+      - alert: ForeshoreGranuleSetAside
+        expr: >
+          increase(foreshore_granules_set_aside_total[3h]) > 0
+          or (foreshore_granules_set_aside_total > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
         labels: {severity: page}
         annotations:
-          summary: "Under 5 GB, a day or two of data, is left for the {{ $labels.folder }} folder"
+          summary: A granule killed the daemon five times, and has no product
+          runbook_url: docs/runbook.md#foreshoregranulesetaside
+
+      - alert: ForeshoreAfterworkFailed
+        expr: >
+          increase(foreshore_afterwork_total{outcome="failed"}[3h]) > 0
+          or (foreshore_afterwork_total{outcome="failed"} > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
+        labels: {severity: ticket}
+        annotations:
+          summary: "A product's {{ $labels.kind }} file could not be made"
+          runbook_url: docs/runbook.md#foreshoreafterworkfailed
+
+      - alert: ForeshoreDiskLow
+        expr: >
+          max_over_time(foreshore_disk_free_bytes[5m]) < 5e9
+          or max_over_time(foreshore_soil_disk_free_bytes[5m]) < 5e9
+          or max_over_time(foreshore_fetch_disk_free_bytes[5m]) < 5e9
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: "Under 5 GB, a day or two of data, is left for the {{ $labels.folder }} folder of {{ $labels.job }}"
           runbook_url: docs/runbook.md#foreshoredisklow
 
       # A new daemon leans on the model until it has seen open water of both kinds.
@@ -97,14 +147,19 @@ groups:
           runbook_url: docs/runbook.md#foreshorebadpointing
 
       - alert: ForeshoreLooksDisagree
-        expr: increase(foreshore_suspect_products_total[3h]) > 0
+        expr: >
+          increase(foreshore_suspect_products_total[3h]) > 0
+          or (foreshore_suspect_products_total > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
         labels: {severity: page}
         annotations:
           summary: A half-orbit is suspect, for bad geolocation or looks that disagree
           runbook_url: docs/runbook.md#foreshorelooksdisagree
 
       - alert: ForeshoreAncillaryLate
-        expr: increase(foreshore_ancillary_fallbacks_total[6h]) > 3 or foreshore_soil_waiting_half_orbits > 0
+        expr: >
+          increase(foreshore_ancillary_fallbacks_total[6h]) > 3
+          or max_over_time(foreshore_soil_waiting_half_orbits[5m]) > 0
         for: 3h
         labels: {severity: ticket}
         annotations:
@@ -130,6 +185,40 @@ groups:
           summary: A subscriber waits for a product that the daemon cannot read
           runbook_url: docs/runbook.md#foreshorereplayfailing
 
+      # While the daemon is silent too, ForeshoreNoData says it all.
+      - alert: ForeshoreSoilNoData
+        expr: >
+          time() - (max_over_time(foreshore_soil_last_publish_timestamp_seconds[6h]) > 0
+                    or min_over_time(process_start_time_seconds{job="foreshore-soil"}[6h])) > 6 * 3600
+          and on (job, instance) up
+          unless on () time() - max(max_over_time(foreshore_last_publish_timestamp_seconds[6h])) > 6 * 3600
+        for: 15m
+        labels: {severity: page}
+        annotations:
+          summary: No soil moisture file for over six hours, although the daemon has products
+          runbook_url: docs/runbook.md#foreshoresoilnodata
+
+      # One half-orbit can be all sea or snow, but not half a day of them.
+      - alert: ForeshoreSoilEmpty
+        expr: >
+          increase(foreshore_soil_cells_total{outcome="retrieved"}[12h]) == 0
+          and on (job, instance) sum by (job, instance) (increase(foreshore_soil_products_total[12h])) > 6
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: Half a day of soil moisture files has no retrieved cell
+          runbook_url: docs/runbook.md#foreshoresoilempty
+
+      - alert: ForeshoreSoilGaps
+        expr: >
+          increase(foreshore_soil_stream_gaps_total[3h]) > 0
+          or (foreshore_soil_stream_gaps_total > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
+        labels: {severity: ticket}
+        annotations:
+          summary: The soil service has missed tiles, or its stream was reset
+          runbook_url: docs/runbook.md#foreshoresoilgaps
+
       # Only a fetcher that has run in the last week is missed.
       - alert: ForeshoreFetchDown
         expr: up{job="foreshore-fetch"} == 0 and max_over_time(up{job="foreshore-fetch"}[7d]) == 1
@@ -140,8 +229,8 @@ groups:
           runbook_url: docs/runbook.md#foreshorefetchdown
 
       - alert: ForeshoreFetchNotReady
-        expr: foreshore_fetch_ready == 0
-        for: 30m
+        expr: avg_over_time(foreshore_fetch_ready[5m]) < 0.3
+        for: 26m
         labels: {severity: page}
         annotations:
           summary: The fetcher cannot search, log in or write; its /readyz says which
@@ -156,11 +245,24 @@ groups:
           runbook_url: docs/runbook.md#foreshorefetchstuck
 
       - alert: ForeshoreFetchBadRecord
-        expr: increase(foreshore_fetch_failures_total{reason="record"}[3h]) > 0
+        expr: >
+          increase(foreshore_fetch_failures_total{reason="record"}[3h]) > 0
+          or (foreshore_fetch_failures_total{reason="record"} > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
         labels: {severity: ticket}
         annotations:
           summary: A granule in NASA's catalogue has no usable link or name
           runbook_url: docs/runbook.md#foreshorefetchbadrecord
+
+      - alert: ForeshoreFetchWithdrawn
+        expr: >
+          increase(foreshore_fetch_withdrawn_granules_total[3h]) > 0
+          or (foreshore_fetch_withdrawn_granules_total > 0
+              and on (job, instance) time() - process_start_time_seconds < 3 * 3600)
+        labels: {severity: ticket}
+        annotations:
+          summary: NASA removed a granule before it could be fetched
+          runbook_url: docs/runbook.md#foreshorefetchwithdrawn
 
       # It waits longer than its window, so that one catch-up after a stop does not fire it.
       - alert: ForeshoreFetchSlow
@@ -183,7 +285,7 @@ groups:
           runbook_url: docs/runbook.md#foreshorefetchtokenexpiring
 
       - alert: ForeshoreFetchGeosMissing
-        expr: foreshore_fetch_geos_missing_files > 0
+        expr: max_over_time(foreshore_fetch_geos_missing_files[5m]) > 0
         for: 3h
         labels: {severity: ticket}
         annotations:

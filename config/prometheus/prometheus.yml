@@ -5,17 +5,22 @@ global:
 rule_files:
   - alerts.yml
 
+# Without an Alertmanager, alerts only show on Prometheus's own page and reach no one.
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["127.0.0.1:9093"]
+
 scrape_configs:
   - job_name: foreshore
     static_configs:
       - targets: ["127.0.0.1:9570"]
 
-  # Leave this job out if you do not run `foreshore soil serve`.
+  # The next two are harmless if you do not run `foreshore soil serve` or `foreshore fetch --follow`.
   - job_name: foreshore-soil
     static_configs:
       - targets: ["127.0.0.1:9571"]
 
-  # This one is harmless if you do not run `foreshore fetch --follow`.
   - job_name: foreshore-fetch
     static_configs:
       - targets: ["127.0.0.1:9572"]

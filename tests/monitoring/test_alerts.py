@@ -1,0 +1,97 @@
+"""The shipped alert rules, all together, on the stories of the runbook's table."""
+
+import json
+import re
+from collections import defaultdict
+
+import pytest
+import yaml
+
+from tests.monitoring.host import ROOT, RULES, Host, needs_prometheus, promtool
+from tests.monitoring.stories import STORIES
+
+ALERTS = {rule["alert"]: rule for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
+RUNBOOK = (ROOT / "docs/runbook.md").read_text()
+TABLE = {
+    trouble: (alert, 60 * int(hours or 0) + int(minutes or 0))
+    for trouble, alert, hours, minutes in re.findall(
+        r"(?m)^\| (.+) \| \[(Foreshore\w+)\]\S+ \| (?:(\d+) h )?(?:(\d+) min )?\|$", RUNBOOK
+    )
+}
+
+
+def expect(selector, minute, names):
+    return {
+        "expr": f"group by (alertname) ({selector})",
+        "eval_time": f"{minute}m",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in names],
+    }
+
+
+def play(folder, step, tests):
+    """Scrape and judge every `step` minutes. `tests` holds a name, a host and what to expect of it."""
+    cases = [
+        {"name": name, "interval": f"{step}m", "input_series": host.scraped(step), "promql_expr_test": checks}
+        for name, host, checks in tests
+    ]
+    plan = {"rule_files": [str(RULES)], "evaluation_interval": f"{step}m", "tests": cases}
+    (folder / "plan.yml").write_text(json.dumps(plan))  # which is YAML, and far quicker to write
+    status, output = promtool("test", "rules", folder / "plan.yml")
+    assert status == 0, output
+
+
+@pytest.mark.slow
+@needs_prometheus
+def test_each_trouble_fires_its_alert_in_the_stated_time_and_no_unrelated_one(tmp_path):
+    by_step = defaultdict(list)
+    for trouble, (alert, within) in TABLE.items():
+        for story in STORIES[trouble]:
+            due = story.begins + within
+            step, lasting = (1, 10) if due < 100 else (10, 20)
+            host = Host(due + lasting)
+            story.play(host)
+            firing = f'ALERTS{{alertstate="firing", alertname="{alert}"}}'
+            others = f'ALERTS{{alertstate="firing", alertname!~"{"|".join([alert, *story.also])}"}}'
+            checks = [expect(firing, minute, [alert]) for minute in range(due, due + lasting, step)]
+            checks.append(expect(f"max_over_time({others}[{within}m])", due, []))
+            checks.append(expect(firing, max(story.begins - step, 0), []))
+            if within > 1:  # the table does not overstate the wait either
+                checks.append(expect(firing, story.begins + within // 2, []))
+            by_step[step].append((trouble, host, checks))
+    for step, tests in by_step.items():
+        play(tmp_path, step, tests)
+
+
+@pytest.mark.slow
+@needs_prometheus
+def test_a_healthy_day_is_quiet_with_or_without_the_optional_services(tmp_path):
+    def day(length, *absent):
+        host = Host(length)
+        host.fetcher.gauges["token_remaining_seconds"][200:] = 3600
+        host.fetcher.gauges["token_renewable"][:] = 1
+        for service in host.services:
+            for minute in (100, 110, 130):  # an upgrade, a change of settings, and a second thought
+                service.restart(minute)
+        host.daemon.gauges["ready"][111:115] = 0  # it compiles its kernels on a slow host
+        for name in absent:
+            getattr(host, name).up[:] = False
+        quiet = expect('max_over_time(ALERTS{alertstate="firing"}[2d])', length, [])
+        return f"without {absent}", host, [quiet]
+
+    play(tmp_path, 1, [day(175)])
+    play(
+        tmp_path, 5, [day(26 * 60, *absent) for absent in ((), ("soil",), ("fetcher",), ("soil", "fetcher"))]
+    )
+
+
+@needs_prometheus
+def test_prometheus_accepts_the_rules_and_the_settings():
+    assert promtool("check", "config", RULES.with_name("prometheus.yml"))[0] == 0
+
+
+def test_every_alert_has_a_row_a_story_and_a_section_of_the_runbook():
+    assert TABLE.keys() == STORIES.keys()
+    assert {alert for alert, _ in TABLE.values()} == ALERTS.keys()
+    assert set(re.findall(r"(?m)^## (Foreshore\w+)$", RUNBOOK)) == ALERTS.keys()
+    for name, rule in ALERTS.items():
+        assert rule["annotations"]["runbook_url"] == f"docs/runbook.md#{name.lower()}"
