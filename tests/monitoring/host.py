@@ -3,6 +3,7 @@
 As in life, a restart leaves a hole, zeroes the counters and moves the start time.
 """
 
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -21,6 +22,26 @@ LATENCY = "arrival_to_publish_seconds"
 def promtool(*arguments, **options):
     result = subprocess.run(["promtool", *arguments], capture_output=True, text=True, **options)
     return result.returncode, (result.stdout + result.stderr)[-4000:]
+
+
+def expect(selector, minute, names):
+    return {
+        "expr": f"group by (alertname) ({selector})",
+        "eval_time": f"{minute}m",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in names],
+    }
+
+
+def play(folder, step, tests):
+    """Scrape and judge every `step` minutes. `tests` holds a name, a host and what to expect of it."""
+    cases = [
+        {"name": name, "interval": f"{step}m", "input_series": host.scraped(step), "promql_expr_test": checks}
+        for name, host, checks in tests
+    ]
+    plan = {"rule_files": [str(RULES)], "evaluation_interval": f"{step}m", "tests": cases}
+    (folder / "plan.yml").write_text(json.dumps(plan))  # which is YAML, and far quicker to write
+    status, output = promtool("test", "rules", folder / "plan.yml")
+    assert status == 0, output
 
 
 class Service:

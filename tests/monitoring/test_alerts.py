@@ -1,13 +1,12 @@
 """The shipped alert rules, all together, on the stories of the runbook's table."""
 
-import json
 import re
 from collections import defaultdict
 
 import pytest
 import yaml
 
-from tests.monitoring.host import ROOT, RULES, Host, needs_prometheus, promtool
+from tests.monitoring.host import ROOT, RULES, Host, expect, needs_prometheus, play, promtool
 from tests.monitoring.stories import STORIES
 
 ALERTS = {rule["alert"]: rule for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
@@ -18,26 +17,6 @@ TABLE = {
         r"(?m)^\| (.+) \| \[(Foreshore\w+)\]\S+ \| (?:(\d+) h )?(?:(\d+) min )?\|$", RUNBOOK
     )
 }
-
-
-def expect(selector, minute, names):
-    return {
-        "expr": f"group by (alertname) ({selector})",
-        "eval_time": f"{minute}m",
-        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in names],
-    }
-
-
-def play(folder, step, tests):
-    """Scrape and judge every `step` minutes. `tests` holds a name, a host and what to expect of it."""
-    cases = [
-        {"name": name, "interval": f"{step}m", "input_series": host.scraped(step), "promql_expr_test": checks}
-        for name, host, checks in tests
-    ]
-    plan = {"rule_files": [str(RULES)], "evaluation_interval": f"{step}m", "tests": cases}
-    (folder / "plan.yml").write_text(json.dumps(plan))  # which is YAML, and far quicker to write
-    status, output = promtool("test", "rules", folder / "plan.yml")
-    assert status == 0, output
 
 
 @pytest.mark.slow
