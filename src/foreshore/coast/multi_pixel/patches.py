@@ -11,7 +11,6 @@ from foreshore.earth.ellipsoid import to_cartesian
 
 _PATCH = 0.5  # degrees of latitude across
 _BAD_FIT = 1.4  # a patch that is this many times rougher than its stretch may have a shore that has moved
-_FAR_OUT = 2.2  # so may one whose shore comes out displaced by this many times the usual
 _LOOSE = {
     "sea_shore": 1.5,
     "lake_shore": 1.5,
@@ -60,12 +59,6 @@ def _retry_with_loose_shores(mixture: Mixture, groups: Patches, solution: Soluti
     usual, counts = mixture.variances, np.diff(groups.start)
     shore = mixture.rows["sea_shore"] + mixture.rows["lake_shore"]
     is_doubtful = (scales > _BAD_FIT) & shore[groups.chosen].any(axis=1)
-    # Only the targets that measure a displacement have a shore of their own.
-    expected = groups.targets["sea_shore"] * usual.sea_shore + groups.targets["lake_shore"] * usual.lake_shore
-    far_out = (expected > 0) & (
-        solution.estimate**2 > _FAR_OUT**2 * (expected + usual.shift + usual.fine_shore)
-    )
-    is_doubtful[np.repeat(np.arange(len(counts)), counts)[far_out]] = True
     doubtful = np.flatnonzero(is_doubtful)
     if not len(doubtful):
         return
