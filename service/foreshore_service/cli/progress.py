@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from foreshore.errors import InputError
+from foreshore.errors import InputError, printable
 
 _EVERY = 60.0  # s between lines of progress, where there is no terminal for a bar
 
@@ -23,6 +23,10 @@ class Report:
         """Say that an input was refused, and make the exit status 1."""
         self.status = 1
         tqdm.write(f"foreshore: {error}", file=sys.stderr)
+
+    def warn(self, text: str) -> None:
+        """Say something against an input that was used all the same."""
+        tqdm.write(f"foreshore: warning: {printable(text)}", file=sys.stderr)
 
     def follow(self, paths: Iterable[Path | None], total: int) -> None:
         """Run through `total` half-orbits, printing each one's path, if it has one, and the progress."""

@@ -17,9 +17,11 @@ from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import OPTIONS, RetrievalFlag
 from foreshore.formats.storage import hdf5_read
 from foreshore.simulation.soil import SURFACE
+from foreshore.soil.doubts import Quality
 from foreshore.soil.files import write_retrieval
-from foreshore.soil.half_orbit import NoTemperatureError, Retriever
+from foreshore.soil.half_orbit import Retriever
 from foreshore.soil.retrieval import retrieve_soil_moisture
+from foreshore.soil.weather import NoTemperatureError
 from foreshore.stream.connection import NOT_HEARD_YET
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.heap import Heap
@@ -170,7 +172,9 @@ class SoilService:
                 cells, weather = self._retriever.retrieve(tiles, half_orbit.direction)
                 lineage = {"complete": np.uint8(complete), "tiles": fingerprint}
                 stamp = self._store.stamp(half_orbit)
-                path = write_retrieval(self._output, half_orbit, cells, weather, lineage, stamp)
+                path = write_retrieval(
+                    self._output, half_orbit, cells, weather, Quality(judged=False), lineage, stamp
+                )
                 self._count(cells["retrieval_qual_flag"], weather.day_old, time.monotonic() - began)
                 log("soil moisture published", file=path, complete=complete)
             self._store.mark_written(half_orbit, fingerprint)

@@ -100,6 +100,8 @@ class Weather:
     files: set[str] = field(default_factory=set)
     problems: set[str] = field(default_factory=set)
     day_old: bool = False  # some of it is the day before's
+    # For each layer, how far down the order of preference its file was: 0 for the day's own analysis.
+    choices: list[int] = field(default_factory=list)
 
     def at(self, quantity: str, lat: Floats, lon: Floats, time: Floats) -> Floats:
         """Interpolate a quantity to some places and, linearly, to their J2000 times. NaN if unknown."""
@@ -150,6 +152,9 @@ class GeosFolder:
                 weather.series[name] = {from_unix(unix): layer for unix, (layer, _, _) in found.items()}
                 weather.files |= {path.name for _, path, _ in found.values()}
                 weather.day_old |= any(age for _, _, age in found.values())
+                weather.choices += [
+                    self._choice(collection, t - age, path, age) for t, (_, path, age) in found.items()
+                ]
                 break
             else:
                 _, worst = max(reversed(failures), key=lambda failure: failure[0])
@@ -180,6 +185,11 @@ class GeosFolder:
                     failures.append(error)
             failures.append(_AbsentError(names[0], "it is not in the GEOS folder, nor is a forecast for it"))
         raise failures[0]
+
+    def _choice(self, collection: str, unix: int, path: Path, age: int) -> int:
+        """Give a file's place in the order of preference: by its age, then by the pattern that it fits."""
+        names = file_names(self._patterns, collection, unix)
+        return len(names) * bool(age) + next((i for i, name in enumerate(names) if path.match(name)), 0)
 
     def _find(self, names: list[str], unix: int) -> Iterable[Path]:
         """List the files that match any of some names for a time, the best first."""

@@ -32,12 +32,26 @@ class SurfaceFlag(enum.IntFlag):
 
 
 class AncillaryFlag(enum.IntFlag):
-    """Which inputs of a retrieval were lacking or had a stand-in. NASA's files have no such flag."""
+    """Which inputs of a retrieval were lacking, in doubt, or had a stand-in. NASA has no such flag."""
 
     DEFAULT_SOIL = 1
     DEFAULT_VEGETATION = 2
     DAY_OLD_TEMPERATURE = 4
     NO_TEMPERATURE = 8
+    DAY_OLD_SNOW = 16
+    UNKNOWN_SNOW = 32
+    SUSPECT_HALF_ORBIT = 64
+    MASK_OVERRULED = 128
+    WATER_FRACTION_CONTRADICTED = 256
+
+
+# With any of these, no quality flag recommends a cell.
+DOUBTS = (
+    AncillaryFlag.NO_TEMPERATURE
+    | AncillaryFlag.UNKNOWN_SNOW
+    | AncillaryFlag.SUSPECT_HALF_ORBIT
+    | AncillaryFlag.WATER_FRACTION_CONTRADICTED
+)
 
 
 class SharpeningFlag(enum.IntFlag):
@@ -74,6 +88,8 @@ _FIELDS = (
     Field("EASE_column_index", "<u2", "1", (0, 3855), "Column of the cell, from zero at the left"),
     Field("latitude", "<f4", "degrees_north", (-90, 90), "Latitude of the cell centre"),
     Field("longitude", "<f4", "degrees_east", (-180, 180), "Longitude of the cell centre"),
+    Field("latitude_centroid", "<f4", "degrees_north", (-90, 90), "Latitude of the measurement's centre"),
+    Field("longitude_centroid", "<f4", "degrees_east", (-180, 180), "Longitude of the measurement's centre"),
     *_of_algorithm("", "baseline"),
     *(field for name, (suffix, _) in OPTIONS.items() for field in _of_algorithm(suffix, name.upper())),
     Field(
@@ -81,10 +97,11 @@ _FIELDS = (
     ),
     Field("soil_moisture_uncorrected", *_MOISTURE, "The baseline, from TB without the coastal correction"),
     Field("surface_flag", *_BITS, "Surface conditions", SurfaceFlag),
-    Field("ancillary_flag", *_BITS, "Where a default stood in for an input", AncillaryFlag),
+    Field("ancillary_flag", *_BITS, "Inputs that were lacking, in doubt, or had a stand-in", AncillaryFlag),
     *per_polarization("vh", "tb_{}_corrected", "<f4", "K", (0, 350), "TB of the land"),
     *per_polarization("vh", "tb_{}_uncorrected", "<f4", "K", (0, 350), "Mean TB of the looks"),
-    *per_polarization("vh", "tb_qual_flag_{}", *_BITS, "L1B quality flags of the looks, ORed", QualityFlag),
+    *per_polarization("34", "tb_{}_corrected", "<f4", "K", (-50, 50), "Mean TB of the looks"),
+    *per_polarization("vh34", "tb_qual_flag_{}", *_BITS, "L1B quality flags of the looks, ORed", QualityFlag),
     *per_polarization(
         "vh", "surface_water_fraction_mb_{}", "<f4", "1", (0, 1), "Gain-weighted water fraction"
     ),
@@ -100,9 +117,13 @@ _FIELDS = (
         SurfaceStatus,
     ),
     Field("static_water_body_fraction", "<f4", "1", (0, 1), "Share of the cell that is water"),
+    Field("radar_water_body_fraction", "<f4", "1", (0, 1), "The static fraction, as in NASA's files"),
+    Field("freeze_thaw_fraction", "<f4", "1", (0, 1), "1 where GEOS has the top soil layer frozen, else 0"),
     Field("surface_temperature", "<f4", "K", (0, 400), "Effective soil temperature"),
     Field("landcover_class", "<u1", "1", (0, 16), "The cell's commonest IGBP class"),
     Field("clay_fraction", "<f4", "1", (0, 1), "Clay fraction"),
+    Field("sand_fraction", "<f4", "1", (0, 1), "Sand fraction, from the ancillary file"),
+    Field("organic_content", "<f4", "1", (0, 1000), "Organic content, from the ancillary file"),
     Field("bulk_density", "<f4", "g/cm**3", (0, 2.65), "Bulk density of the soil"),
     Field("vegetation_water_content", "<f4", "kg/m**2", (0, 50), "Vegetation water content"),
     Field("albedo", "<f4", "1", (0, 1), "Single-scattering albedo, SCA"),

@@ -37,6 +37,8 @@ _SEASONAL = {
     "opacity": ("vegetation_opacity_option2", "vegetation_opacity_scav", "vegetation_opacity"),
     "vegetation_water_content": ("vegetation_water_content",),
 }
+# These describe a cell, and are no parameters of the retrieval, so they have no default.
+_DESCRIBED = ("static_water_body_fraction", "sand_fraction", "organic_content")
 _FIELDS = SOIL_FIELDS | {"opacity": SOIL_FIELDS["vegetation_opacity_option2"]}
 
 
@@ -79,6 +81,10 @@ class Ancillary:
             fields[name] = np.where(np.isnan(values), fields[name], values)
             flag |= np.isnan(values) * np.uint16(bit)
         return fields | {"ancillary_flag": flag}
+
+    def described(self, row: Ints, column: Ints) -> dict[str, Floats]:
+        """Return NASA's static water fraction, sand and organic content for 9 km cells; NaN if unknown."""
+        return {name: self._read(name, row, column) for name in _DESCRIBED}
 
     def _read(self, name: str, row: Ints, column: Ints) -> Floats:
         """Read one field at these cells, with NaN wherever the file has no value or there is no file."""

@@ -13,13 +13,14 @@ from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_iso, to_stamp
 from foreshore.errors import InputError
 from foreshore.formats.counters import next_name
-from foreshore.formats.geos import Weather
 from foreshore.formats.maps import MapFile
 from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import FORMAT_VERSION, L2_GROUP, SOIL_FIELDS
 from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.formats.storage.walk import expand
 from foreshore.pipeline.product.metadata import identification, location, software, strings
+from foreshore.soil.doubts import Quality
+from foreshore.soil.weather import SoilWeather
 
 _NAME = re.compile(r"SMAP_L\w+?_(\d{5})_([AD])_\d{8}T\d{6}_[A-Z]\d{5}_(\d{3,})\.h5", re.ASCII)
 
@@ -36,17 +37,19 @@ def write_retrieval(
     folder: Path,
     half_orbit: HalfOrbit,
     cells: Mapping[str, Array],
-    weather: Weather,
+    weather: SoilWeather,
+    verdict: Quality,
     lineage: Mapping[str, Any],
     stamp: str | None,
 ) -> Path:
-    """Write a half-orbit's retrieval, recording the weather files that it used, and return the path."""
+    """Write a half-orbit's retrieval, with the weather files that it used and its doubts. Return the path."""
     return write_l2(
         folder,
         half_orbit,
         cells,
         {"algorithm": "dca", "ancillaryFileNames": strings(sorted(weather.files)), **lineage},
         stamp=stamp,
+        quality=verdict.with_problems(weather.problems, cells["ancillary_flag"]),
     )
 
 
@@ -57,6 +60,7 @@ def write_l2(
     lineage: Mapping[str, Any],
     kind: str = SOIL,
     stamp: str | None = None,
+    quality: Quality | None = None,
 ) -> Path:
     """Write cells as an L2 file in `folder`, under the half-orbit's next counter, and return the path.
 
@@ -73,6 +77,7 @@ def write_l2(
             "Extent": {"rangeBeginningDateTime": to_iso(first), "rangeEndingDateTime": to_iso(last)},
             "ProcessStep": software(FORMAT_VERSION),
             "Lineage": lineage,
+            "DataQuality": (quality or Quality(judged=False)).attributes(),
         }
         write_datasets(
             path, ((L2_GROUP, SOIL_FIELDS[name], values) for name, values in cells.items()), metadata

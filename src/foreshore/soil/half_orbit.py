@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats
-from foreshore.datamodel.fields import FILL, FLAG_FILL, LOOKS, POLARIZATIONS
+from foreshore.datamodel.fields import FILL, FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
 from foreshore.datamodel.tile import Tile
 from foreshore.earth.mask import Mask
-from foreshore.earth.mask_file import LAND
 from foreshore.earth.time import to_iso_bytes
-from foreshore.errors import ForeshoreError
-from foreshore.formats.geos import GeosFolder, Weather
-from foreshore.formats.soil_layout import OPTIONS, SOIL_FIELDS, AncillaryFlag, RetrievalFlag, SurfaceFlag
+from foreshore.formats.geos import GeosFolder
+from foreshore.formats.soil_layout import OPTIONS, SOIL_FIELDS, RetrievalFlag, SurfaceFlag
 from foreshore.soil.ancillary import Ancillary
+from foreshore.soil.doubts import Quality, in_doubt
 from foreshore.soil.retrieval import SoilMoisture, retrieve_soil_moisture
+from foreshore.soil.static_water import water_fractions
+from foreshore.soil.weather import SoilWeather, soil_weather
 
-_LAYERS = ("soil_temperature_1", "soil_temperature_2")
-_TOP_LAYER = {"D": 0.246, "A": 1.0}  # its weight in the effective temperature, at 6 am and at 6 pm
+_SOUND = Quality()
 _CORRELATION = 0.6  # between the errors of land TB in V and H, which share all but their noise
 # The levels beyond which NASA flags a condition, and does not attempt a retrieval.
 _LEVELS = {
@@ -33,10 +33,6 @@ _LEVELS = {
 }
 
 Columns = dict[str, Array]  # under their L2 names, with NaN for fill
-
-
-class NoTemperatureError(ForeshoreError):
-    """GEOS-FP has no soil temperature for a half-orbit, so nothing can be retrieved."""
 
 
 def land_cells(tile: Tile) -> Columns:
@@ -55,9 +51,19 @@ def land_cells(tile: Tile) -> Columns:
     places = {"EASE_row_index": "row", "EASE_column_index": "column", "latitude": "lat", "longitude": "lon"}
     cells = {name: tile.fields[f"cell_{source}"][land] for name, source in places.items()}
     cells |= {name: mean(name) for name in ("tb_time_seconds", "boresight_incidence")}
-    for p in POLARIZATIONS:
+    if "cell_mask_flag" in tile.fields:
+        cells["mask_flag"] = tile.fields["cell_mask_flag"][land]
+    if "cell_lat_centroid_fore" in tile.fields:
+        east = np.nanmean(
+            [(numbers(f"lon_centroid_{look}") - numbers("lon") + 180) % 360 for look in LOOKS], 0
+        )
+        cells["latitude_centroid"] = mean("lat_centroid")
+        cells["longitude_centroid"] = (numbers("lon") + east) % 360 - 180
+    cells |= {f"tb_{p}_corrected": mean(f"tb_{p}") for p in "34"}
+    for p in STOKES:
         flags = np.array([tile.fields[f"cell_tb_qual_flag_{p}_{look}"][land] for look in LOOKS])
         cells[f"tb_qual_flag_{p}"] = np.bitwise_or.reduce(flags * (flags != FLAG_FILL))
+    for p in POLARIZATIONS:
         cells[f"tb_{p}_corrected"] = numbers(f"tb_{p}_land")
         cells[f"tb_{p}_error"] = numbers(f"tb_{p}_land_error")
         cells[f"tb_{p}_uncorrected"] = mean(f"tb_{p}")
@@ -73,36 +79,29 @@ class Retriever:
     ancillary: Ancillary
     mask: Mask
 
-    def retrieve(self, tiles: Sequence[Columns], direction: str) -> tuple[Columns, Weather]:
+    def retrieve(
+        self, tiles: Sequence[Columns], direction: str, verdict: Quality = _SOUND
+    ) -> tuple[Columns, SoilWeather]:
         """Retrieve soil moisture for the `land_cells` of a half-orbit's tiles. `direction` is "A" or "D".
 
-        Returns every field of the L2 file, and the weather that was used. Raises NoTemperatureError.
+        `verdict` is what is known against their product. Returns every field of the L2 file, and the weather
+        that was used. Raises NoTemperatureError.
         """
-        cells = {name: np.concatenate([tile[name] for tile in tiles]) for name in tiles[0]}
+        cells = _joined(tiles)
         row, column, time = cells["EASE_row_index"], cells["EASE_column_index"], cells["tb_time_seconds"]
-        span = (time.min(), time.max()) if len(time) else (0.0, 0.0)
-        weather = self.geos.weather(
-            (*_LAYERS, "snow") if len(time) else (), span[0], span[1], day_before=True
-        )
-        if len(time) and not set(_LAYERS) <= set(weather.series):
-            raise NoTemperatureError(
-                f"there is no soil temperature, for its day or the one before: {min(weather.problems)}"
-            )
-        top, below, snow = (
-            weather.at(name, cells["latitude"], cells["longitude"], time) for name in (*_LAYERS, "snow")
-        )
-        temperature = 1.007 * (_TOP_LAYER[direction] * top + (1 - _TOP_LAYER[direction]) * below)
-
-        cells |= self.ancillary.at(row, column, span[0])
-        cells["ancillary_flag"] |= np.uint16(weather.day_old * AncillaryFlag.DAY_OLD_TEMPERATURE)
-        cells["ancillary_flag"] |= np.isnan(temperature) * np.uint16(AncillaryFlag.NO_TEMPERATURE)
+        cells |= self.ancillary.at(row, column, time.min() if len(time) else 0.0)
+        weather = soil_weather(self.geos, cells, direction)
+        cells["ancillary_flag"] |= weather.flag | verdict.flag(cells["mask_flag"])
+        frozen = weather.top_layer < 273.15
         cells |= {
-            "surface_temperature": temperature,
+            "surface_temperature": weather.temperature,
+            "freeze_thaw_fraction": np.where(np.isnan(weather.top_layer), np.nan, frozen),
             "tb_time_utc": to_iso_bytes(time),
             "grid_surface_status": 0 * row,
         }
-        cells["static_water_body_fraction"] = _water_in_cells(self.mask, cells)
-        cells["surface_flag"], stopped = _surface_flag(cells, snow, frozen=top < 273.15)
+        cells |= self.ancillary.described(row, column)
+        cells |= water_fractions(self.mask, cells)
+        cells["surface_flag"], stopped = _surface_flag(cells, weather.snow, frozen)
         cells |= _retrievals(cells, stopped)
         return {name: cells[name] for name in SOIL_FIELDS if name in cells}, weather
 
@@ -117,16 +116,21 @@ def retrieve_with(cells: Mapping[str, Array], algorithm: str, opacity: Floats, *
     return retrieve_soil_moisture(algorithm, opacity=opacity, incidence=incidence, **parameters, **tb)
 
 
-def _water_in_cells(mask: Mask, cells: Columns) -> Floats:
-    """Return the mask's share of water in each land cell, or the beam's where the granule has no such lake.
+def _joined(tiles: Sequence[Columns]) -> Columns:
+    """Join the tiles' cells, with stand-ins for the columns that a tile does not have.
 
-    That is so where the product made land of a centre that the mask has as water, and beside such cells,
-    where the mask's water would fill more of the beam than the granule allows.
+    Only a product with all fields has centroids, and tiles stored by an earlier version lack others too.
     """
-    row, column = cells["EASE_row_index"], cells["EASE_column_index"]
-    mapped, in_beam = mask.water_in_cells(row, column), cells["surface_water_fraction_mb_h"]
-    gone = (mask.at_centres(row, column) != LAND) | ((mapped > 0.5) & (in_beam < 0.01))
-    return np.where(gone, np.fmin(mapped, in_beam), mapped)
+
+    def stand_ins(tile: Columns) -> Columns:
+        unknown = np.full(len(tile["latitude"]), np.nan)
+        columns = {f"{name}_centroid": tile[name] for name in ("latitude", "longitude")}
+        columns |= {f"tb_{p}_corrected": unknown for p in "34"}
+        columns |= {f"tb_qual_flag_{p}": np.full(len(unknown), FLAG_FILL, np.uint16) for p in "34"}
+        return columns | {"mask_flag": np.zeros(len(unknown), np.uint8)}
+
+    whole = [stand_ins(tile) | tile for tile in tiles]
+    return {name: np.concatenate([tile[name] for tile in whole]) for name in whole[0]}
 
 
 def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, Bools]:
@@ -136,7 +140,7 @@ def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, B
     flag, stopped = np.zeros(len(snow), np.uint16), np.zeros(len(snow), bool)
     for (bit, (flags, stops)), amount in zip(_LEVELS.items(), amounts, strict=True):
         flag |= (amount > flags) * np.uint16(bit)
-        stopped |= amount > stops
+        stopped |= (cells["water_in_cell"] if bit == SurfaceFlag.WATER else amount) > stops
     return flag, stopped
 
 
@@ -144,7 +148,7 @@ def _retrievals(cells: Columns, stopped: Bools) -> Columns:
     """Run all three algorithms on the corrected TB, and the DCA on the uncorrected TB for comparison."""
     opacity = np.where(stopped, np.nan, cells["opacity"])
     fields = Columns()
-    doubtful = (cells["surface_flag"] > 0) * np.uint16(RetrievalFlag.NOT_RECOMMENDED)
+    doubtful = ((cells["surface_flag"] > 0) | in_doubt(cells)) * np.uint16(RetrievalFlag.NOT_RECOMMENDED)
     tb = {
         f"tb_{p}{part}": cells[f"tb_{p}{part or '_corrected'}"]
         for p in POLARIZATIONS

@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from foreshore.errors import ForeshoreError
     from foreshore.soil.daily import write_daily
+    from foreshore.soil.doubts import Quality
 
     report = Report()
     made = False
@@ -23,7 +24,9 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         if arguments.day is None or day == arguments.day.replace("-", ""):
             made = True
-            print(write_daily(arguments.output, day, dict(sources)))
+            print(path := write_daily(arguments.output, day, dict(sources)))
+            if cause := Quality.of_file(path).suspect_cause:
+                report.warn(f"{path}: its cells from suspect half-orbits are not recommended: {cause}")
     if not made and not report.status:
         raise ForeshoreError(f"--day {arguments.day}: none of the half-orbits starts on that day")
     return report.status

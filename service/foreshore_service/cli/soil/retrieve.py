@@ -19,8 +19,10 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.formats.counters import remove_leftovers
     from foreshore.formats.names import PRODUCT, SOIL, stamp_of
     from foreshore.formats.product.reader import open_product
+    from foreshore.soil.doubts import Quality
     from foreshore.soil.files import newest_files, write_retrieval
-    from foreshore.soil.half_orbit import NoTemperatureError, land_cells
+    from foreshore.soil.half_orbit import land_cells
+    from foreshore.soil.weather import NoTemperatureError
 
     settings = settings_from(arguments)
     report = Report()
@@ -33,9 +35,13 @@ def run(arguments: argparse.Namespace) -> int:
             product = open_product(path)
             if not (tiles := [land_cells(tile) for tile in product.tiles("global")]):
                 raise InputError(path, "it has no cells on the global grid")
-            cells, weather = retriever.retrieve(tiles, half_orbit.direction)
+            verdict = Quality.of_product(product.metadata)
+            cells, weather = retriever.retrieve(tiles, half_orbit.direction, verdict)
             lineage = {"complete": int(product.complete)}
-            return write_retrieval(output, half_orbit, cells, weather, lineage, stamp_of(path.name))
+            made = write_retrieval(output, half_orbit, cells, weather, verdict, lineage, stamp_of(path.name))
+            for warning in Quality.of_file(made).warnings():
+                report.warn(f"{path}: {warning}")
+            return made
         except (InputError, NoTemperatureError) as error:
             report.refuse(error if isinstance(error, InputError) else InputError(path, str(error)))
             return None

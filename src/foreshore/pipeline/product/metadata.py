@@ -18,6 +18,14 @@ from foreshore.pipeline.swath.stretches import Swath
 from foreshore.pipeline.tile.statistics import Statistics
 from foreshore.version import __version__
 
+# NASA's collection for each kind of soil file. Its tools choose their grid and layout by this name.
+_COLLECTIONS = {
+    "SMAP_L2_SM_P_E": "SPL2SMP_E",
+    "SMAP_L3_SM_P_E": "SPL3SMP_E",
+    "SMAP_L2_SM_AP": "SPL2SMAP",
+    "SMAP_L3_SM_AP": "SPL3SMAP",
+}
+
 
 def product_metadata(
     name: str, swath: Swath, statistics: Statistics, options: Options
@@ -68,7 +76,7 @@ def identification(name: str, kind: str) -> dict[str, Any]:
         "CompositeReleaseID": ALGORITHM_ID,
         "originatorOrganizationName": "foreshore",
         "abstract": "Made by foreshore from SMAP L1B_TB granules. This is not NASA's own product.",
-    }
+    } | ({"shortName": _COLLECTIONS[kind]} if kind in _COLLECTIONS else {})
 
 
 def location(half_orbit: HalfOrbit) -> dict[str, Any]:
