@@ -24,9 +24,9 @@ _NASA_BYTES = 40e6
 class Original:
     """One simulated half-orbit, from which any number of granules can be written."""
 
-    def __init__(self, half_orbit=COASTAL):
+    def __init__(self, half_orbit=COASTAL, rows=slice(None)):
         self.half_orbit = half_orbit
-        self.revolutions = orbit.granule_revolutions(half_orbit)
+        self.revolutions = orbit.granule_revolutions(half_orbit)[rows]
         self.table = Simulator(shores=REALISTIC).footprints(self.revolutions)
 
     def lengthened(self, times):

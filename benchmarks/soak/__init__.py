@@ -1,0 +1,1 @@
+"""The daemon and the soil service over many half-orbits, with faults."""
