@@ -1,11 +1,16 @@
 """The daemon at the limits of inotify and of pipes, and with inputs that it cannot even look at."""
 
+import contextlib
+import ctypes
+import errno
 import json
 import os
 from pathlib import Path
 
 import pytest
+from watchdog.observers import inotify_c
 
+from foreshore_service.daemon.receive import inbox
 from tests.support.daemon import wait_until
 
 # The real limits are shared by all of a user's programs, so the C call is made to fail as it does at them.
@@ -45,6 +50,21 @@ def test_at_a_limit_of_inotify_it_rescans_and_leaks_nothing(daemon, coast, tmp_p
     assert daemon.feed(coast[:6].write(tmp_path))["event"] == "granule processed"
     (problem,) = daemon.log("inbox problem")
     assert "only rescanned: inotify" in problem["cause"]
+
+
+def test_quick_tries_at_the_watch_limit_leave_no_descriptor(tmp_path, monkeypatch):
+    def refuse(*_):
+        ctypes.set_errno(errno.ENOSPC)
+        return -1
+
+    monkeypatch.setattr(inotify_c, "inotify_add_watch", refuse)
+    monkeypatch.setattr(inbox, "_FIRST_REST", 0.0)
+    with contextlib.closing(inbox.Inbox(tmp_path, {}, 1)) as watched:
+        watched.rescan()
+        before = len(list(Path("/proc/self/fd").iterdir()))
+        for _ in range(100):
+            watched.rescan()
+        assert len(list(Path("/proc/self/fd").iterdir())) <= before
 
 
 def test_a_granule_that_cannot_be_looked_at_is_reported_once(daemon, coast, tmp_path):

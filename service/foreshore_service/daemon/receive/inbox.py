@@ -203,15 +203,20 @@ class Inbox(events.FileSystemEventHandler):
             return self._unwatched
         try:
             inode = self._folder.stat().st_ino
-            alive = self._observer and all(emitter.is_alive() for emitter in self._observer.emitters)
-            if not alive or inode != self._inode:
+            emitters = self._observer.emitters if self._observer else set()
+            if emitters and (inode != self._inode or not all(emitter.is_alive() for emitter in emitters)):
                 self.close()
-                self._observer = Observer()  # from here `close` frees its threads, even if it fails to start
-                self._observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
+            # An observer that could not watch is used for the next try too. If it were stopped so soon after
+            # its start, watchdog would leak its descriptors.
+            if self._observer is None:
+                self._observer = Observer()
                 self._observer.start()
+            if not self._observer.emitters:
+                self._observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
                 self._inode = inode
         except OSError as error:
-            self.close()
+            if self._observer and self._observer.emitters:  # the folder that it watched has gone
+                self.close()
             self._unwatched = {f"{self._folder} is not watched, only rescanned: {describe(error)}"}
             # A try at one of inotify's limits takes all the watches that other programs could have had.
             if error.errno in (errno.ENOSPC, errno.EMFILE):
