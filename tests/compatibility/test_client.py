@@ -60,7 +60,7 @@ def test_the_old_client_shares_a_cursor_with_todays_and_notices_a_restore(releas
 
     daemon.stop()
     shutil.rmtree(daemon.state)
-    shutil.copytree(tmp_path / "backup", daemon.state)
+    (tmp_path / "backup").rename(daemon.state)
     daemon.start()
     feed(6, 8, 10)
     orbits, said = old_client()

@@ -70,6 +70,7 @@ class Database:
 
     def __init__(self, state: Path, exclusive: bool = False) -> None:
         self.path = state / NAME
+        self.last_touched = _last_touched(self.path)  # before this run touches it
         self._lock = threading.RLock()
         with contextlib.ExitStack() as undo:
             undo.enter_context(lock_state(state))
@@ -131,6 +132,14 @@ class Database:
             self._connection.executescript(
                 f"BEGIN; {_SCHEMA} {first_row} PRAGMA user_version = {VERSION}; COMMIT;"
             )
+
+
+def _last_touched(path: Path) -> float:
+    """Give the Unix time at which a ledger or its folder was last written, copied or moved into place."""
+    try:
+        return max(path.stat().st_ctime, path.parent.lstat().st_ctime, path.parent.stat().st_ctime)
+    except OSError:  # there is no ledger yet, or opening it will say what is wrong
+        return 0.0
 
 
 def is_passing(error: BaseException) -> bool:

@@ -1,8 +1,8 @@
 """Noticing, at the daemon's start, that its ledger was put back from a backup.
 
 The sign is a product in the output folder that the ledger does not know, and that was written after the last
-thing that the ledger remembers, but before the ledger's file last changed. The stream then gets a new id, so
-that every subscriber, of any release and language, starts afresh and is told.
+thing that the ledger remembers, but before the state folder was last touched. The stream then gets a new id,
+so that every subscriber, of any release and language, starts afresh and is told.
 """
 
 import logging
@@ -52,12 +52,11 @@ def note_current(database: Database) -> None:
 
 
 def _unknown_products(database: Database, output: Path, since: float) -> list[Path]:
-    """List the products that the ledger lacks, written between a Unix time and its file's last change."""
+    """List the products that the ledger lacks, written after a Unix time and before it was last touched."""
     known = {name for (name,) in database.query("SELECT name FROM products")}
     try:
-        until = database.path.stat().st_ctime
         others = [path for path in output.glob(f"{PRODUCT}_*_F*.h5") if path.name not in known]
-        return [path for path in others if since < path.lstat().st_mtime <= until]
+        return [path for path in others if since < path.lstat().st_mtime <= database.last_touched]
     except OSError as error:  # subscribers can still tell by the products' marks
         log("cannot compare the ledger with the output", logging.WARNING, file=output, cause=describe(error))
         return []
