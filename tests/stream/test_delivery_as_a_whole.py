@@ -2,23 +2,21 @@
 
 Every newest tile that still exists arrives, and every loss is announced.
 
-DELIVERY_HISTORIES sets how many histories are tried, and DELIVERY_SEED which ones.
+DELIVERY_HISTORIES sets how many histories are tried, and DELIVERY_SEED the seed of the first. The steps are
+drawn with weights, since the histories that matter need several rare ones in a row.
 """
 
 import json
 import os
+import random
 import re
 import shutil
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import pytest
-from hypothesis import seed, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
 import foreshore
 from foreshore.datamodel.half_orbit import HalfOrbit
@@ -27,9 +25,10 @@ from foreshore_service.ledger.eras import EraLedger
 from tests.support.daemon import PATIENCE
 from tests.support.small_daemon import SmallDaemon
 
-TILES = 3
-ORBITS = st.integers(1, 3)
-AT_ONCE = 1e-12  # as a limit in days
+FIRST_SEED = int(os.environ.get("DELIVERY_SEED", 0))
+SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("DELIVERY_HISTORIES", 5)))
+STEPS, ORBITS, TILES = 30, 4, 2
+AT_ONCE = 1e-12  # as a limit in days or gigabytes
 
 
 @dataclass
@@ -43,148 +42,132 @@ class Published:
     forgotten: bool = False  # by a ledger that was restored
 
 
-def volume_is_mounted(machine):
-    return not machine.away.exists()
+class History:
+    """A daemon, a subscriber, and the test's own record of what the one made and the other got."""
 
-
-class Delivery(RuleBasedStateMachine):
-    def __init__(self):
-        super().__init__()
-        self.folder = Path(tempfile.mkdtemp())
+    def __init__(self, folder, sockets, chance):
+        self.folder = folder
+        self.chance = chance
         self.state, self.output, self.away, self.backup, self.cursor = (
-            self.folder / name for name in ("state", "output", "away", "backup", "cursor.json")
+            folder / name for name in ("state", "output", "away", "backup", "cursor.json")
         )
-        self.addresses = [f"ipc://{self.folder}/{name}" for name in ("publish", "replay")]
+        self.addresses = [f"ipc://{sockets}/{name}" for name in ("publish", "replay")]
         self.newest = {}  # by orbit
-        self.backed_up = {}
         self.held = {}  # what the subscriber's user has dealt with, by orbit and tile
         self.warnings = []
-        self.last_value = 0
+        self.last_value = 0  # each content is a higher number than all before it
+        self.subscriber = None  # while it is away
         self.start()
-        self.subscribe()
-        self.catch_up()  # a newcomer is promised nothing that was deleted before it came
 
-    def start(self):
-        self.daemon = SmallDaemon(self.state, self.output, *self.addresses)
+    def run(self):
+        weights = {
+            self.granules_arrive: 8,
+            self.retention_prunes: 4,
+            self.operator_deletes_a_product: 1,
+            self.daemon_restarts: 1,
+            self.subscriber_takes_some_tiles: 2,
+            self.volume_is_away: 1,
+            self.backup_is_taken: 1,
+            self.backup_is_restored: 2,
+            self.subscriber_catches_up: 4,
+        }
+        steps = self.chance.choices(list(weights), list(weights.values()), k=STEPS)
+        # A newcomer is promised nothing that was deleted before it came, so the subscriber comes first.
+        for step in (self.subscriber_catches_up, self.backup_is_taken, *steps, self.subscriber_catches_up):
+            print(step.__name__)  # shown if the rule is broken
+            step()
 
-    def subscribe(self):
-        self.subscriber = foreshore.Subscriber(*self.addresses, cursor=self.cursor)
-
-    def receive(self, seconds, deal_with_it=True):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", foreshore.StreamWarning)
-            tile = self.subscriber.receive(seconds)
-        self.warnings += [str(each.message) for each in caught]
-        if tile and deal_with_it:
-            self.held[tile.orbit, tile.index] = tile.fields["cell_row"][0]
-        return tile
-
-    @precondition(volume_is_mounted)
-    @rule(
-        arrivals=st.lists(st.tuples(ORBITS, st.integers(0, TILES - 1)), min_size=1, max_size=3),
-        crash=st.sampled_from([False, False, False, True]),
-    )
-    def granules_arrive(self, arrivals, crash):
-        """Each makes a first product, or a revision that changes one tile."""
-        for orbit, index in arrivals:
+    def granules_arrive(self):
+        """Each makes a first product, or a revision that changes one tile. The daemon may crash over it."""
+        for _ in range(self.chance.randint(1, 3)):
+            orbit = self.chance.randint(1, ORBITS)
             self.last_value += 1
             values = list(self.newest[orbit].values) if orbit in self.newest else [self.last_value] * TILES
-            values[index] = self.last_value
+            values[self.chance.randrange(TILES)] = self.last_value
+            crash = self.maybe(0.05)
             product = self.daemon.publish(HalfOrbit(orbit, "A"), tuple(values), crash)
             self.newest[orbit] = Published(product.name, product.sequence, tuple(values), len(self.warnings))
             if crash:
-                self.daemon_restarts(cleanly=False)
+                self.daemon.stop(cleanly=False)
+                self.start()
 
-    @precondition(volume_is_mounted)
-    @rule(limit=st.sampled_from(["superseded_days", "superseded_days", "product_gigabytes", "product_days"]))
-    def retention_prunes(self, limit):
+    def retention_prunes(self):
+        limit = self.chance.choice(["superseded_days"] * 4 + ["product_gigabytes", "product_days"])
         self.daemon.prune(**{limit: AT_ONCE, "ledger_days": AT_ONCE})
 
-    @precondition(lambda self: volume_is_mounted(self) and self.newest)
-    @rule(data=st.data())
-    def operator_deletes_a_product(self, data):
-        (self.output / self.newest[data.draw(st.sampled_from(sorted(self.newest)))].name).unlink(
-            missing_ok=True
-        )
+    def operator_deletes_a_product(self):
+        if product := self.newest.get(self.chance.randint(1, ORBITS)):
+            (self.output / product.name).unlink(missing_ok=True)
 
-    @rule(cleanly=st.booleans())
-    def daemon_restarts(self, cleanly):
-        self.daemon.stop(cleanly)
+    def daemon_restarts(self):
+        self.daemon.stop(cleanly=self.maybe(0.5))
         self.start()
 
-    @rule(tiles=st.integers(1, 5), then=st.sampled_from(["stays", "restarts", "crashes"]))
-    def subscriber_takes_some_tiles(self, tiles, then):
-        for _ in range(tiles):
-            if not self.receive(0.15):
+    def subscriber_takes_some_tiles(self):
+        """Then it stays, leaves, or crashes with a tile in hand."""
+        for _ in range(self.chance.randint(1, 5)):
+            if not self.receive(0.1):
                 break
-        if then == "crashes":
+        ending = self.chance.choice(["stays", "leaves", "crashes"])
+        if ending == "crashes":
             self.receive(0.02, deal_with_it=False)
             self.subscriber.__exit__(RuntimeError)
-        elif then == "restarts":
-            self.subscriber.close()
-        if then != "stays":
-            self.subscribe()
+        if ending != "stays":
+            self.leave()
 
-    @rule(read=st.booleans())
-    def subscriber_misses_the_broadcasts(self, read):
-        """It starts again, and may list what it missed and fetch one tile."""
-        self.subscriber.close()
-        self.subscribe()
-        if read:
-            self.receive(0.05)
+    def volume_is_away(self):
+        """It may leave an empty mount point, and the daemon may restart meanwhile."""
+        self.leave()  # so that there is something to replay
+        self.granules_arrive()
+        self.output.rename(self.away)
+        if self.maybe(0.7):
+            self.output.mkdir()
+        if self.maybe(0.3):
+            self.daemon_restarts()
+        self.subscriber_takes_some_tiles()
+        self.away.replace(self.output)
+        self.subscriber_catches_up()
 
-    @rule(mount_point=st.booleans())
-    def volume_goes_or_returns(self, mount_point):
-        if volume_is_mounted(self):
-            self.output.rename(self.away)
-            if mount_point:
-                self.output.mkdir()
-            self.subscriber_misses_the_broadcasts(read=True)
-        else:
-            self.away.replace(self.output)
-
-    @precondition(volume_is_mounted)
-    @rule()
     def backup_is_taken(self):
         self.daemon.stop()
         shutil.rmtree(self.backup, ignore_errors=True)
         for folder in (self.state, self.output):
             shutil.copytree(folder, self.backup / folder.name)
-        self.backed_up = {orbit: Published(**vars(each)) for orbit, each in self.newest.items()}
+        self.backed_up = dict(self.newest)
         self.start()
 
-    @precondition(lambda self: volume_is_mounted(self) and self.backup.exists())
-    @rule(whole_host=st.booleans())
-    def backup_is_restored(self, whole_host):
+    def backup_is_restored(self):
         """With the whole host, no trace is left of later products, and only a cursor can tell."""
+        whole_host = self.maybe(0.5)
         self.daemon.stop()
         for folder in (self.state, self.output) if whole_host else (self.state,):
             folder.rename(tempfile.mkdtemp(dir=self.folder))
             shutil.copytree(self.backup / folder.name, folder)
-        later = {
-            orbit: Published(**vars(each) | {"forgotten": True})
-            for orbit, each in self.newest.items()
-            if each.values != getattr(self.backed_up.get(orbit), "values", None)
-            and (self.output / each.name).exists()
-            and not whole_host
+        forgotten = {
+            orbit: replace(product, forgotten=True)
+            for orbit, product in self.newest.items()
+            if product != self.backed_up.get(orbit) and (self.output / product.name).exists()
         }
-        self.newest = self.backed_up | later
+        self.newest = self.backed_up | ({} if whole_host else forgotten)
         self.start()
 
-    @precondition(volume_is_mounted)
-    @rule()
-    def catch_up(self):
-        """Let the subscriber reach the end of the stream, and check the rule."""
+    def subscriber_catches_up(self):
+        """It reaches the end of the stream, perhaps restarting each time that its cursor moves."""
         latest = self.daemon.publisher.sequence
         end = [self.daemon.database.stream, latest, EraLedger(self.daemon.database).mark(latest)]
+        restless, stays = self.maybe(0.6), self.maybe(0.3)
         deadline = time.monotonic() + PATIENCE
-        heard = 0
-        while heard < 3:  # it has also had time to learn of a restart
-            tile = self.receive(0.02)
-            saved = json.loads(self.cursor.read_text()) if self.cursor.exists() else {}
-            at_end = [saved.get(key) for key in ("stream", "sequence", "mark")] == end
-            heard = heard + 1 if at_end and not tile else 0
-            assert time.monotonic() < deadline, f"the cursor stays at {saved}, short of {end}"
+        place = self.place()
+        while self.receive(0.02) or self.place() != end:
+            assert time.monotonic() < deadline, f"the cursor stays at {self.place()}, short of {end}"
+            if restless and place != self.place():
+                place = self.place()
+                self.leave()
+        self.check_the_rule()
+        if not stays:
+            self.leave()
+
+    def check_the_rule(self):
         for orbit, product in self.newest.items():
             for index, value in enumerate(product.values):
                 # After a restore, the user may hold a later tile than any that the daemon knows.
@@ -203,21 +186,40 @@ class Delivery(RuleBasedStateMachine):
                 return True
         return False
 
-    def teardown(self):
-        try:
-            if not volume_is_mounted(self):
-                self.volume_goes_or_returns(False)
-            self.catch_up()
-        finally:
+    def maybe(self, probability):
+        return self.chance.random() < probability
+
+    def start(self):
+        self.daemon = SmallDaemon(self.state, self.output, *self.addresses)
+
+    def place(self):
+        saved = json.loads(self.cursor.read_text()) if self.cursor.exists() else {}
+        return [saved.get(key) for key in ("stream", "sequence", "mark")]
+
+    def receive(self, seconds, deal_with_it=True):
+        self.subscriber = self.subscriber or foreshore.Subscriber(*self.addresses, cursor=self.cursor)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", foreshore.StreamWarning)
+            tile = self.subscriber.receive(seconds)
+        self.warnings += [str(each.message) for each in caught]
+        if tile and deal_with_it:
+            self.held[tile.orbit, tile.index] = tile.fields["cell_row"][0]
+        return tile
+
+    def leave(self):
+        if self.subscriber:
             self.subscriber.close()
-            self.daemon.stop()
-            shutil.rmtree(self.folder)
+        self.subscriber = None
 
 
 @pytest.mark.daemon
-def test_every_newest_tile_that_exists_arrives_and_every_loss_is_announced(monkeypatch):
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_newest_tile_that_exists_arrives_and_every_loss_is_announced(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(subscriber, "_PAUSE", 0.02)
-    histories = int(os.environ.get("DELIVERY_HISTORIES", 10))
-    # Hypothesis cannot shorten a history whose timing varies, so it reports the one that failed as it is.
-    options = settings(max_examples=histories, stateful_step_count=20, phases=["generate"])
-    run_state_machine_as_test(seed(int(os.environ.get("DELIVERY_SEED", 0)))(Delivery), settings=options)
+    with tempfile.TemporaryDirectory() as sockets:  # their paths must be short
+        history = History(tmp_path, sockets, random.Random(seed))
+        try:
+            history.run()
+        finally:
+            history.leave()
+            history.daemon.stop()
