@@ -140,9 +140,15 @@ class History:
         """With the whole host, no trace is left of later products, and only a cursor can tell."""
         whole_host = self.maybe(0.5)
         self.daemon.stop()
-        for folder in (self.state, self.output) if whole_host else (self.state,):
-            folder.rename(tempfile.mkdtemp(dir=self.folder))
-            shutil.copytree(self.backup / folder.name, folder)
+        shutil.rmtree(self.state)
+        if whole_host:
+            for path in self.output.iterdir():
+                path.unlink()
+            # A new folder with no known product cannot be told from a mount point, and is waited for.
+            if any((self.backup / "output" / each.name).exists() for each in self.backed_up.values()):
+                self.output.rename(tempfile.mkdtemp(dir=self.folder))
+            shutil.copytree(self.backup / "output", self.output, dirs_exist_ok=True)
+        shutil.copytree(self.backup / "state", self.state)
         forgotten = {
             orbit: replace(product, forgotten=True)
             for orbit, product in self.newest.items()

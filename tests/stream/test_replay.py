@@ -122,6 +122,16 @@ def test_a_folder_counts_as_removed_if_it_was_copied_or_long_replaced(daemon, co
     assert error_for(daemon, tile) == "gone"
 
 
+def test_a_copy_of_the_folder_is_still_known_when_its_last_product_is_deleted(daemon, coast, tmp_path):
+    feed(daemon.start(), coast, 0)
+    daemon.stop()
+    shutil.copytree(daemon.output.rename(tmp_path / "old"), daemon.output)
+    (product,) = daemon.start().products()
+    tile = next(foreshore.open_product(product).tiles())
+    product.unlink()
+    assert error_for(daemon, tile) == "gone"
+
+
 @pytest.mark.parametrize("folders", [["state"], ["state", "output"]])
 def test_after_a_restore_a_subscriber_that_was_away_gets_every_new_product(daemon, coast, tmp_path, folders):
     cursor = tmp_path / "cursor.json"

@@ -5,6 +5,7 @@ after a backup is restored, sequence numbers recur, but under another mark.
 """
 
 import os
+import time
 import uuid
 
 from foreshore_service.ledger.database import Database
@@ -28,6 +29,15 @@ class EraLedger:
         """Record where this run put a product, as part of the transaction that records the product."""
         if self._query("SELECT mark, folder FROM eras ORDER BY first DESC LIMIT 1") != [(self._mark, folder)]:
             self._query("REPLACE INTO eras VALUES (?, ?, ?, ?)", sequence, self._mark, folder, published)
+
+    def rehome(self, folder: str, names: set[str]) -> None:
+        """Record a folder, which holds these names, as the successor of each one whose products it has."""
+        rows = self._query(f"SELECT name, {_FOLDER_OF_PRODUCT} FROM products WHERE on_disk")
+        for earlier in {home for name, home in rows if name in names} - {folder}:
+            if earlier is None:  # of a release without eras
+                self._query("REPLACE INTO eras VALUES (0, '', ?, ?)", folder, time.time())
+            else:
+                self._query("UPDATE eras SET folder = ? WHERE folder = ?", folder, earlier)
 
     def mark(self, sequence: int) -> str:
         """Give a product's mark. It is empty for the number 0, and if a release without marks made it."""

@@ -3,7 +3,9 @@
 The difference matters, since a subscriber's cursor passes a tile that is gone, and waits for any other.
 """
 
+import contextlib
 import os
+import sqlite3
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -35,6 +37,10 @@ class Shelf:
         self._products = ProductLedger(database)
         self._eras = EraLedger(database)
         self._output = output
+        # The folder may have been copied or mounted anew since the last run. If it is away or the disk is
+        # full, the worker says so, and `_was_removed` can still tell a copy by the products in it.
+        with contextlib.suppress(InputError, sqlite3.OperationalError):
+            self._eras.rehome(*self._look())
 
     def tile(self, half_orbit: HalfOrbit, grid: str, index: int, latest: int) -> tuple[Tile, str]:
         """Give a tile and its digest, from the half-orbit's newest product up to the number `latest`.
