@@ -156,6 +156,8 @@ class History:
         }
         self.newest = self.backed_up | ({} if whole_host else forgotten)
         self.start()
+        if whole_host:
+            self.backup_is_taken()  # one that knows the new folder
 
     def subscriber_catches_up(self):
         """It reaches the end of the stream, perhaps restarting each time that its cursor moves."""
