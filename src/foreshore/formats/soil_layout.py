@@ -64,6 +64,12 @@ class SharpeningFlag(enum.IntFlag):
     NO_HETEROGENEITY = 16
 
 
+class SharpenedTbFlag(enum.IntFlag):
+    """The bit of `tb_v_disaggregated_qual_flag` and its H twin by which GEOSldas screens the TB."""
+
+    NOT_RECOMMENDED = 1
+
+
 _MOISTURE = ("<f4", "cm**3/cm**3", (0.02, 1))
 _BITS = ("<u2", "1", (0, 65533))
 
@@ -143,6 +149,15 @@ _FIELDS = (
         (-10, 10),
         "Slope of co-polar on cross-polar backscatter in the 36 km cell",
     ),
+    Field("tb_h_disaggregated", "<f4", "K", (0, 350), "H-polarized TB, sharpened to 9 km"),
+    Field("tb_h_coarse", "<f4", "K", (0, 350), "H-polarized TB of the 36 km cell"),
+    Field("disaggregation_flag_h", *_BITS, "Why the H-polarized TB was not fully sharpened", SharpeningFlag),
+    Field("disaggregation_weight", "<f4", "1", (0, 1), "Share of the radar's detail that was kept, V"),
+    Field("disaggregation_weight_h", "<f4", "1", (0, 1), "Share of the radar's detail that was kept, H"),
+    Field("beta_tbh_hh", "<f4", "K/dB", (-100, 100), "Slope of H-polarized TB on hh backscatter over time"),
+    Field("gamma_hh_xpol", "<f4", "1", (-10, 10), "Slope of hh on cross-polar backscatter in the 36 km cell"),
+    *per_polarization("vh", "tb_{}_disaggregated_qual_flag", *_BITS, "1 if not for use", SharpenedTbFlag),
+    Field("spacecraft_overpass_time_seconds", "<f8", "s", (0, 4e9), "The same as tb_time_seconds"),
     Field("radar_vegetation_index", "<f4", "1", (0, 4), "Radar vegetation index"),
     *(
         Field(f"sigma0_{p}_aggregated", "<f4", "1", (0, 1000), f"Mean {p} backscatter, in power")

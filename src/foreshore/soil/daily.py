@@ -1,4 +1,7 @@
-"""A day's half-orbits as morning and evening maps, in the layout of NASA's L3_SM_P_E."""
+"""A day's half-orbits as morning and evening maps, in the layout of NASA's L3_SM_P_E.
+
+Active-passive half-orbits make an L3_SM_AP file, in the same layout.
+"""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -31,12 +34,14 @@ def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) ->
     An existing file is never replaced: the new one gets the next counter.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    with next_counter(folder, f"{_KIND}_{day}") as counter:
-        path = folder / f"{_KIND}_{day}_{ALGORITHM_ID}_{counter:03d}.h5"
+    sharpened = all("tb_v_disaggregated" in source.fields for source in sources.values())
+    kind = "SMAP_L3_SM_AP" if sharpened else _KIND
+    with next_counter(folder, f"{kind}_{day}") as counter:
+        path = folder / f"{kind}_{day}_{ALGORITHM_ID}_{counter:03d}.h5"
         names = [name for name in SOIL_FIELDS if any(name in source.fields for source in sources.values())]
         maps = (_composite([s for h, s in sources.items() if h.direction == d], d, names) for d in L3_GROUPS)
         metadata = {
-            "DatasetIdentification": identification(path.name, _KIND),
+            "DatasetIdentification": identification(path.name, kind),
             "ProcessStep": software(FORMAT_VERSION),
             "DataQuality": Quality.of_files(source.path for source in sources.values()).attributes(),
         }

@@ -28,7 +28,8 @@ _NAME = re.compile(r"SMAP_L\w+?_(\d{5})_([AD])_\d{8}T\d{6}_[A-Z]\d{5}_(\d{3,})\.
 def open_l2(path: Path) -> MapFile:
     """Open a half-orbit soil moisture file that foreshore wrote, or raise InputError."""
     source = MapFile(path)
-    if source.grid != GLOBAL or not {"soil_moisture_uncorrected", "EASE_row_index"} <= set(source.fields):
+    ours = {"soil_moisture_uncorrected", "soil_moisture_coarse"} & set(source.fields)
+    if source.grid != GLOBAL or not ours or "EASE_row_index" not in source.fields:
         raise InputError(path, "it is not a soil moisture file of `foreshore soil retrieve` or `soil serve`")
     return source
 

@@ -7,7 +7,8 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.simulation.radar import sight
 from foreshore.simulation.soil import SURFACE
-from foreshore.soil.active_passive.disaggregation import Overpass, coarsen, on_cells, sharpen
+from foreshore.soil.active_passive.blocks import Overpass, as_blocks, on_cells
+from foreshore.soil.active_passive.disaggregation import sharpen
 from foreshore.soil.active_passive.radar import CHANNELS, FINE
 from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore.study.statistics import Row, summary
@@ -28,8 +29,12 @@ def gain(seed: int, vegetation: float, overpasses: int = 12) -> Iterator[Row]:
         power = on_cells(
             {c: (fine, p.ravel()) for c, p in zip(CHANNELS, seen.power, strict=True)}, row, column
         )
-        passes.append(Overpass(row, column, _to_9_km(seen.tb_v), power))
-    sharpened = [sharpen(each, [coarsen(other)[0] for other in passes]) for each in passes]
+        tb = np.array([_to_9_km(seen.tb_v), np.full(len(row), np.nan)])
+        passes.append((tb, as_blocks(Overpass(row, column, tb, power))))
+    sharpened = [
+        sharpen(row, column, tb, now, [other for _, other in passes if other is not now])
+        for tb, now in passes
+    ]
     truths = [[_to_9_km(x) for x in (seen.moisture, seen.opacity, seen.temperature)] for seen in sightings]
     moisture, opacity, temperature = np.swapaxes(truths, 0, 1)
     for method in ("coarse", "disaggregated"):

@@ -1,10 +1,13 @@
-"""Make morning and evening maps in NASA's L3 layout, one file for each UTC day of the half-orbits given."""
+"""Make morning and evening maps in NASA's L3 layout, one file for each UTC day of the half-orbits given.
+
+The files of `soil disaggregate` make daily files of their own.
+"""
 
 import argparse
 import itertools
 
 from foreshore_service.cli.progress import Report
-from foreshore_service.cli.soil.shared import add_l2_files, l2_files
+from foreshore_service.cli.soil.shared import add_l2_files, l2_files_of_both_kinds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +22,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     report = Report()
     made = False
-    for day, sources in itertools.groupby(
-        l2_files(arguments.files, report), lambda s: s[1].path.name.split("_")[-3][:8]
+    for (_, day), sources in itertools.groupby(
+        l2_files_of_both_kinds(arguments.files, report),
+        lambda s: ("tb_v_disaggregated" in s[1].fields, s[1].path.name.split("_")[-3][:8]),
     ):
         if arguments.day is None or day == arguments.day.replace("-", ""):
             made = True

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 from foreshore.errors import InputError
-from foreshore_service.cli.flags import positive
+from foreshore_service.cli.flags import add_config_flag, as_settings, positive, settings_from
 from foreshore_service.cli.progress import Report
 from foreshore_service.cli.soil.shared import add_l2_files
 
@@ -28,15 +28,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--within-hours", type=positive, default=1, metavar="N", help="from radar to TB (default: 1)"
     )
+    add_config_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from foreshore.earth.mask import load_mask
     from foreshore.formats.names import SOIL
     from foreshore.formats.storage.walk import expand
     from foreshore.soil.active_passive.radar import scenes_in
     from foreshore.soil.active_passive.run import disaggregate
     from foreshore.soil.files import newest_files
 
+    with as_settings():
+        mask = load_mask(settings_from(arguments).mask)
     report = Report()
     scenes = []
     for path in expand(
@@ -48,5 +52,5 @@ def run(arguments: argparse.Namespace) -> int:
             report.refuse(error)
     files = newest_files(arguments.files, SOIL, report.refuse)
     periods = arguments.window_days * 86_400, arguments.within_hours * 3600
-    report.follow(disaggregate(files, scenes, arguments.output, *periods, report.refuse), len(files))
+    report.follow(disaggregate(files, scenes, arguments.output, *periods, report.refuse, mask), len(files))
     return report.status

@@ -63,3 +63,16 @@ def l2_files(paths: list[Path], report: Report) -> Iterator[tuple["HalfOrbit", "
             yield half_orbit, open_l2(path)
         except InputError as error:
             report.refuse(error)
+
+
+def l2_files_of_both_kinds(paths: list[Path], report: Report) -> Iterator[tuple["HalfOrbit", "MapFile"]]:
+    """Open the newest passive file of each half-orbit, and then the newest active-passive one."""
+    from foreshore.formats.names import ACTIVE_PASSIVE, SOIL
+    from foreshore.formats.storage.walk import expand
+
+    def wanted(path: Path) -> bool:
+        return path.name.startswith((SOIL, ACTIVE_PASSIVE)) and path.suffix == ".h5"
+
+    found = list(expand(paths, wanted, f"{SOIL} or {ACTIVE_PASSIVE} file", report.refuse))
+    for sharpened in (False, True):
+        yield from l2_files([p for p in found if p.name.startswith(ACTIVE_PASSIVE) == sharpened], report)

@@ -6,15 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from foreshore.arrays import Array
+from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.earth.mask import Mask
 from foreshore.errors import InputError
 from foreshore.formats.maps import MapFile
 from foreshore.formats.names import ACTIVE_PASSIVE, stamp_of
-from foreshore.formats.soil_layout import RetrievalFlag
+from foreshore.formats.soil_layout import RetrievalFlag, SharpeningFlag
 from foreshore.pipeline.product.metadata import strings
-from foreshore.soil.active_passive.disaggregation import Coarse, Overpass, coarsen, on_cells, sharpen
+from foreshore.soil.active_passive.blocks import Blocks, Overpass, as_blocks, find, on_cells
+from foreshore.soil.active_passive.disaggregation import sharpen
 from foreshore.soil.active_passive.radar import Scene, read_backscatter
+from foreshore.soil.doubts import Quality, in_doubt
 from foreshore.soil.files import open_l2, write_l2
 from foreshore.soil.half_orbit import retrieve_with
 
@@ -32,39 +35,71 @@ def disaggregate(
     window: float,
     within: float,
     refuse: Callable[[InputError], None],
+    mask: Mask,
 ) -> Iterator[Path]:
     """Sharpen each soil moisture file with its radar scene, and yield the paths written in `output`.
 
     A scene must lie `within` so many seconds of its overpass. β comes from the `window` seconds around each
-    overpass, morning and evening apart. Unusable files are passed to `refuse`.
+    overpass, morning and evening apart. Radar over the water of `mask` is left out. Unusable files are
+    passed to `refuse`.
     """
-    seen: dict[HalfOrbit, tuple[Scene, Coarse]] = {}
+    seen: dict[HalfOrbit, tuple[Scene, Ints]] = {}
+    suspect = set()  # these are sharpened and flagged, but no other overpass learns from them
     with tempfile.TemporaryDirectory() as scratch:
+
+        def saved(half_orbit: HalfOrbit) -> Blocks:
+            """Map an overpass's arrays from the scratch folder, so that only the cells needed are read."""
+            return Blocks._make(
+                np.load(Path(scratch, f"{half_orbit}_{name}.npy"), mmap_mode="r") for name in Blocks._fields
+            )
+
         for half_orbit, path in files.items():
             try:
                 source = open_l2(path)
                 scene = _scene_for(source, scenes, within)
-                _, row, column, _ = source.read("tb_v_corrected")
-                overpass = Overpass(
-                    row,
-                    column,
-                    source.numbers("tb_v_corrected"),
-                    on_cells(read_backscatter(scene), row, column),
-                )
+                row, column, tb = _land_tb(source)
+                power = on_cells(read_backscatter(scene), row, column, mask)
+                if Quality.of_file(path).suspect_cause:
+                    suspect.add(half_orbit)
             except InputError as error:
                 refuse(error)
                 continue
-            np.savez(Path(scratch, str(half_orbit)), *overpass)
-            seen[half_orbit] = scene, coarsen(overpass)[0]
-        for half_orbit, (scene, _) in seen.items():
-            near = [
-                c
-                for h, (s, c) in seen.items()
-                if h.direction == half_orbit.direction and abs(s.time - scene.time) <= window / 2
-            ]
-            with np.load(Path(scratch, f"{half_orbit}.npz")) as saved:
-                sharpened = sharpen(Overpass(*saved.values()), near)
-            yield _write(output, half_orbit, open_l2(files[half_orbit]), sharpened, scene)
+            blocks = as_blocks(Overpass(row, column, tb, power))
+            for name, values in blocks._asdict().items():
+                np.save(Path(scratch, f"{half_orbit}_{name}.npy"), values)
+            seen[half_orbit] = scene, blocks.cell
+        for half_orbit, (scene, cells) in seen.items():
+            others = (
+                saved(other)
+                for other, (its_scene, its_cells) in seen.items()
+                if other != half_orbit
+                and other not in suspect
+                and other.direction == half_orbit.direction
+                and abs(its_scene.time - scene.time) <= window / 2
+                and (find(its_cells, cells) >= 0).any()
+            )
+            source = open_l2(files[half_orbit])
+            sharpened = sharpen(*_land_tb(source), saved(half_orbit), others)
+            yield _write(output, half_orbit, source, sharpened, scene)
+
+
+def _land_tb(source: MapFile) -> tuple[Ints, Ints, Floats]:
+    """Read a soil file's rows and columns, and its land TB in V and H."""
+    if "tb_v_disaggregated" in source.fields:
+        raise InputError(source.path, "it is sharpened already; give the files of `soil retrieve`")
+    _, row, column, _ = source.read("tb_v_corrected")
+    return row, column, np.array([source.numbers("tb_v_corrected"), _optional(source, "tb_h_corrected")])
+
+
+def _optional(source: MapFile, name: str) -> Floats:
+    """Read a field, or give NaN for each cell if the file lacks it."""
+    return source.numbers(name) if name in source.fields else np.nan * source.numbers("latitude")
+
+
+def _has_bit(source: MapFile, name: str, bit: int) -> Bools:
+    """Tell in which cells a flag has a bit set. A flag that the file lacks has none."""
+    has: Bools = np.nan_to_num(_optional(source, name)).astype(int) & bit > 0
+    return has
 
 
 def _scene_for(source: MapFile, scenes: Sequence[Scene], within: float) -> Scene:
@@ -92,10 +127,19 @@ def _write(
     fine, coarse = (
         retrieve_with(cells, "sca-v", opacity, tb_v=cells[f"tb_v_{n}"]) for n in ("disaggregated", "coarse")
     )
-    doubtful = ((cells["surface_flag"] > 0) | (cells["disaggregation_flag"] > 0)) * np.uint16(
+    # Whatever spoke against the passive retrieval speaks against this one.
+    inherited = _has_bit(source, "retrieval_qual_flag_option2", RetrievalFlag.NOT_RECOMMENDED)
+    inherited |= in_doubt(cells)
+    doubtful = (inherited | (cells["surface_flag"] > 0) | (cells["disaggregation_flag"] > 0)) * np.uint16(
         RetrievalFlag.NOT_RECOMMENDED
     )
+    cells["spacecraft_overpass_time_seconds"] = cells["tb_time_seconds"]
+    for p, flag in (("v", cells["disaggregation_flag"]), ("h", cells["disaggregation_flag_h"])):
+        unsharpened = (flag > 0) & (flag != SharpeningFlag.NO_HETEROGENEITY)
+        unfit = np.isnan(cells[f"tb_{p}_disaggregated"]) | _has_bit(source, f"tb_qual_flag_{p}", 1)
+        cells[f"tb_{p}_disaggregated_qual_flag"] = (unsharpened | unfit | in_doubt(cells)).astype(np.uint16)
     cells |= {"soil_moisture": fine.soil_moisture, "vegetation_opacity": opacity}
     cells |= {"soil_moisture_coarse": coarse.soil_moisture, "retrieval_qual_flag": fine.flag | doubtful}
     lineage = {"inputFileNames": strings([source.path.name, scene.path.name]), "algorithm": "sca-v"}
-    return write_l2(output, half_orbit, cells, lineage, ACTIVE_PASSIVE, stamp_of(source.path.name))
+    stamp, quality = stamp_of(source.path.name), Quality.of_file(source.path)
+    return write_l2(output, half_orbit, cells, lineage, ACTIVE_PASSIVE, stamp, quality)
