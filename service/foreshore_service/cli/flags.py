@@ -72,6 +72,17 @@ def add_map_flags(parser: argparse.ArgumentParser, output: str) -> None:
     )
 
 
+def add_region_flag(parser: argparse.ArgumentParser, what: str) -> None:
+    """Add --region, whose four numbers `parse_region` checks. `what` begins its help."""
+    parser.add_argument(
+        "--region",
+        type=float,
+        nargs=4,
+        metavar=("SOUTH", "NORTH", "WEST", "EAST"),
+        help=f"{what}; in degrees, and it may cross 180",
+    )
+
+
 def add_processing_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags of the commands that make products."""
     add_config_flag(parser)

@@ -1,5 +1,6 @@
 """A box of latitude and longitude."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from foreshore.arrays import Bools, Floats
@@ -17,3 +18,20 @@ class Region(NamedTuple):
     def holds(self, lat: Floats, lon: Floats) -> Bools:
         """Whether each place lies in the box, edges included."""
         return (lat >= self.south) & (lat <= self.north) & ((lon - self.west) % 360 <= self.east - self.west)
+
+
+def parse_region(edges: Iterable[float | str]) -> Region:
+    """Make a region from a user's SOUTH NORTH WEST EAST, or raise ValueError with what is wrong.
+
+    The box runs eastwards from WEST to EAST, so 170 -170 and 170 190 both cross 180°.
+    """
+    usage = "a region is SOUTH NORTH WEST EAST in degrees, such as 41 50 -93 -76"
+    try:
+        south, north, west, east = map(float, () if isinstance(edges, str) else edges)
+    except (TypeError, ValueError):
+        raise ValueError(usage) from None
+    if not -90 <= south < north <= 90:
+        raise ValueError(f"{usage}: SOUTH must be less than NORTH, and both within ±90")
+    if not (abs(west) <= 360 and abs(east) <= 360 and west != east):
+        raise ValueError(f"{usage}: WEST and EAST must differ, and both be within ±360")
+    return Region("", south, north, west, west + ((east - west) % 360 or 360))
