@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from foreshore import retrieve_soil_moisture
-from foreshore.earth.grids import GLOBAL
 from foreshore.emission.land import land_brightness
-from foreshore.soil.defaults import defaults_at
 
 SURFACE = {
     "temperature": 290.0,
@@ -42,13 +40,6 @@ def test_nasas_retrievals_are_matched(nasa, option, algorithm):
     assert np.mean(abs(ours.soil_moisture - nasa[f"soil_moisture_option{option}"])[flag == 0] < 0.001) >= 0.99
     assert np.mean(abs(ours.opacity - nasa[f"vegetation_opacity_option{option}"])[flag == 0] < 0.003) >= 0.99
     assert np.mean((ours.flag & 6 == flag)[flag != 6]) > 0.97
-
-
-def test_the_land_cover_defaults_are_near_nasas_parameters(nasa):
-    ours = defaults_at(*(index.astype(int) for index in GLOBAL.locate(nasa["latitude"], nasa["longitude"])))
-    known = nasa["vegetation_opacity_option2"] >= 0
-    assert np.median(abs(ours["opacity"] - nasa["vegetation_opacity_option2"])[known]) < 0.05
-    assert np.mean((ours["landcover_class"] == nasa["landcover_class_1"])[known]) > 0.6
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -101,6 +101,19 @@ _FIELDS = (
     Field(
         "soil_moisture_error", "<f4", "cm**3/cm**3", (0, 1), "Standard error of the baseline, from TB's alone"
     ),
+    Field(
+        "soil_moisture_total_error",
+        "<f4",
+        "cm**3/cm**3",
+        (0, 1),
+        "Standard error of the baseline, from TB, the ancillary data and the model",
+    ),
+    Field(
+        "retrieval_qual_flag_coastal",
+        *_BITS,
+        "Quality of the baseline, with water judged by the error that it leaves",
+        RetrievalFlag,
+    ),
     Field("soil_moisture_uncorrected", *_MOISTURE, "The baseline, from TB without the coastal correction"),
     Field("surface_flag", *_BITS, "Surface conditions", SurfaceFlag),
     Field("ancillary_flag", *_BITS, "Inputs that were lacking, in doubt, or had a stand-in", AncillaryFlag),

@@ -63,7 +63,7 @@ class Ancillary:
 
         Vegetation is interpolated between the middles of months.
         """
-        fields = defaults_at(row, column)
+        fields = defaults_at(row, column, time)
         flag = np.zeros(len(row), np.uint16)
         date = datetime.fromtimestamp(to_unix(time), UTC)
         month, share = divmod(date.month - 1 + (date.day - 15.5) / 30.5, 1)

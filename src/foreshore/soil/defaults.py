@@ -1,61 +1,154 @@
-"""Default soil and vegetation parameters by land cover, for users who have none of NASA's files."""
+"""Default soil and vegetation parameters, for users who have none of NASA's files.
 
-import functools
+They follow from the land cover in the beam, its greenness and the season. `scripts/fit_soil_defaults.py` fits
+the coefficients to the parameters in NASA's own files, and scores them on regions that it holds out.
+"""
+
+import json
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from foreshore.arrays import Array, Ints
-from foreshore.emission.dielectric import INCIDENCE
+from foreshore.arrays import Array, Floats, Ints
+from foreshore.earth.grids import GLOBAL
+from foreshore.formats.soil_layout import AncillaryFlag
+from foreshore.soil.land_cover import BARREN, CLASSES, GRASS, ICE, BeamCover, cover_in_beams, cover_in_cells
 
-LAND_COVER = Path(__file__).with_name("land_cover.npz")
-URBAN, ICE, _GRASS = 13, 15, 10  # IGBP classes
-_CLAY, _BULK_DENSITY = 0.2, 1.3
+COEFFICIENTS = Path(__file__).with_name("defaults.json")
+# MODIS's present map has much of what NASA's older one calls savanna as grass, and much taiga as savanna.
+# So in the green tropics these two classes have entries of their own, after the IGBP's in each table.
+SPLIT_CLASSES = (9, GRASS)
+DAY, YEAR = 86400.0, 365.2425  # s, and days
 
-# For IGBP classes 1 to 16, from the SMAP L2 passive soil moisture ATBD (O'Neill et al.).
-_ROUGHNESS = (0.16, 0.16, 0.16, 0.16, 0.16, 0.11, 0.11, 0.125, 0.156, 0.156, 0, 0.108, 0, 0.13, 0, 0.15)
-_OPACITY_PER_WATER = (0.1, 0.1, 0.12, 0.12, 0.11, 0.11, 0.11, 0.11, 0.11, 0.13, 0, 0.11, 0.1, 0.11, 0, 0)
-_ALBEDO = (0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.08, 0.05, 0, 0.05, 0.03, 0.065, 0, 0)
-_ALBEDO_DCA = (0.07, 0.07, 0.07, 0.07, 0.07, 0.08, 0.07, 0.08, 0.1, 0.07, 0.1, 0.06, 0.08, 0.1, 0, 0)
-_STEM_FACTOR = (15.96, 19.15, 7.98, 12.77, 12.77, 3, 1.5, 4, 3, 1.5, 4, 3.5, 6.49, 3.25, 0, 0)
-_FOREST_SCALE = (
-    0.54  # NASA's real opacity in classes 1 to 5, over what the ATBD's b (opacity per water) gives
+_FOREST, _SAVANNA = [1, 2, 3, 4, 5], [8, 9]
+_HERBS = [GRASS, 12, CLASSES + 1]  # grass and crops, whose stems come and go with their leaves
+_BARE_NDVI = 0.1
+
+_FEW = 0.1  # NASA's files always lack some cells, mostly on the coast. Up to this share goes unremarked
+_REMEDY = (
+    "soil_moisture_total_error allows for that. For NASA's own parameters, run "
+    "`foreshore fetch --collection SPL3SMP --since 4d -o nasa`, then "
+    "`foreshore soil ancillary nasa -o ancillary.h5`, and give that file as --ancillary"
 )
-# Our own guess at each class's usual NDVI, and at its yearly peak.
-_NDVI = (0.65, 0.82, 0.55, 0.62, 0.62, 0.42, 0.25, 0.58, 0.48, 0.33, 0.45, 0.45, 0.35, 0.58, 0.1, 0.1)
-_PEAK_NDVI = (0.78, 0.87, 0.8, 0.85, 0.83, 0.52, 0.33, 0.75, 0.66, 0.33, 0.65, 0.45, 0.5, 0.75, 0.1, 0.1)
+
+Coefficients = Mapping[str, Floats]
 
 
-def defaults_at(row: Ints, column: Ints) -> dict[str, Array]:
-    """Return every ancillary field for cells of the global 9 km grid, and their shares of city and of ice."""
-    cover = {name: values[row, column] for name, values in _land_cover().items()}
-    kind = np.where(cover["commonest"], cover["commonest"], _GRASS) - 1  # MODIS misses small islands
-    ndvi = np.array(_NDVI)
-    is_forest = np.arange(16) < 5
-    water = np.maximum(
-        1.9134 * ndvi**2 - 0.3215 * ndvi + np.array(_STEM_FACTOR) * (np.array(_PEAK_NDVI) - 0.1) / 0.9, 0
-    )
-    by_class = {
-        "albedo": _ALBEDO,
-        "albedo_option3": _ALBEDO_DCA,
-        "roughness_coefficient": _ROUGHNESS,
-        "roughness_coefficient_option3": _ROUGHNESS,
-        "vegetation_water_content": water,
-        "opacity": _OPACITY_PER_WATER
-        * water
-        * np.where(is_forest, _FOREST_SCALE, 1)
-        / np.cos(np.radians(INCIDENCE)),
+class DefaultsNotice:
+    """Tells the user, once in a run, that its retrievals rest on the defaults."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+        self._said = False
+
+    def consider(self, ancillary_flag: Array, source: Path | None) -> None:
+        """Give the notice if it is due, from a half-orbit's flags and the run's ancillary file."""
+        defaulted = ancillary_flag & (AncillaryFlag.DEFAULT_SOIL | AncillaryFlag.DEFAULT_VEGETATION) > 0
+        if self._said or defaulted.sum() <= _FEW * len(defaulted):
+            return
+        self._said = True
+        cause = "there is no ancillary file"
+        if source:
+            cause = f"{source} lacks values for {defaulted.mean():.0%} of a half-orbit's cells in that month"
+        self._say(f"{cause}, so default soil and vegetation parameters are used. {_REMEDY}")
+
+
+def defaults_at(row: Ints, column: Ints, time: float | None = None) -> dict[str, Array]:
+    """Return every ancillary field for cells of the global 9 km grid, and their shares of city and of ice.
+
+    `time` is in J2000 seconds. Without it, the vegetation is halfway between its seasons.
+    """
+    cover = cover_in_beams(*GLOBAL.centres(row, column))
+    fitted = {name: np.array(values) for name, values in json.loads(COEFFICIENTS.read_text()).items()}
+    fields = parameters(cover, None if time is None else time / DAY % YEAR, fitted)
+    return fields | parameter_errors(cover, fields["opacity"]) | cover_in_cells(row, column)
+
+
+def parameters(cover: BeamCover, day: Floats | float | None, fitted: Coefficients) -> dict[str, Floats]:
+    """Return the retrieval's parameters for the land in beams, on a day of the year."""
+    shares = table_shares(cover)
+    ndvi = seasonal_ndvi(cover, day, fitted["season"])
+    canopy = canopy_terms(cover, shares, ndvi)
+    terms = {"opacity": canopy, "vegetation_water_content": canopy} | soil_terms(cover)
+    terms |= dict.fromkeys(("albedo", "albedo_option3", "roughness_coefficient"), shares)
+    return {name: np.maximum(columns @ fitted[name], 0) for name, columns in terms.items()}
+
+
+def table_shares(cover: BeamCover) -> Floats:
+    """Return each beam's share of every entry in a class table: the IGBP's, then the tropical ones."""
+    tropical = _ramp(abs(cover.latitude), 35, 20) * _ramp(cover.highest_ndvi, 0.4, 0.7)
+    moved = cover.shares[:, SPLIT_CLASSES] * tropical[:, None]
+    shares = np.hstack([cover.shares, moved])
+    shares[:, SPLIT_CLASSES] -= moved
+    return shares
+
+
+def seasonal_ndvi(cover: BeamCover, day: Floats | float | None, season: Floats) -> Floats:
+    """Return the NDVI on a day of the year, as a cosine between the place's lowest and highest.
+
+    `season` holds the day of the northern peak in the tropics and beyond them; the latitude within which the
+    seasons fade; the least share of its highest NDVI that land keeps under snow; and the share of the range
+    that a usual year reaches. The south is half a year apart.
+    """
+    tropical_peak, temperate_peak, seasonless, under_snow, reached = season
+    temperate = _ramp(abs(cover.latitude), 20, 40)
+    peak = tropical_peak + temperate * (temperate_peak - tropical_peak)
+    swing = 0.0 if day is None else np.cos(2 * np.pi * (day - peak) / YEAR)
+    green = 0.5 + 0.5 * np.clip(cover.latitude / seasonless, -1, 1) * swing
+    lowest = np.maximum(cover.lowest_ndvi, under_snow * temperate * cover.highest_ndvi)
+    ndvi: Floats = lowest + reached * green * (cover.highest_ndvi - lowest)
+    return ndvi
+
+
+def canopy_terms(cover: BeamCover, shares: Floats, ndvi: Floats) -> Floats:
+    """Return the terms of NASA's formula for vegetation water: the leaves', then each class's stems'.
+
+        water = 1.9134·N² − 0.3215·N + stem factor · (N_highest − 0.1) / 0.9
+
+    N is the NDVI, and also stands for N_highest in grass and crops. Opacity has the same form.
+    """
+    leaves = np.maximum(1.9134 * ndvi**2 - 0.3215 * ndvi, 0) * _vegetated(cover)
+    stems = shares * _ramp(cover.highest_ndvi, _BARE_NDVI, 1)[:, None]
+    stems[:, _HERBS] = shares[:, _HERBS] * _ramp(ndvi, _BARE_NDVI, 1)[:, None]
+    return np.column_stack([leaves, stems])
+
+
+def soil_terms(cover: BeamCover) -> dict[str, Floats]:
+    """Return the terms of the parameters that have too few real values for a class table.
+
+    The DCA's roughness takes up what plants add to it, most of all trees. Litter makes wooded soil light.
+    Clay comes of weathering, which needs both water and warmth.
+    """
+    one = np.ones(len(cover.latitude))
+    wooded = cover.shares[:, _FOREST + _SAVANNA].sum(axis=1)
+    weathering = _ramp(cover.highest_ndvi, _BARE_NDVI, 1) * np.cos(np.radians(cover.latitude))
+    return {
+        "roughness_coefficient_option3": np.column_stack([one, _vegetated(cover), wooded]),
+        "bulk_density": np.column_stack([one, _vegetated(cover), wooded]),
+        "clay_fraction": np.column_stack([one, weathering]),
     }
-    return {name: np.array(values)[kind] for name, values in by_class.items()} | {
-        "clay_fraction": np.full(len(kind), _CLAY),
-        "bulk_density": np.full(len(kind), _BULK_DENSITY),
-        "landcover_class": cover["commonest"],
-        "urban": cover["urban_ninths"] / 9,
-        "ice": cover["ice_ninths"] / 9,
+
+
+def parameter_errors(cover: BeamCover, opacity: Floats) -> dict[str, Floats]:
+    """Return how far NASA's parameters lie from the defaults, as standard errors.
+
+    All closed forest has one albedo, and so has all bare ground. Between them the classes are easily mixed.
+    """
+    open_vegetation = _vegetated(cover) - cover.shares[:, _FOREST].sum(axis=1)
+    return {
+        "default_opacity_error": 0.01 + 0.2 * np.minimum(opacity, 0.45) + 0.02 * open_vegetation,
+        "default_albedo_error": 0.002 + 0.01 * open_vegetation,
+        "default_roughness_error": 0.2 + 0.06 * _vegetated(cover),
+        "default_clay_error": np.full(len(opacity), 0.07),
     }
 
 
-@functools.cache
-def _land_cover() -> dict[str, Array]:
-    with np.load(LAND_COVER) as archive:
-        return dict(archive)
+def _vegetated(cover: BeamCover) -> Floats:
+    share: Floats = 1 - cover.shares[:, ICE] - cover.shares[:, BARREN]
+    return share
+
+
+def _ramp(values: Floats, start: float, end: float) -> Floats:
+    """Return 0 for values up to `start`, rising evenly to 1 at `end`."""
+    return np.clip((values - start) / (end - start), 0, 1)

@@ -14,13 +14,17 @@ from foreshore.earth.time import to_iso_bytes
 from foreshore.formats.geos import GeosFolder
 from foreshore.formats.soil_layout import OPTIONS, SOIL_FIELDS, RetrievalFlag, SurfaceFlag
 from foreshore.soil.ancillary import Ancillary
+from foreshore.soil.defaults import DefaultsNotice
 from foreshore.soil.doubts import Quality, in_doubt
 from foreshore.soil.retrieval import SoilMoisture, retrieve_soil_moisture
 from foreshore.soil.static_water import water_fractions
+from foreshore.soil.uncertainty import total_error
 from foreshore.soil.weather import SoilWeather, soil_weather
 
 _SOUND = Quality()
 _CORRELATION = 0.6  # between the errors of land TB in V and H, which share all but their noise
+# m³/m³: the most that TB may add to the error near water. It leaves room within the mission's 0.04.
+_COASTAL_ERROR = 0.03
 # The levels beyond which NASA flags a condition, and does not attempt a retrieval.
 _LEVELS = {
     SurfaceFlag.WATER: (0.05, 0.5),
@@ -78,6 +82,7 @@ class Retriever:
     geos: GeosFolder
     ancillary: Ancillary
     mask: Mask
+    notice: DefaultsNotice | None = None
 
     def retrieve(
         self, tiles: Sequence[Columns], direction: str, verdict: Quality = _SOUND
@@ -103,6 +108,8 @@ class Retriever:
         cells |= water_fractions(self.mask, cells)
         cells["surface_flag"], stopped = _surface_flag(cells, weather.snow, frozen)
         cells |= _retrievals(cells, stopped)
+        if self.notice:
+            self.notice.consider(cells["ancillary_flag"][~stopped], self.ancillary.path)
         return {name: cells[name] for name in SOIL_FIELDS if name in cells}, weather
 
 
@@ -144,6 +151,15 @@ def _surface_flag(cells: Columns, snow: Floats, frozen: Bools) -> tuple[Array, B
     return flag, stopped
 
 
+def _coastal_flag(cells: Columns, dca: SoilMoisture) -> Array:
+    """Return the DCA's quality flag, with water counting against a cell only through the error of its TB."""
+    water = np.uint16(SurfaceFlag.WATER | SurfaceFlag.NEAR_COAST)
+    spoilt = (cells["surface_flag"] & water > 0) & ~(dca.error <= _COASTAL_ERROR)
+    doubtful = spoilt | (cells["surface_flag"] & ~water > 0) | in_doubt(cells)
+    flag: Array = dca.flag | doubtful * np.uint16(RetrievalFlag.NOT_RECOMMENDED)
+    return flag
+
+
 def _retrievals(cells: Columns, stopped: Bools) -> Columns:
     """Run all three algorithms on the corrected TB, and the DCA on the uncorrected TB for comparison."""
     opacity = np.where(stopped, np.nan, cells["opacity"])
@@ -162,6 +178,8 @@ def _retrievals(cells: Columns, stopped: Bools) -> Columns:
             fields[f"retrieval_qual_flag{end}"] = result.flag | doubtful
         if algorithm == "dca":
             fields["soil_moisture_error"] = np.minimum(result.error, 1)
+            fields["soil_moisture_total_error"] = np.minimum(total_error(cells, result), 1)
+            fields["retrieval_qual_flag_coastal"] = _coastal_flag(cells, result)
     uncorrected = {f"tb_{p}": cells[f"tb_{p}_uncorrected"] for p in POLARIZATIONS}
     return fields | {
         "soil_moisture_uncorrected": retrieve_with(cells, "dca", opacity, **uncorrected).soil_moisture

@@ -12,7 +12,7 @@ from foreshore.arrays import Array, Floats
 from foreshore.jit import inlined, kernel
 
 DRIEST, DENSEST = 0.02, 5.0  # the bounds of moisture and of opacity, besides the porosity and 0
-_MIXING = 0.1771  # the DCA's polarization mixing per unit of roughness
+MIXING = 0.1771  # the DCA's polarization mixing per unit of roughness
 _PRIOR = 20.0**2  # K² per unit of opacity², on the DCA's departure from its prior
 _DELTA = 1e-6  # m³/m³: the step of a numerical slope, and the tolerance
 
@@ -124,7 +124,7 @@ def _misfits(
 
     cost = excess_V² + excess_H² + _PRIOR · (opacity − prior opacity)²
     """
-    rv, rh = _reflectivities(cells, i, moisture, _MIXING * cells.roughness[i])
+    rv, rh = _reflectivities(cells, i, moisture, MIXING * cells.roughness[i])
     transmissivity = math.exp(-opacity)
     v, h = (
         _brightness(cells, i, rv, transmissivity) - cells.tb[0, i],

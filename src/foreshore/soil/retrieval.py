@@ -1,6 +1,6 @@
 """Soil moisture from brightness temperatures, by NASA's three algorithms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,12 +42,15 @@ class SoilMoisture:
         sets all three. Bit 2: failed; if it was attempted, the moisture is at one of its bounds.
     error : numpy.ndarray
         The standard error in m³/m³ that follows from the errors of TB alone. NaN if those were not given.
+    sensitivity : numpy.ndarray
+        The change in moisture for each kelvin of TB, in m³/m³. It has a first axis more, for V and H.
     """
 
     soil_moisture: Floats
     opacity: Floats
     flag: Ints
     error: Floats
+    sensitivity: Floats = field(default_factory=lambda: np.full(2, np.nan))
 
 
 def retrieve_soil_moisture(
@@ -151,7 +154,8 @@ def retrieve_soil_moisture(
     flag = np.full(np.shape(known), sum(RetrievalFlag), np.uint16)
     flag[known] = at_bound * int(RetrievalFlag.NOT_RECOMMENDED | RetrievalFlag.FAILED)
     error = np.sqrt(v * v + h * h + 2 * error_correlation * v * h)
-    return SoilMoisture(spread(found.moisture), spread(found.opacity), flag, spread(error))
+    sensitivity = np.stack([spread(gain) for gain in found.gain])
+    return SoilMoisture(spread(found.moisture), spread(found.opacity), flag, spread(error), sensitivity)
 
 
 def _invert(algorithm: str, given: dict[str, Floats]) -> tuple[Inverted, Floats]:

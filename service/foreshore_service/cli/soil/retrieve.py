@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     report = Report()
     output = required_folder(settings, "soil_output")
-    retriever = retriever_for(settings)
+    retriever = retriever_for(settings, report.warn)
 
     def retrieve(half_orbit: HalfOrbit, path: Path) -> Path | None:
         """Write one product's soil moisture file, or report why that cannot be done."""

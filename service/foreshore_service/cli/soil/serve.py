@@ -1,6 +1,7 @@
 """Subscribe to a daemon, and write a soil moisture file for each half-orbit and each revision of it."""
 
 import argparse
+import logging
 
 from foreshore_service.cli.flags import add_stream_flags, catch_signals, required_folder, settings_from
 from foreshore_service.cli.soil.shared import add_retrieval_flags, retriever_for
@@ -20,9 +21,10 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     folders = [required_folder(settings, name) for name in ("soil_output", "soil_state")]
 
-    from foreshore_service.runtime.logs import set_up_logging
+    from foreshore_service.runtime.logs import log, set_up_logging
     from foreshore_service.runtime.supervision import supervise
     from foreshore_service.soil.service import SoilService
 
     set_up_logging(settings.log_format, settings.log_level)
-    return supervise(SoilService(settings, retriever_for(settings), *folders), signals)
+    retriever = retriever_for(settings, lambda text: log("default parameters", logging.WARNING, cause=text))
+    return supervise(SoilService(settings, retriever, *folders), signals)
