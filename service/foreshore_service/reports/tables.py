@@ -23,13 +23,19 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence
     print(flush=True)
 
 
-def save_table(path: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Write rows as CSV, and return them."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
+def save_table(path: Path, rows: list[dict[str, Any]], columns: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """Write rows as CSV, and return them. Without `columns`, those of the first row are used."""
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        writer = csv.DictWriter(file, list(columns or rows[0]))
         writer.writeheader()
-        writer.writerows(rows)
+        writer.writerows({name: _no_formula(value) for name, value in row.items()} for row in rows)
     return rows
+
+
+def _no_formula(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
 
 
 def _text(value: Any) -> str:

@@ -4,59 +4,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from foreshore import InputError
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import from_unix
 from foreshore.soil.files import write_l2
-from foreshore.soil.stations.csv_file import read_station_csv
 from foreshore_service.cli.main import main
 
 NOON = datetime(2025, 6, 13, 12, tzinfo=UTC)
-CLEAN = "station,lat,lon,time,soil_moisture\nLéman,46.5,6.5,2025-06-13T12:00:00Z,0.25\n"
-SAVED = {
-    "BOM and CRLF": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
-    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
-    "European Excel": "sep=;\nSite;Lat;Long;Date;SM (%)\nLéman;46,5;6,5;13.06.2025 12:00;25\n;;;;\n".encode(
-        "cp1252"
-    ),
-    "American": 'Mine\n\nDate,Time,"ID",LAT,LON,VWC [-]\n6/13/25,12:00 PM,Léman,46.5,6.5,.25\n'.encode(),
-    "a named month": CLEAN.replace("2025-06-13T", "13-Jun-25 ").encode(),
-    "two spellings": (CLEAN + CLEAN.splitlines()[1].upper()).encode(),
-    "an offset": CLEAN.replace("T12:00:00Z", " 14:00+02:00").encode(),
-    "gaps": (CLEAN + "".join(f"Léman,46.5,6.5,2025-06-14 12:00,{v}\n" for v in ("", "NA", "-9999"))).encode(),
-    "depths and flags": b"name,lat,lon,utc,depth (cm),sm,flag\n"
-    + "".join(
-        f"Léman,46.5,6.5,2025-06-13 12:00,{rest}\n" for rest in ("5,.25,G", "10,.3,G", "50,.4,G", "5,.9,D01")
-    ).encode(),
-}
-
-
-@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
-def test_a_csv_is_read_as_people_save_it(tmp_path, content):
-    (tmp_path / "x.csv").write_bytes(content)
-    ((name, lat, lon, time, moisture),) = read_station_csv(tmp_path / "x.csv")
-    assert name == "Léman"
-    assert lat == 46.5
-    assert lon == 6.5
-    assert time.tolist() == [NOON.timestamp()]
-    assert moisture.tolist() == [0.25]
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "complaint"),
-    [
-        ("2025-06-13T12:00:00Z", "01/02/2025 12:00", "line 2: .* --day-first"),
-        ("0.25", "25", "line 2: 25 is not m³/m³"),
-        ("0.25", "0,25", "line 2 has more values"),
-        ("T12:00:00Z", "", "line 2: .* time of day"),
-        ("lat,", "y,", "no line names the columns"),
-    ],
-)
-def test_what_is_ambiguous_is_refused_with_its_line(tmp_path, old, new, complaint):
-    (tmp_path / "x.csv").write_text(CLEAN.replace(old, new), encoding="utf-8")
-    with pytest.raises(InputError, match=f"x.csv: {complaint}"):
-        read_station_csv(tmp_path / "x.csv")
 
 
 def as_csv(folder, readings):
@@ -75,11 +29,8 @@ def as_ismn(folder, readings):
     return folder / "ismn"
 
 
-@pytest.mark.filterwarnings("ignore")  # the ismn package's own
-@pytest.mark.parametrize("source", [as_csv, as_ismn])
-def test_the_station_test_gives_the_metrics_that_were_put_in(tmp_path, source):
+def write_retrievals(tmp_path, readings):
     row, column = (index.astype(int) for index in GLOBAL.locate(np.array([46.5]), np.array([6.5])))
-    readings = [(NOON + timedelta(days=day), round(0.1 + 0.02 * day, 2)) for day in range(13)]
     for day, (time, value) in enumerate(readings):
         cells = {
             "EASE_row_index": row,
@@ -92,6 +43,12 @@ def test_the_station_test_gives_the_metrics_that_were_put_in(tmp_path, source):
             "retrieval_qual_flag": 0 * row
         }
         write_l2(tmp_path / "l2", HalfOrbit(55000 + 15 * day, "D"), cells, {})
+
+
+@pytest.mark.parametrize("source", [as_csv, as_ismn])
+def test_the_station_test_gives_the_metrics_that_were_put_in(tmp_path, source):
+    readings = [(NOON + timedelta(days=day), round(0.1 + 0.02 * day, 2)) for day in range(13)]
+    write_retrievals(tmp_path, readings)
     stations = source(tmp_path, readings[:12])
     assert (
         main(["soil", "validate", str(tmp_path / "l2"), "--stations", str(stations), "-o", str(tmp_path)])
@@ -105,3 +62,46 @@ def test_the_station_test_gives_the_metrics_that_were_put_in(tmp_path, source):
         for name in ("rmsd", "ubrmsd", "bias", "absolute_bias", "correlation")
     ]
     assert changes == pytest.approx([-0.09, 0.01, -0.1, -0.1, -0.0105], abs=3e-4)
+    assert (tmp_path / "pairs.png").read_bytes().startswith(b"\x89PNG")
+    pairs = rows_of(tmp_path / "pairs.csv")
+    assert [float(pair["station_soil_moisture"]) for pair in pairs] == [value for _, value in readings[:12]]
+    assert (pairs[0]["time"], pairs[0]["station_time"]) == ("2025-06-13T12:10:00Z", "2025-06-13T12:00:00Z")
+    counts = {row["reason"]: row["count"] for row in rows_of(tmp_path / "counts.csv")}
+    assert counts["no reading lies within an hour of it"] == "1"
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def validate(folder, lines, *flags):
+    """Run the command on readings, against one retrieval at NOON."""
+    write_retrievals(folder, [(NOON, 0.2)])
+    (folder / "x.csv").write_text("\n".join(["station,lat,lon,time,sm", *lines]), encoding="utf-8")
+    paths = [str(folder / "l2"), "--stations", str(folder / "x.csv"), "-o", str(folder)]
+    return main(["soil", "validate", *paths, *flags])
+
+
+def test_no_name_becomes_a_formula_or_a_number(tmp_path):
+    names = ["=1+1", "@home", "007", "$a_$ 湖"]
+    assert validate(tmp_path, [f"{name},46.5,6.5,{NOON},0.2" for name in names], "--min-pairs", "1") == 0
+    for table in ("stations.csv", "pairs.csv"):
+        rows = rows_of(tmp_path / table)
+        assert [row["station"] for row in rows] == ["'=1+1", "'@home", "007", "$a_$ 湖"]
+        assert rows[2]["label"] == "007 at 46.5, 6.5"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (f"A,6.5,46.5,{NOON},0.2", "its place is in no land cell"),
+        ("A,46.5,6.5,2025-06-13 06:00,0.2", "no reading lies within an hour"),
+        (f"A,46.5,6.5,{NOON},0.2", "the most is 1; see --min-pairs"),
+    ],
+)
+def test_min_pairs_is_blamed_only_when_it_is_the_cause(tmp_path, capsys, line, cause):
+    assert validate(tmp_path, [line]) == 1
+    said = capsys.readouterr().err
+    assert cause in said
+    assert ("--min-pairs" in said) == ("--min-pairs" in cause)

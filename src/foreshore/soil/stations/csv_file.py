@@ -1,142 +1,206 @@
-"""Station readings in a CSV file, as spreadsheets and loggers save them. Nothing ambiguous is guessed."""
+"""Station readings in a table, as spreadsheets, loggers, USCRN and SCAN save them.
 
-import codecs
+Nothing ambiguous is guessed, and every reading is either kept or counted with a reason.
+"""
+
 import csv
-import io
 import math
 import re
+from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 
-import numpy as np
-
 from foreshore.errors import InputError, describe
-from foreshore.soil.stations.readings import DEEPEST, Station, as_station
-from foreshore.soil.stations.times import parse_time, shows_day_first
+from foreshore.soil.stations.headers import Layout, Sensor, depth_unit, read_layout, stated_depth
+from foreshore.soil.stations.places import coordinates, place_of
+from foreshore.soil.stations.readings import ASSUMED, CHANGED, LEFT_OUT, Hints, Readings, Site, Station
+from foreshore.soil.stations.table import Table, decode, is_missing, number_in, read_table
+from foreshore.soil.stations.times import ClockChangeError, has_own_zone, parse_time, shows_day_first
+from foreshore.soil.stations.zones import AMERICAN, parse_zone, split_zone
 
-# What each column's header may be, once units, case and punctuation are gone.
-_HEADERS = {
-    "station": r"(station|site)(id|name)?|id|name",
-    "lat": r"lat(itude)?",
-    "lon": r"lon(g|gitude)?|lng",
-    "moisture": r"(volumetric)?(soil)?(moisture|watercontent)|sm|swc|vsm|vwc",
-    "date": r"(date|day)(utc)?",
-    "time": r"(date)?time(stamp)?(utc)?|utc",
-    "depth": r"depth(to|m|cm)?",
-    "flag": r"(soilmoisture|ismn|quality)?flag",
-}
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
-
-Row = tuple[int, dict[str, str]]  # a line's number and its values
+_FILL_VALUE = re.compile(r"-9+(\.[09]+)?|-?[679]?999+(\.[09]+)?")  # such as −99.000, −6999 and 9999
+_ZONE_IN_PREAMBLE = re.compile(
+    r"(?:time[ _]?zone\b[ \t:=,;\"]*(?:is )?|\btimes? (?:are|is) (?:given )?(?:in )?)(?P<said>[^\n,;\"]+)"
+    r"|\((?P<scan>[A-Z]{3,4})\) (?:SCAN|SNOTEL) Site",
+    re.IGNORECASE,
+)
+_SCAN_SITE = re.compile(r"^#\s*(?:SCAN|SNOTEL) (\w+): (.+?)(?:, [A-Z]{2})?[\s,;\"]*$", re.MULTILINE)
+_SCAN_TITLE = re.compile(r"^# (.+ \(\d+\))[\s,;]*$", re.MULTILINE)
 
 
 def read_station_csv(path: Path, day_first: bool | None = None) -> list[Station]:
-    """Read each station's shallowest good readings, or raise InputError with the line at fault.
-
-    Times are UTC unless they carry an offset. `day_first` says how to read 01/02/2025; if it is None, another
-    date in the file must show the order.
-    """
+    """Read each station's shallowest good readings from one table, or raise InputError."""
+    readings = Readings(Hints(day_first))
     try:
-        headers, rows = _table(_decode(path.read_bytes()))
-        if day_first is None:
-            day_first = shows_day_first(values["time"] for _, values in rows)
-        return _stations(headers, rows, day_first)
-    except (OSError, ValueError, csv.Error) as error:
+        add_table(readings, path, path.read_bytes())
+    except OSError as error:
+        raise InputError(path, describe(error)) from error
+    if not (stations := readings.stations()):
+        raise InputError(path, readings.why_none())
+    return stations
+
+
+def add_table(readings: Readings, path: Path, raw: bytes) -> None:
+    """Add a file's readings, or raise InputError with the line at fault."""
+    try:
+        if not (table := read_table(decode(raw), read_layout)):
+            raise ValueError("no line names the columns station, lat, lon, time and soil_moisture")
+        reader = _RowReader(readings, table, path.stem)
+        for number, cells in table.rows:
+            try:
+                reader.add(cells)
+            except ValueError as error:
+                raise ValueError(f"line {number}: {error}") from None
+    except (ValueError, csv.Error) as error:
         raise InputError(path, describe(error)) from error
 
 
-def _decode(raw: bytes) -> str:
-    """Decode a file as UTF-16 if it is marked so, else as UTF-8, else as Windows' Western code page."""
-    if raw.startswith(b"PK"):
-        raise ValueError("it is a spreadsheet; save it as CSV")
-    try:
-        return raw.decode(
-            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+class _RowReader:
+    """Turns the rows of one table into readings."""
+
+    def __init__(self, readings: Readings, table: Table[Layout], file_name: str) -> None:
+        self._readings, self._hints, self._note = readings, readings.hints, readings.tally.note
+        self._layout = layout = table.meaning
+        self._has_places = {"lat", "lon"} <= set(layout.plain)
+        if not (self._has_places or self._hints.places):
+            raise ValueError("no line names the columns lat and lon; add them, or list them with --places")
+        self._is_uscrn = any(
+            header.upper() in ("WBANNO", "UTC_TIME", "LST_TIME") for header in layout.headers
         )
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")  # only stations' names can depend on the code page
+        self._name = _named_above(table.preamble) or ("" if self._has_places else file_name)
+        above = _ZONE_IN_PREAMBLE.search(table.preamble)
+        said = (above["said"] or above["scan"]).strip(" .") if above else ""
+        self._zone = next((c.zone for c in reversed(layout.clocks) if c.zone), split_zone(said)[0] or said)
+        rows = [self._padded(cells) for _, cells in table.rows]
+        orders = (self._hints.day_first, layout.day_first, shows_day_first(map(self._time_text, rows)))
+        self._day_first = next((order for order in orders if order is not None), None)
+        self._sites: dict[tuple[str, float, float], Site] = {}
+        self._last_at: dict[tuple[float, float], Site] = {}
+        self._with_depths = {
+            self._cell(cells, "station") for cells in rows if not is_missing(self._cell(cells, "depth"))
+        }
+        self._fractions = {
+            sensor.column
+            for sensor in layout.sensors
+            if sensor.percent and not any(re.match(r"0*[1-9]", cells[sensor.column]) for cells in rows)
+        }
 
+    def add(self, cells: list[str]) -> None:
+        """Keep or count each reading of a row."""
+        cut_short = self._is_uscrn and len(cells) < len(self._layout.headers)
+        cells = self._padded(cells)
+        for sensor in self._layout.sensors:
+            name = sensor.station or self._cell(cells, "station") or self._name
+            if reason := "the line is cut short" if cut_short else self._add(cells, sensor, name):
+                self._note(name or "unnamed", LEFT_OUT, reason)
 
-def _table(text: str) -> tuple[dict[str, str], list[Row]]:
-    """Split the text into the header of each column that we know, and the rows of data.
-
-    The header is the first line, with any separator, that names the columns needed.
-    """
-    for separator in ",;\t|":
-        reader = csv.reader(
-            io.StringIO(text.replace("\x1a", ""), newline=""), delimiter=separator, skipinitialspace=True
-        )
-        for cells in reader:
-            bare = [re.sub(r"[(\[].*|[^a-z]", "", cell.lower()) for cell in cells]
-            columns = {
-                key: [i for i, b in enumerate(bare) if re.fullmatch(p, b)] for key, p in _HEADERS.items()
-            }
-            places = {key: found[0] for key, found in columns.items() if found}
-            if {"lat", "lon", "moisture"} <= set(places) and {"date", "time"} & set(places):
-                if len(columns["moisture"]) > 1:
-                    raise ValueError(
-                        f"line {reader.line_num} has several columns of soil moisture; keep the shallowest"
-                    )
-                rows = [
-                    _row(reader.line_num, line, cells, places) for line in reader if _holds_data(line, cells)
-                ]
-                return {key: cells[i].lower() for key, i in places.items()}, rows
-            if reader.line_num > 50:
-                break
-    raise ValueError("no line names the columns station, lat, lon, time and soil_moisture")
-
-
-def _holds_data(line: list[str], header: list[str]) -> bool:
-    """Whether a line is neither blank, a comment nor a repeat of the header."""
-    return bool("".join(line).strip()) and not line[0].startswith("#") and line != header
-
-
-def _row(number: int, line: list[str], header: list[str], places: dict[str, int]) -> Row:
-    """Pick the known columns out of a line, joining a separate date and time of day."""
-    if "".join(line[len(header) :]).strip():
-        raise ValueError(f"line {number} has more values than the header has columns")
-    values = {key: line[i].strip() if i < len(line) else "" for key, i in places.items()}
-    values["time"] = f"{values.pop('date', '')} {values.get('time', '')}".strip()
-    return number, values
-
-
-def _stations(headers: dict[str, str], rows: list[Row], day_first: bool | None) -> list[Station]:
-    """Group the good, shallow readings by station, in m³/m³, keeping each station's shallowest depth."""
-    readings: dict[tuple[str, float, float], list[tuple[float, float, float]]] = {}
-    names: dict[tuple[float, float], str] = {}  # a station is its place, however its name is spelt
-    for number, values in rows:
+    def _add(self, cells: list[str], sensor: Sensor, name: str) -> str | None:
+        """Keep one reading, or say why it is left out."""
+        depth, depth_guess = self._depth(cells, sensor)
+        if reason := self._readings.too_deep(depth):
+            return f"{reason} ({depth_guess})" if depth_guess else reason
+        text = cells[sensor.column]
+        percent = sensor.percent or text.endswith("%")
+        text = text.removesuffix("%").strip()
+        moisture = math.nan if _FILL_VALUE.fullmatch(text.replace(",", ".")) else number_in(text)
+        moisture /= 100 if percent else 1
+        flag = "" if sensor.flag is None else cells[sensor.flag]
+        if moisture > 1 and not percent and not self._readings.objection(depth, 0, flag):
+            raise ValueError(f"{moisture:g} is not m³/m³; if it is a percentage, put (%) in the header")
+        if reason := self._readings.objection(depth, moisture, flag):
+            return reason
+        if math.isnan(depth) and self._cell(cells, "station") in self._with_depths:
+            return "the depth is missing"
+        if any(is_missing(cells[clock.column]) for clock in self._layout.clocks):
+            return "the date or the time of day is missing"
+        if (site := self._site(cells, name)) is None:
+            return "the place is missing; see --places"
+        when = self._time_text(cells)
+        zone, action, remark = (UTC, "", "") if has_own_zone(when) else self._zone_of(cells, name)
         try:
-            moisture = _number(values["moisture"].removesuffix("%"))
-            depth = abs(_number(values.get("depth") or "0")) / (
-                100 if "cm" in headers.get("depth", "") else 1
+            self._readings.add(site, depth, parse_time(when, self._day_first, zone), moisture)
+        except ClockChangeError:
+            return f"the time is skipped or repeated when the clocks of {zone} change"
+        for applies, what, why in (
+            (remark, action, remark),
+            (percent, CHANGED, "converted from percent"),
+            (
+                sensor.column in self._fractions,
+                ASSUMED,
+                "percent, as the header says, though none reaches 1%",
+            ),
+            (sensor.guess, ASSUMED, sensor.guess),
+            (name != site.name and name, CHANGED, f"the name {name} is taken as another spelling"),
+        ):
+            if applies:
+                self._note(site.name, what, why)
+        return None
+
+    def _depth(self, cells: list[str], sensor: Sensor) -> tuple[float, str]:
+        """Return a reading's depth in metres, or NaN, and what was assumed about its unit."""
+        if "depth" not in self._layout.plain or not (math.isnan(sensor.depth) or sensor.guess):
+            return sensor.depth, sensor.guess
+        text = self._cell(cells, "depth")
+        if not math.isnan(depth := stated_depth(text)):
+            return depth, ""
+        if _FILL_VALUE.fullmatch(text) and len(text) > 2:
+            return math.nan, ""
+        unit = depth_unit(self._layout.headers[self._layout.plain["depth"]])
+        depth = abs(number_in(re.sub(r"^[\d.,]+ ?- ?(?=[\d.])", "", text))) * unit
+        return depth, "depths are metres, unless the header says cm" * (unit == 1 and depth >= 2)
+
+    def _site(self, cells: list[str], name: str) -> Site | None:
+        """Find a row's station. At one place, names that differ only in case or spaces are the same."""
+        if (point := coordinates(self._layout.headers, self._layout.plain, cells)) is None:
+            if (place := place_of(name, self._hints.places)) is None:
+                return None
+            point = place.lat, place.lon
+        if not name:
+            return self._last_at.setdefault(point, Site(f"{point[0]:g} {point[1]:g}", *point))
+        site = self._sites.setdefault(("".join(name.casefold().split()), *point), Site(name, *point))
+        self._last_at[point] = site
+        return site
+
+    def _zone_of(self, cells: list[str], name: str) -> tuple[tzinfo, str, str]:
+        """Return the zone of a time that has no offset of its own, with an action and reason to count."""
+        stated = self._cell(cells, "zone") or self._zone
+        zone: tzinfo | None
+        try:
+            zone = parse_zone(stated)
+        except ValueError:
+            place = place_of(name, self._hints.places)
+            zone = (place and place.zone) or self._hints.zone
+            if self._layout.is_scan and stated.upper() in AMERICAN:
+                zone = timezone(timedelta(hours=AMERICAN[stated.upper()]))
+        if zone is not None:
+            return zone, CHANGED, "" if zone == UTC else f"converted to UTC from {zone}"
+        if stated:
+            raise ValueError(
+                f"its times are in {stated}, whose offset from UTC is unknown; "
+                "give it like --time-zone UTC-06:00, or in the header"
             )
-            if (
-                not moisture >= 0
-                or depth > DEEPEST + 0.002
-                or values.get("flag", "").upper() not in ("", "G", "0", "OK")
-            ):
-                continue
-            moisture /= 100 if re.search("%|percent", headers["moisture"] + values["moisture"]) else 1
-            lat, lon = _number(values["lat"]), _number(values["lon"])
-            if moisture > 1:
-                raise ValueError(f"{moisture:g} is not m³/m³; if it is a percentage, put (%) in the header")
-            if not (abs(lat) <= 90 and abs(lon) <= 360):
-                raise ValueError(f"{values['lat']!r}, {values['lon']!r} is not a place in degrees")
-            place = (round(lat, 5), round((lon + 180) % 360 - 180, 5))
-            key = (names.setdefault(place, values.get("station") or f"{lat:g} {lon:g}"), *place)
-            readings.setdefault(key, []).append((depth, parse_time(values["time"], day_first), moisture))
-        except ValueError as error:
-            raise ValueError(f"line {number}: {error}") from None
-    if not readings:
-        raise ValueError(
-            f"it has no good reading from the top {DEEPEST} m (depths are metres, unless the header says cm)"
-        )
-    tables = {key: np.array(found) for key, found in readings.items()}
-    return [as_station(*key, *t[t[:, 0] == t[:, 0].min(), 1:].T) for key, t in tables.items()]
+        if self._layout.is_scan:
+            return UTC, ASSUMED, "taken as UTC, but SCAN exports local standard time: give --time-zone"
+        return UTC, ASSUMED, "no time zone is given, so taken as UTC; see --time-zone"
+
+    def _time_text(self, cells: list[str]) -> str:
+        """Join a row's date and time of day."""
+        *date, time = (cells[clock.column] for clock in self._layout.clocks)
+        if not date or re.search(r"\d[T ]+\d\d?:", time):
+            return time
+        if time.isdecimal() and (self._is_uscrn or len(time) == 3):
+            time = time.zfill(4)  # a spreadsheet drops the zeros of 0100
+        day = re.sub(r"[T ]0?0:00(:00)?$", "", date[0])  # and may give a date a midnight
+        return f"{day} {time}".strip()
+
+    def _cell(self, cells: list[str], key: str) -> str:
+        return cells[self._layout.plain[key]] if key in self._layout.plain else ""
+
+    def _padded(self, cells: list[str]) -> list[str]:
+        return cells + [""] * (len(self._layout.headers) - len(cells))
 
 
-def _number(text: str) -> float:
-    """Read a number that may have a decimal comma. The usual marks for a missing value give NaN."""
-    try:
-        return math.nan if text.lower() in _MISSING else float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        raise ValueError(f"{text!r} is not a number") from None
+def _named_above(preamble: str) -> str:
+    """Find the station in the comments of a SCAN report that holds only one, or return ""."""
+    names = [f"{name} ({number})" for number, name in _SCAN_SITE.findall(preamble)]
+    names = names or _SCAN_TITLE.findall(preamble)
+    return names[0] if len(names) == 1 else ""
