@@ -127,3 +127,11 @@ def geos(tmp_path_factory):
     folder = tmp_path_factory.mktemp("geos")
     write_geos(Scene(), folder, *half_orbit_span(AMERICAS))
     return folder
+
+
+@pytest.fixture(scope="session")
+def results(coast, geos, tmp_path_factory):
+    """A folder with the coast's TB, soil moisture, daily and ocean files. Tests must not change it."""
+    from tests.support.results import make_results
+
+    return make_results(coast, geos, tmp_path_factory.mktemp("results"))

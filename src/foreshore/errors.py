@@ -67,6 +67,10 @@ class RefusedError(ForeshoreError):
         return "; ".join(map(str, self.errors))
 
 
+class NothingFoundError(ForeshoreError):
+    """A request was sound, but the files hold nothing for it."""
+
+
 class StreamWarning(UserWarning):
     """A subscriber has missed data for good, the daemon's state was reset, or the daemon is out of reach.
 

@@ -5,13 +5,8 @@ urs.earthdata.nasa.gov in ~/.netrc. Nothing is downloaded twice, so it is safe t
 """
 
 import argparse
-import time
-from typing import TYPE_CHECKING
 
-from foreshore_service.cli.flags import add_config_flag, catch_signals, settings_from
-
-if TYPE_CHECKING:
-    from foreshore_service.fetch.query import Moment
+from foreshore_service.cli.flags import add_config_flag, catch_signals, moment, settings_from
 
 _GRACE = 1.0  # s at a stop; a download that is cut off resumes at the next start
 
@@ -57,8 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     if settings.inbox is None:
         raise UsageError("the output folder is not set: give -o, FORESHORE_INBOX or inbox in --config")
-    since = _moment("--since", arguments.since)
-    until = None if arguments.until is None else _moment("--until", arguments.until).unix
+    since = moment("--since", arguments.since)
+    until = None if arguments.until is None else moment("--until", arguments.until).unix
     if until is not None and until < since.unix:
         raise UsageError(f"--until {iso(until)} is before --since {iso(since.unix)}; give an earlier --since")
     query = Query(settings.fetch_collection, since.unix, until, settings.fetch_region)
@@ -73,14 +68,3 @@ def run(arguments: argparse.Namespace) -> int:
 
     set_up_logging(settings.log_format, settings.log_level)
     return supervise(FollowService(settings, settings.inbox, query, since.relative), signals, _GRACE)
-
-
-def _moment(flag: str, text: str) -> "Moment":
-    """Parse the time that --since or --until gives. A bare date in --until includes that whole day."""
-    from foreshore_service.errors import UsageError
-    from foreshore_service.fetch.query import parse_moment
-
-    try:
-        return parse_moment(text, time.time(), end_of_day=flag == "--until")
-    except ValueError as error:
-        raise UsageError(f"{flag} {text!r}: {error}") from None

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import os
 import signal
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 from foreshore.errors import ForeshoreError, InputError
 
 if TYPE_CHECKING:
+    from foreshore_service.fetch.query import Moment
     from foreshore_service.settings.model import Settings
 
 
@@ -119,6 +121,17 @@ def required_folder(settings: "Settings", name: str) -> Path:
         ways = f"--{name.removeprefix('soil_')}, FORESHORE_{name.upper()} or {name} in --config"
         raise UsageError(f"the {name} folder is not set: give {ways}")
     return folder.absolute()
+
+
+def moment(flag: str, text: str) -> "Moment":
+    """Parse the time that --since or --until gives. A bare date in --until includes that whole day."""
+    from foreshore_service.errors import UsageError
+    from foreshore_service.fetch.query import parse_moment
+
+    try:
+        return parse_moment(text, time.time(), end_of_day=flag == "--until")
+    except ValueError as error:
+        raise UsageError(f"{flag} {text!r}: {error}") from None
 
 
 def positive(text: str) -> int:

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from foreshore.errors import ForeshoreError, InputError, describe, printable, shown_path
+from foreshore.errors import ForeshoreError, InputError, NothingFoundError, describe, printable, shown_path
 from foreshore.version import __version__
 from foreshore_service.cli import (
     check_config,
@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.root.handlers[0].setLevel(logging.WARNING)  # Dask lowers its own loggers' levels
     try:
         return int(arguments.run(arguments))
-    except InputError as error:
+    except (InputError, NothingFoundError) as error:
         return _fail(str(error), 1)
     except ForeshoreError as error:
         return _fail(str(error))

@@ -3,14 +3,18 @@
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from tqdm import tqdm
 
 from foreshore.errors import InputError, printable
 
 _EVERY = 60.0  # s between lines of progress, where there is no terminal for a bar
+_QUIET = 1.0  # s for which a job runs before it gets a bar
+
+Item = TypeVar("Item")
 
 
 class Report:
@@ -18,6 +22,7 @@ class Report:
 
     def __init__(self) -> None:
         self.status = 0
+        self._said = time.monotonic()
 
     def refuse(self, error: InputError) -> None:
         """Say that an input was refused, and make the exit status 1."""
@@ -27,6 +32,14 @@ class Report:
     def warn(self, text: str) -> None:
         """Say something against an input that was used all the same."""
         tqdm.write(f"foreshore: warning: {printable(text)}", file=sys.stderr)
+
+    def track(self, items: Sequence[Item], unit: str) -> Iterator[Item]:
+        """Yield the steps of a job, and show its progress if it turns out long. `unit` is a plural noun."""
+        for done, item in enumerate(tqdm(items, unit=f" {unit}", delay=_QUIET, leave=False, disable=None), 1):
+            yield item
+            if not sys.stderr.isatty() and time.monotonic() - self._said > _EVERY / 6:
+                self._said = time.monotonic()
+                print(f"foreshore: {done:,} of {len(items):,} {unit} done", file=sys.stderr)
 
     def follow(self, paths: Iterable[Path | None], total: int) -> None:
         """Run through `total` half-orbits, printing each one's path, if it has one, and the progress."""

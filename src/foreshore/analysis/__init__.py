@@ -1,1 +1,1 @@
-"""Working with finished results: so far, setting them beside NASA's own."""
+"""Working with finished results: reading them for a place, and setting them beside NASA's own."""

@@ -16,7 +16,7 @@ STAMP = "%Y%m%dT%H%M%S"  # as in file names
 
 def to_unix(seconds: float) -> float:
     """Convert J2000 seconds to Unix time."""
-    return float(_to_unix(np.asarray(seconds)))
+    return float(to_unix_times(np.asarray(seconds)))
 
 
 def from_unix(unix: float) -> float:
@@ -37,7 +37,7 @@ def to_iso(seconds: float) -> str:
 def to_iso_bytes(seconds: Floats) -> Array:
     """`to_iso` of each value, as 24 bytes; empty for NaN."""
     known = np.isfinite(seconds)
-    milliseconds = np.rint(_to_unix(seconds[known]) * 1000).astype(np.int64)
+    milliseconds = np.rint(to_unix_times(seconds[known]) * 1000).astype(np.int64)
     text = np.zeros(seconds.shape, "S24")
     text[known] = np.strings.add(milliseconds.astype("datetime64[ms]").astype("S23"), b"Z")
     return text
@@ -53,5 +53,6 @@ def from_stamp(stamp: str) -> float:
     return from_unix(datetime.strptime(stamp, STAMP).replace(tzinfo=UTC).timestamp())
 
 
-def _to_unix(seconds: Floats) -> Floats:
+def to_unix_times(seconds: Floats) -> Floats:
+    """Convert an array of J2000 seconds to Unix times."""
     return seconds + _EPOCH - np.searchsorted(_LEAPS_J2000, seconds, side="right")

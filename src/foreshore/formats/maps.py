@@ -50,7 +50,7 @@ class MapFile:
                         and dataset.shape == shape
                         and dataset.dtype.kind in "fu"
                     ):
-                        self.fields[name] = _field(name, dataset)
+                        self.fields[name] = declare_field(name, dataset)
                         self._homes[name] = home
 
     def read(self, name: str) -> Variable:
@@ -108,7 +108,7 @@ class MapFile:
         raise hdf5_read.ContentError("its cells are on neither the 9 km nor the 36 km EASE2 grid")
 
 
-def _field(name: str, dataset: h5py.Dataset) -> Field:
+def declare_field(name: str, dataset: h5py.Dataset) -> Field:
     """Declare a field from what its dataset says of itself."""
 
     def text(attribute: str, default: str) -> str:

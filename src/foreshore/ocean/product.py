@@ -13,6 +13,7 @@ from foreshore.coast.open_water import WaterEstimator
 from foreshore.datamodel.fields import LOOKS, POLARIZATIONS, Field, per_polarization
 from foreshore.earth.time import to_unix
 from foreshore.errors import printable
+from foreshore.formats.ocean_layout import FORMAT_VERSION
 from foreshore.formats.storage.netcdf import Axis, Variable, write_netcdf
 from foreshore.interpolation.combination import direction
 from foreshore.interpolation.neighbourhood import build_neighbourhood
@@ -27,7 +28,6 @@ from foreshore.pipeline.swath.stretches import REACH, Stretch, Swath
 from foreshore.pipeline.tile.reference_tb import ReferenceTb
 
 FOOTPRINTS = (40, 70)  # km: the antenna's own ellipse, and a circle
-_FORMAT_VERSION = 1
 _MOST_LAND, _MOST_ICE = 0.5, 0.001  # of the gain, beyond which there is no corrected value
 _PATCH_REACH = 45.0  # km from an observation to the furthest cell of its patch, along the track
 
@@ -99,7 +99,7 @@ def write_ocean(path: Path, swath: Swath, looks: dict[str, Look], footprint: int
         "title": f"SMAP ocean TB, {footprint} km footprint, half-orbit {swath.half_orbit}",
         "source": " ".join(printable(source.name) for source in swath.revolutions.sources()),
         "footprint_km": np.int32(footprint),
-        "format_version": np.int32(_FORMAT_VERSION),
+        "format_version": np.int32(FORMAT_VERSION),
     }
     write_netcdf(path, axes, None, variables, attributes)
 

@@ -105,8 +105,8 @@ def find_numbers(file: h5py.File, name: str, max_values: int) -> h5py.Dataset | 
     return dataset
 
 
-def read_array(dataset: h5py.Dataset) -> Array:
-    """Read a whole dataset.
+def read_array(dataset: h5py.Dataset, rows: slice | None = None) -> Array:
+    """Read a whole dataset, or a run of `rows` along its first axis.
 
     Plain gzip chunks are inflated here: it is faster, and HDF5 itself would let a small chunk inflate to any
     size.
@@ -120,22 +120,28 @@ def read_array(dataset: h5py.Dataset) -> Array:
                 "which is not installed: set HDF5_PLUGIN_PATH, or store the file again with gzip"
             )
     if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) or not _is_plain(dataset):
-        return np.asarray(dataset[()])
+        return np.asarray(dataset[rows or ()])
     stored: list[Any] = []
     dataset.id.chunk_iter(stored.append)
-    values = np.zeros(dataset.shape, dataset.dtype)
+    start, stop, _ = (rows or slice(None)).indices(len(dataset))
+    height = dataset.chunks[0]
+    top, bottom = start - start % height, min(stop + -stop % height, len(dataset))  # in whole chunks
+    values = np.zeros((max(bottom - top, 0), *dataset.shape[1:]), dataset.dtype)
     if len(stored) < math.prod(_chunk_counts(dataset)):  # only then: HDF5 can crash on a damaged fill value
         values[...] = dataset.fillvalue
     for info in stored:
+        if not top <= info.chunk_offset[0] < bottom:
+            continue
         if info.size > 2 * math.prod(dataset.chunks) * values.itemsize + 1024:
             raise ContentError(f"{dataset.name} has a chunk larger than it declares")
         region = tuple(slice(at, at + n) for at, n in zip(info.chunk_offset, dataset.chunks, strict=True))
+        target = (slice(region[0].start - top, region[0].stop - top), *region[1:])
         if info.filter_mask:  # HDF5 stored this chunk without some of the filters
-            values[region] = dataset[region]
+            values[target] = dataset[region]
             continue
         chunk = _inflate(dataset, dataset.id.read_direct_chunk(info.chunk_offset)[1], _SHUFFLE in filters)
-        values[region] = chunk[tuple(map(slice, values[region].shape))]
-    return values
+        values[target] = chunk[tuple(map(slice, values[target].shape))]
+    return values[start - top : stop - top]
 
 
 def unpacked(dataset: h5py.Dataset, stored: Array) -> Array:

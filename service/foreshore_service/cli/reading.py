@@ -1,0 +1,60 @@
+"""The flags of the commands that read finished files, and the reader that follows from them."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from foreshore_service.cli.flags import moment
+from foreshore_service.cli.progress import Report
+
+if TYPE_CHECKING:
+    from foreshore.analysis.reading.collection import Collection
+
+KINDS = ("soil", "daily", "active-passive", "daily-active-passive", "tb", "ocean")
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the files, and the flags that choose among their grids, passes and retrievals."""
+    add = parser.add_argument
+    add(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="TB, soil moisture or ocean files, or folders of them; the newest revision of each is read",
+    )
+    add("--grid", choices=["global", "north", "south"], default="global", help="of TB (default: %(default)s)")
+    add("--since", metavar="WHEN", help="a UTC date or time, or an age such as 2d (default: no start)")
+    add("--until", metavar="WHEN", help="likewise; a date includes that day (default: no end)")
+    add("--half", choices=["morning", "evening"], help="only the 6 am or the 6 pm passes (default: both)")
+    add(
+        "--recommended",
+        choices=["nasa", "coastal"],
+        help="only the soil moisture that NASA's flag recommends, or the coastal flag, which keeps the shore",
+    )
+    add("--kind", choices=KINDS, help="where the files are of several (default: the first with the fields)")
+
+
+def field_names(text: str | None) -> list[str] | None:
+    """Split a list of names at its commas."""
+    return list(dict.fromkeys(filter(None, map(str.strip, (text or "").split(","))))) or None
+
+
+def read_files(arguments: argparse.Namespace, fields: Sequence[str] | None, report: Report) -> "Collection":
+    """Open the files as the flags of `add_reading_flags` say, and --region if the command has it."""
+    from foreshore.analysis.reading.collection import Request, read_products
+    from foreshore.earth.region import parse_region
+    from foreshore_service.errors import UsageError
+
+    try:
+        region = parse_region(arguments.region) if getattr(arguments, "region", None) else None
+    except ValueError as error:
+        raise UsageError(f"--region: {error}") from None
+    since = -math.inf if arguments.since is None else moment("--since", arguments.since).unix
+    until = math.inf if arguments.until is None else moment("--until", arguments.until).unix + 1
+    if until <= since:
+        raise UsageError(f"--until {arguments.until} is before --since {arguments.since}")
+    choices = (arguments.kind, arguments.recommended, arguments.half, since, until)
+    return read_products(arguments.files, Request(arguments.grid, region, fields, *choices), report)

@@ -1,0 +1,301 @@
+"""Many files, read as passes over one place. Memory follows the place, and not the number of files."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from foreshore.analysis.reading.files import find_revisions, open_layers
+from foreshore.analysis.reading.kinds import KINDS, OCEAN, TB, Kind
+from foreshore.analysis.reading.layers import Cells, Layer
+from foreshore.analysis.reading.recommended import FLAGS, read_recommended
+from foreshore.analysis.reading.window import Wanted, Window
+from foreshore.arrays import Floats
+from foreshore.datamodel.fields import Field
+from foreshore.earth.grids import GRIDS, Grid
+from foreshore.earth.region import Region
+from foreshore.errors import ForeshoreError, InputError, NothingFoundError
+
+HALVES = {"D": "morning", "A": "evening"}  # SMAP descends at 6 am local time, and ascends at 6 pm
+Item = TypeVar("Item")
+
+
+class Listener(Protocol):
+    """Hears what a reader has to say."""
+
+    def refuse(self, error: InputError) -> None:
+        """Hear that a file cannot be used. The others still are."""
+
+    def warn(self, text: str) -> None:
+        """Hear something against a file that is used all the same."""
+
+    def track(self, items: Sequence[Item], unit: str) -> Iterable[Item]:
+        """Pass on the steps of a long job, which are so many `unit`, such as "files"."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user wants of some files. By default it is everything."""
+
+    grid: str = "global"
+    region: Region | None = None
+    fields: Sequence[str] | None = None
+    kind: str | None = None  # the name of one of KINDS
+    recommended: str | None = None  # "nasa" or "coastal": the flag by which soil moisture is kept
+    half: str | None = None  # "morning" or "evening"
+    since: float = -np.inf  # Unix times
+    until: float = np.inf
+
+
+class Pass(NamedTuple):
+    """One half-orbit, or one half of a daily file, that covers some of a window."""
+
+    layer: Layer
+    start: float  # Unix times of its first and last observation in the window
+    end: float
+
+    @property
+    def time(self) -> float:
+        """The middle of its time over the window, in whole seconds."""
+        return float(round((self.start + self.end) / 2))
+
+    @property
+    def half(self) -> str:
+        """Its half of the day, "morning" or "evening"; empty if the file does not say."""
+        return HALVES.get(self.layer.direction, "")
+
+
+class Collection:
+    """The usable files among those given, and the fields that are wanted of them.
+
+    `fields` declares those fields, in the order asked. `available` declares all that the files have. The
+    evening half of a daily file answers to the plain names, and alone to the stored ones that end in `_pm`.
+    """
+
+    def __init__(self, layers: list[Layer], request: Request, listener: Listener) -> None:
+        self.layers = layers
+        self.request = request
+        self.listener = listener
+        self.grid: Grid = layers[0].grid
+        self.kind: Kind = layers[0].kind
+        self._unusable: set[Path] = set()
+        self._doubted: set[tuple[Path, str]] = set()
+        self._window: Window | None = None
+        self._passes: list[Pass] | None = None
+        self.available = self._declare()
+        self.fields = {name: self.field(name) for name in request.fields or self.available}
+
+    def field(self, name: str) -> Field:
+        """Declare a field, or raise InputError with the nearest names."""
+        if name in self.available:
+            return self.available[name]
+        plain = name.removesuffix("_pm")
+        if plain in self.available and any(_answers_to(layer, name) for layer in self.layers):
+            field = self.available[plain]
+            return replace(field, name=name, meaning=f"{field.meaning}, evening passes")
+        nearest = ", ".join(difflib.get_close_matches(name, self.available, cutoff=0))
+        raise InputError(self.layers[-1].path, f"it has no field {name}; the nearest are {nearest}")
+
+    @property
+    def window(self) -> Window:
+        """The rectangle of the grid around the region."""
+        self._window = self._window or Window(self.grid, self.request.region)
+        return self._window
+
+    def passes(self) -> list[Pass]:
+        """List the passes that have a cell in the region and the span of time, in time order.
+
+        Raises NothingFoundError if there is none.
+        """
+        if self._passes is None:
+            found = []
+            for layer in self.listener.track(self.layers, "passes"):
+                # Recommended or not, so that the choice of flag does not change the axis of time.
+                probe = [name for name in layer.kind.main[:1] if not set(layer.kind.times) & layer.names]
+                cells = self.read(layer, probe, every_cell=True)
+                if len(cells.row):
+                    found.append(Pass(layer, float(cells.time.min()), float(cells.time.max())))
+            self._passes = sorted(found, key=lambda one: one.time)
+        if not self._passes:
+            where = "in that region" if self.request.region else f"on the {self.grid.name} grid"
+            limited = np.isfinite([self.request.since, self.request.until]).any()
+            raise NothingFoundError(f"the files have no value {where}{' at that time' * bool(limited)}")
+        return self._passes
+
+    def read(
+        self, layer: Layer, names: Iterable[str], wanted: Wanted | None = None, every_cell: bool = False
+    ) -> Cells:
+        """Read fields of one pass, at the window's cells or others. A damaged file is refused, and has none.
+
+        With `every_cell`, retrievals that are not recommended are kept, whatever the request.
+        """
+        names = list(names)
+        if layer.path in self._unusable:
+            return Cells.none(names)
+        stored = {name: name.removesuffix(layer.suffix) for name in names}
+        by = None if every_cell else self.request.recommended
+        try:
+            where = wanted or self.window
+            plain = stored.values()
+            cells = read_recommended(layer, plain, where, by) if by else layer.read(plain, where)
+        except InputError as error:
+            self._refuse(error)
+            return Cells.none(names)
+        time = np.where(np.isnan(cells.time), layer.nominal_time, cells.time)
+        cells = Cells(cells.row, cells.column, time, {name: cells.values[stored[name]] for name in names})
+        cells = cells.only((time >= self.request.since) & (time < self.request.until))
+        if layer.suspect_cause and len(cells.row) and (layer.path, layer.group) not in self._doubted:
+            self._doubted.add((layer.path, layer.group))
+            self.listener.warn(f"{layer.path}: it is suspect, and must not be trusted: {layer.suspect_cause}")
+        return cells
+
+    def raster(self, one: Pass, name: str) -> Floats:
+        """Read a field of one pass as a map of the window, with NaN where it has no value."""
+        cells = self.read(one.layer, [name])
+        raster = np.full(self.window.shape, np.nan, np.result_type(self.field(name).dtype, np.float32))
+        raster[self.window.place(cells.row, cells.column)] = cells.values[name]
+        return raster
+
+    def check_any_usable(self) -> None:
+        """Raise NothingFoundError if every file has turned out to be damaged."""
+        if all(layer.path in self._unusable for layer in self.layers):
+            raise NothingFoundError("no file could be used")
+
+    def describe(self) -> str:
+        """Say in words which passes cover the window, and when: "3 evening passes, 2025-06-01 …"."""
+        passes = self.passes()
+        halves = " and ".join(half for half in HALVES.values() if any(one.half == half for one in passes))
+        first, last = (
+            f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M}"
+            for time in (min(one.start for one in passes), max(one.end for one in passes))
+        )
+        span = first if first == last else f"{first} to {last.removeprefix(first[:11])}"
+        if self.layers[0].group.endswith(("_AM", "_PM")):
+            return f"{halves} passes, {span} UTC"
+        return " ".join(f"{len(passes)} {halves} pass{'es' * (len(passes) > 1)}, {span} UTC".split())
+
+    def _declare(self) -> dict[str, Field]:
+        """Declare the fields of all the files, opening only one of each set that has the same names."""
+        fields: dict[str, Field] = {}
+        seen = set()
+        for layer in self.layers:
+            if layer.names not in seen:
+                try:
+                    fields = layer.declare() | fields
+                    seen.add(layer.names)
+                except InputError as error:
+                    self._refuse(error)
+        self.check_any_usable()
+        return fields
+
+    def _refuse(self, error: InputError) -> None:
+        if error.path not in self._unusable:
+            self._unusable.add(error.path)
+            self.listener.refuse(error)
+
+
+def read_products(paths: Iterable[Path], request: Request, listener: Listener) -> Collection:
+    """Open the newest usable revision of each file among some files and folders. No field is read yet.
+
+    Each file that cannot be used goes to the listener. Raises NothingFoundError if none is left, InputError
+    for an unknown field, and ForeshoreError for a request that these files cannot meet.
+    """
+    if request.grid not in GRIDS:
+        raise ForeshoreError(f"the grid is one of {', '.join(GRIDS)}, and not {request.grid!r}")
+    layers = [
+        layer
+        for revisions in listener.track(find_revisions(paths, listener.refuse), "files")
+        for layer in _newest_usable(revisions, request.grid, listener)
+    ]
+    if not layers:
+        raise NothingFoundError("no file could be used")
+    layers = _of_one_grid(
+        list(_fit_for(request, _of_best_kinds(layers, request, listener), listener)), listener
+    )
+    if not (layers := [layer for layer in layers if request.half in (None, HALVES.get(layer.direction))]):
+        raise NothingFoundError(f"the files have no {request.half} pass")
+    return Collection(layers, request, listener)
+
+
+def _newest_usable(revisions: list[Path], grid: str, listener: Listener) -> list[Layer]:
+    """Open the first of some revisions that can be opened."""
+    for path in revisions:
+        try:
+            layers = open_layers(path, grid)
+        except InputError as error:
+            listener.refuse(error)
+            continue
+        if path != revisions[0]:
+            listener.warn(f"{path} is used in place of {revisions[0].name}")
+        for twin in revisions[revisions.index(path) + 1 :]:
+            if twin.name == path.name and twin.is_file() and twin.stat().st_size != path.stat().st_size:
+                listener.warn(f"{twin} is left out, since {path} has the same name")
+        return layers
+    return []
+
+
+def _answers_to(layer: Layer, name: str) -> bool:
+    """Whether a pass has a field of this name."""
+    return name.removesuffix(layer.suffix) in layer.names
+
+
+def _of_best_kinds(layers: list[Layer], request: Request, listener: Listener) -> list[Layer]:
+    """Keep the fewest kinds of file that have the fields asked for, since two may hold the same pass."""
+    present = [kind for kind in KINDS if any(layer.kind == kind for layer in layers)]
+    fit = [kind for kind in present if request.kind in (None, kind.name)]
+    if not fit:
+        raise NothingFoundError(f"there is no {request.kind} file, only {', '.join(k.name for k in present)}")
+    if request.recommended and not (fit := [kind for kind in fit if kind.is_soil]):
+        raise ForeshoreError("only soil moisture can be recommended or not, and these files hold none")
+    if request.grid != "global" and TB in fit:
+        fit = [TB]
+    has = {
+        kind: {n for n in request.fields or () if any(_answers_to(x, n) for x in layers if x.kind == kind)}
+        for kind in fit
+    }
+    chosen = [max(fit, key=lambda kind: len(has[kind]))]
+    covered = set(has[chosen[0]])
+    for kind in fit:
+        if has[kind] - covered:
+            chosen.append(kind)
+            covered |= has[kind]
+    if OCEAN in chosen and len(chosen) > 1:
+        raise ForeshoreError("the ocean files have a grid of their own: ask for their fields separately")
+    if rivals := [k.name for k in fit if k not in chosen and (has[k] or not request.fields)]:
+        listener.warn(
+            f"the {chosen[0].name} files are read, and not the {' or '.join(rivals)} files; "
+            "to read those, name their kind or give them alone"
+        )
+    return [layer for kind in chosen for layer in layers if layer.kind == kind]
+
+
+def _fit_for(request: Request, layers: list[Layer], listener: Listener) -> Iterator[Layer]:
+    """Yield the passes that have the grid and the flag that were asked for, and refuse the other files."""
+    refused = set()
+    for layer in layers:
+        cause = ""
+        if request.grid != "global" and layer.kind != TB:
+            cause = f"only TB products have a {request.grid} grid"
+        elif request.recommended and FLAGS[request.recommended] not in layer.names:
+            cause = f"it has no {FLAGS[request.recommended]}, so what it recommends is unknown"
+        if not cause:
+            yield layer
+        elif layer.path not in refused:
+            refused.add(layer.path)
+            listener.refuse(InputError(layer.path, cause))
+
+
+def _of_one_grid(layers: list[Layer], listener: Listener) -> list[Layer]:
+    """Keep the passes on the commonest grid, as where NASA's 36 km files lie among ours."""
+    if not layers:
+        raise NothingFoundError("no file could be used")
+    ((grid, _),) = Counter(layer.grid for layer in layers).most_common(1)
+    for path, size in {layer.path: layer.grid.size for layer in layers if layer.grid != grid}.items():
+        cause = f"its cells are {size / 1000:.0f} km wide, and the other files' {grid.size / 1000:.0f} km"
+        listener.refuse(InputError(path, cause))
+    return [layer for layer in layers if layer.grid == grid]

@@ -1,0 +1,3 @@
+"""What the writer and the reader of ocean files share."""
+
+FORMAT_VERSION = 1
