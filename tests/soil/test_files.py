@@ -15,17 +15,7 @@ from foreshore.soil.ancillary import Ancillary
 from foreshore_service.cli.main import main
 from tests.support.daemon import SoilDaemon, wait_until
 from tests.support.products import assert_same
-
-L2 = "Soil_Moisture_Retrieval_Data"
-
-
-def soil(*arguments):
-    return main(["soil", *map(str, arguments)])
-
-
-def read(path, group=L2):
-    with h5py.File(path) as file:
-        return {name: dataset[()] for name, dataset in file[group].items()}
+from tests.support.soil import L2, read, soil
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """`foreshore soil serve`: subscribes to the daemon's tiles, and writes soil moisture for each half-orbit."""
 
-import contextlib
 import logging
 import threading
 import time
@@ -15,14 +14,12 @@ from foreshore.errors import describe
 from foreshore.formats.counters import remove_leftovers
 from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import OPTIONS, RetrievalFlag
-from foreshore.formats.storage import hdf5_read
 from foreshore.simulation.soil import SURFACE
-from foreshore.soil.doubts import Quality
-from foreshore.soil.files import write_retrieval
 from foreshore.soil.half_orbit import Retriever
 from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore.soil.weather import NoTemperatureError
 from foreshore.stream.connection import NOT_HEARD_YET
+from foreshore.stream.wire import Header
 from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.locking import lock_state
@@ -32,11 +29,14 @@ from foreshore_service.runtime.storage import StorageTrouble, check_writable
 from foreshore_service.runtime.supervision import Task
 from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
+from foreshore_service.soil.maker import Maker, NewFile
 from foreshore_service.soil.retention import last_written, prune
 from foreshore_service.soil.store import TileStore
+from foreshore_service.soil.watch import Watch
 
 _QUIET = 1.0  # s without another tile before a half-orbit that has all of its tiles is written
 _PATIENCE = 4.0  # the same, for one that lacks some
+_VERDICT_PATIENCE = 10.0  # the same, for one whose verdict has not come
 _RETRY = 2.0  # s between tries while storage fails
 
 
@@ -64,16 +64,18 @@ class SoilService:
 
     def __init__(self, settings: Settings, retriever: Retriever, output: Path, state: Path) -> None:
         self._settings = settings
-        self._retriever = retriever
         self._output = output
         self._state = state
         self.health = Health()
         self._lock = lock_state(state)
         self._store = TileStore(state)
+        self._watch = Watch(settings, retriever, self._store)
+        self._maker = Maker(retriever, self._store, self._watch, output)
+        self._with_new_inputs: set[HalfOrbit] = set()
         self._heap = Heap()
         self._metrics = SoilMetrics(self.health, output, state)
         self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
-        self._due = dict.fromkeys(self._store.unwritten(), 0.0)
+        self._due = dict[HalfOrbit, float]()
         self._without_temperature: dict[HalfOrbit, str] = {}  # with the cause that was logged
         self._metrics.waiting.set_function(self._without_temperature.__len__)
         self._metrics.last_publish.set(last_written(output))  # so that a restart does not hide a silence
@@ -96,6 +98,8 @@ class SoilService:
         for algorithm in OPTIONS:
             retrieve_soil_moisture(algorithm, tb_v=250, tb_h=220, temperature=290, opacity=0.1, **SURFACE)
         self.health.started = True
+        # A verdict that was missed while the service was down needs a moment to come.
+        self._due = dict.fromkeys(self._store.unwritten(), time.monotonic() + _QUIET)
         warnings.simplefilter("always", StreamWarning)
         show = warnings.showwarning
         warnings.showwarning = lambda *w: (
@@ -123,12 +127,16 @@ class SoilService:
             cursor=self._state / "cursor.json",
             server_key=settings.soil_server_key,
             client_key=settings.soil_client_key,
+            on_product=self._take_verdict,
         ) as tiles:
             while not stop.is_set():
                 if tile := tiles.receive(0.2):
                     self._take(tile)
                 if due := [half_orbit for half_orbit, when in self._due.items() if when <= time.monotonic()]:
                     self._write(min(due))
+                elif half_orbit := self._watch.next_with_news():
+                    self._with_new_inputs.add(half_orbit)
+                    self._due.setdefault(half_orbit, 0.0)
                 self._housekeeping()
                 if time.monotonic() >= in_doubt_until:
                     self._trouble.clear()
@@ -157,27 +165,29 @@ class SoilService:
 
     def _take(self, tile: Tile) -> None:
         """Store a tile, and put off its half-orbit's retrieval in case more follow."""
-        half_orbit = self._store.save(tile)
-        self._due[half_orbit] = time.monotonic() + (
-            _QUIET if self._store.has_every_tile(half_orbit) else _PATIENCE
-        )
+        self._schedule(self._store.save(tile))
         self._metrics.tiles.inc()
 
+    def _take_verdict(self, product: Header) -> None:
+        """Store the daemon's verdict on a half-orbit, which may come before its tiles or long after."""
+        if half_orbit := self._store.save_verdict(product):
+            self._schedule(half_orbit)
+
+    def _schedule(self, half_orbit: HalfOrbit) -> None:
+        """Set when to write a half-orbit, by what it still lacks."""
+        if not self._store.verdict(half_orbit).judged:
+            wait = _VERDICT_PATIENCE
+        else:
+            wait = _QUIET if self._store.has_every_tile(half_orbit) else _PATIENCE
+        self._due[half_orbit] = time.monotonic() + wait
+
     def _write(self, half_orbit: HalfOrbit) -> None:
-        """Retrieve and write a half-orbit if its tiles have changed. Without a temperature, retry later."""
+        """Retrieve and write a half-orbit if anything about it is new. Without a temperature, retry later."""
         began = time.monotonic()
         try:
-            tiles, complete, fingerprint = self._store.load(half_orbit)
-            if tiles and fingerprint not in (self._store.written(half_orbit), self._on_disk(half_orbit)):
-                cells, weather = self._retriever.retrieve(tiles, half_orbit.direction)
-                lineage = {"complete": np.uint8(complete), "tiles": fingerprint}
-                stamp = self._store.stamp(half_orbit)
-                path = write_retrieval(
-                    self._output, half_orbit, cells, weather, Quality(judged=False), lineage, stamp
-                )
-                self._count(cells["retrieval_qual_flag"], weather.day_old, time.monotonic() - began)
-                log("soil moisture published", file=path, complete=complete)
-            self._store.mark_written(half_orbit, fingerprint)
+            if new := self._maker.make(half_orbit, half_orbit in self._with_new_inputs):
+                self._count(new.cells["retrieval_qual_flag"], new.weather.day_old, time.monotonic() - began)
+                _announce(new)
         except OSError:
             raise
         except Exception as error:  # a bug that this half-orbit brings out must not block the others either
@@ -194,15 +204,9 @@ class SoilService:
             return
         self._heap.job_done()
         del self._due[half_orbit]
+        self._with_new_inputs.discard(half_orbit)
+        self._watch.add(half_orbit)
         self._without_temperature.pop(half_orbit, None)
-
-    def _on_disk(self, half_orbit: HalfOrbit) -> str | None:
-        """Read the tiles' fingerprint from the newest file, which a crash may have left unrecorded."""
-        for path in sorted(self._output.glob(f"{SOIL}_{half_orbit}_*.h5"), key=lambda p: p.stem[-3:])[-1:]:
-            # A file that cannot be read is no use to anyone, so it is right to write the next revision.
-            with contextlib.suppress(InputError), hdf5_read.opened(path) as file:
-                return hdf5_read.attribute(file, "Metadata/Lineage", "tiles")
-        return None
 
     def _count(self, flag: np.ndarray, day_old: bool, seconds: float) -> None:
         """Update the metrics for a written file, from its cells' retrieval flags."""
@@ -226,11 +230,21 @@ class SoilService:
         if time.monotonic() >= self._next_pruning:
             for half_orbit in prune(self._output, self._store, self._settings):
                 self._due.pop(half_orbit, None)
+                self._watch.forget(half_orbit)
                 self._without_temperature.pop(half_orbit, None)
             self._next_pruning = time.monotonic() + 6 * self._settings.rescan_seconds
         self._output.mkdir(parents=True, exist_ok=True)
         check_writable(self._output, self._state)
         self._next_housekeeping = time.monotonic() + self._settings.rescan_seconds
+
+
+def _announce(new: NewFile) -> None:
+    """Log a new file, and whatever casts doubt on it."""
+    for warning in new.quality.warnings():
+        log("soil moisture is in doubt", logging.WARNING, file=new.path, cause=warning)
+    if not new.quality.judged:
+        log("soil moisture made before the daemon's verdict", logging.WARNING, file=new.path)
+    log("soil moisture published", file=new.path, complete=new.complete, reason=new.reason)
 
 
 def _reachable(address: str) -> str:

@@ -1,6 +1,7 @@
 """Soil and vegetation parameters, gathered from NASA's own L2 or L3 files into one file on the 9 km grid."""
 
-import re
+import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,28 +14,39 @@ from foreshore.datamodel.fields import FILL, Field
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_unix
 from foreshore.errors import InputError
-from foreshore.formats.maps import MapFile
 from foreshore.formats.soil_layout import SOIL_FIELDS, AncillaryFlag
 from foreshore.formats.storage import hdf5_read
 from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.soil.defaults import defaults_at
+from foreshore.soil.nasa_files import NasaFile
+
+_Spellings = dict[str, tuple[str, ...]]
 
 _VERSION, _GROUP = 1, "Ancillary"
 # Each field, and its names in NASA's files in order of preference.
-_STATIC = {
+_STATIC: _Spellings = {
     "clay_fraction": ("clay_fraction",),
     "bulk_density": ("bulk_density",),
-    "albedo": ("albedo_scav", "albedo_option2", "albedo"),
+    "albedo": ("albedo_scav", "albedo_scah", "albedo_option2", "albedo"),
     "roughness_coefficient": (
         "roughness_coefficient_scav",
+        "roughness_coefficient_scah",
         "roughness_coefficient_option2",
         "roughness_coefficient",
     ),
     "albedo_option3": ("albedo_option3", "albedo_dca"),
     "roughness_coefficient_option3": ("roughness_coefficient_option3", "roughness_coefficient_dca"),
 }
-_SEASONAL = {
-    "opacity": ("vegetation_opacity_option2", "vegetation_opacity_scav", "vegetation_opacity"),
+_SEASONAL: _Spellings = {
+    "opacity": (
+        "vegetation_opacity_option2",
+        "vegetation_opacity_scav",
+        "vegetation_opacity_option1",
+        "vegetation_opacity_scah",
+        "vegetation_opacity",
+        "vegetation_opacity_option3",
+        "vegetation_opacity_dca",
+    ),
     "vegetation_water_content": ("vegetation_water_content",),
 }
 # These describe a cell, and are no parameters of the retrieval, so they have no default.
@@ -103,67 +115,93 @@ def build_ancillary(
 
     Soil is averaged over all files, and vegetation month by month. Unusable files are passed to `refuse`.
     """
-    by_month: dict[int, list[Path]] = {}
+    refused = set()
+
+    def refuse_once(error: InputError) -> None:
+        if error.path not in refused:
+            refused.add(error.path)
+            refuse(error)
+
+    months = {}
     for path in sources:
         try:
-            by_month.setdefault(_month(MapFile(path)), []).append(path)
+            months[path] = _month(NasaFile(path))
         except InputError as error:
-            refuse(error)
-    usable = sorted(path for paths in by_month.values() for path in paths)
+            refuse_once(error)
+    described: _Spellings = {name: (name,) for name in _DESCRIBED}
+    periods = [("", names, sorted(months)) for names in (_STATIC, described)]
+    for month in sorted(filter(None, set(months.values()))):
+        periods.append((f"_{month:02d}", _SEASONAL, [path for path in months if months[path] == month]))
     counts = {}
+    used: set[Path] = set()
 
     def datasets() -> Iterator[tuple[str, Field, Array]]:
-        periods = [("", _STATIC, usable), *((f"_{m:02d}", _SEASONAL, by_month[m]) for m in sorted(by_month))]
         for suffix, names, paths in periods:
-            for name, mean in _means(paths, names, refuse).items():
-                if count := int(np.isfinite(mean).sum()):
-                    counts[name + suffix] = count
-                    yield _GROUP, replace(_FIELDS[name], name=name + suffix), mean
+            for name, mean in _means(paths, names, used, refuse_once).items():
+                counts[name + suffix] = int(np.isfinite(mean).sum())
+                yield _GROUP, replace(_FIELDS[name], name=name + suffix), mean
 
-    if usable:
-        write_datasets(
-            target, datasets(), {"SoilAncillary": {"formatVersion": _VERSION, "sourceFiles": len(usable)}}
-        )
+    rest = datasets()
+    if first := next(rest, None):  # an earlier file is not replaced by an empty one
+        metadata = {"SoilAncillary": {"formatVersion": _VERSION, "sourceFiles": len(months)}}
+        write_datasets(target, itertools.chain([first], rest), metadata)
+    for path in sorted(set(months) - used):
+        refuse_once(InputError(path, "its soil and vegetation parameters are all fill, or out of range"))
     return counts
 
 
-def _month(source: MapFile) -> int:
-    """Return the month, 1 to 12, of one of NASA's soil moisture files: from its name, or else its cells."""
-    if not {"albedo", "albedo_pm"} & set(source.fields):
-        raise InputError(source.path, "it is not an L2 or L3 soil moisture file: it has no albedo")
-    if match := re.search(r"_20\d\d(0[1-9]|1[0-2])[0-3]\d[T_]", source.path.name):
-        return int(match[1])
-    times = source.numbers("tb_time_seconds")
-    if not np.isfinite(times).any():
-        raise InputError(source.path, "neither its name nor its cells give its date")
-    return datetime.fromtimestamp(to_unix(float(np.nanmedian(times))), UTC).month
+def _month(source: NasaFile) -> int | None:
+    """Check that a file has parameters, and return its month. Only one with vegetation needs to have one."""
+    static, seasonal = (source.names & set().union(*names.values()) for names in (_STATIC, _SEASONAL))
+    if not (static or seasonal or source.names & set(_DESCRIBED)):
+        raise InputError(
+            source.path,
+            "it has none of the parameters of an L2 or L3 soil moisture file on the global grid, "
+            "such as albedo, clay_fraction, roughness_coefficient or vegetation_opacity",
+        )
+    month = source.month()
+    if seasonal and not month:
+        raise InputError(
+            source.path,
+            "its vegetation has no date: put one in its name, as YYYYMMDD, or keep tb_time_seconds",
+        )
+    return month
+
+
+def _as_spelled(names: _Spellings, source: NasaFile) -> _Spellings:
+    """Give the plain `albedo` and `roughness_coefficient` to the DCA, in a file where they are the DCA's."""
+    if "albedo" not in names or not source.baseline_is_dca():
+        return names
+    spelled = dict(names)
+    for plain in ("albedo", "roughness_coefficient"):
+        spelled[plain] = tuple(name for name in names[plain] if name != plain)
+        spelled[f"{plain}_option3"] += (plain,)
+    return spelled
 
 
 def _means(
-    paths: list[Path], names: dict[str, tuple[str, ...]], refuse: Callable[[InputError], None]
+    paths: list[Path], names: _Spellings, used: set[Path], refuse: Callable[[InputError], None]
 ) -> dict[str, Floats]:
     """Average the valid values of each named field over the files, as rasters of the 9 km grid.
 
-    A 36 km cell gives its value to the sixteen within it.
+    A 36 km cell gives its value to the sixteen within it. A field without a value is left out, and the files
+    that gave one are added to `used`.
     """
-    sums = {name: np.zeros((2, GLOBAL.rows, GLOBAL.columns), np.float32) for name in names}
+    sums: dict[str, Floats] = defaultdict(lambda: np.zeros((2, GLOBAL.rows, GLOBAL.columns), np.float32))
     for path in paths:
         try:
-            source = MapFile(path)
-            found = [
-                (name, source.read(spelling + side))
-                for name, spellings in names.items()
-                for side in ("", "_pm")
-                for spelling in [s for s in spellings if s + side in source.fields][:1]
-            ]
+            source = NasaFile(path)
+            spelled = _as_spelled(names, source)
+            found = [(name, *part) for name in names for part in source.read(spelled[name])]
         except InputError as error:
             refuse(error)
             continue
-        ratio = GLOBAL.rows // source.grid.rows
-        for name, (_, row, column, values) in found:
+        for name, grid, row, column, values in found:
             low, high = _FIELDS[name].valid or (0, 0)
-            valid = (values >= low) & (values <= high)
-            blocks = sums[name].reshape(2, -1, ratio, source.grid.columns, ratio)
-            for total, addend in zip(blocks, (values[valid, None, None], 1), strict=True):
-                total[row[valid], :, column[valid], :] += addend
+            if (valid := (values >= low) & (values <= high)).any():
+                used.add(path)
+                ratio = GLOBAL.rows // grid.rows
+                blocks = sums[name].reshape(2, -1, ratio, grid.columns, ratio)
+                for total, addend in zip(blocks, (values[valid, None, None], 1), strict=True):
+                    total[row[valid], :, column[valid], :] += addend
     return {name: total / np.where(count > 0, count, np.nan) for name, (total, count) in sums.items()}

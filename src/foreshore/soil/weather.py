@@ -48,6 +48,14 @@ def weather_files(geos: GeosFolder, start: float, stop: float) -> set[Path]:
     return {path for age in (0, _DAY) for path in geos.candidates(quantities, start - age, stop - age)}
 
 
+def require_temperature(geos: GeosFolder, time: Floats) -> None:
+    """Raise NoTemperatureError unless some files have a soil temperature for these J2000 times."""
+    if len(time) and (problems := _read(geos, _LAYERS, time)[0].problems):
+        raise NoTemperatureError(
+            f"there is no soil temperature, for its day or the one before: {min(problems)}"
+        )
+
+
 def soil_weather(geos: GeosFolder, cells: Mapping[str, Array], direction: str) -> SoilWeather:
     """Interpolate the temperature and the snow to the cells. The day before's stand in for what is lacking.
 
@@ -56,11 +64,8 @@ def soil_weather(geos: GeosFolder, cells: Mapping[str, Array], direction: str) -
     time = cells["tb_time_seconds"]
     if not len(time):
         return SoilWeather(time, time, time, np.zeros(0, np.uint16))
+    require_temperature(geos, time)
     soil, why_not_soil = _read(geos, _LAYERS, time)
-    if soil.problems:
-        raise NoTemperatureError(
-            f"there is no soil temperature, for its day or the one before: {min(soil.problems)}"
-        )
     cover, why_not_cover = _read(geos, ["snow"], time)
     place = (cells["latitude"], cells["longitude"], time)
     top, below = (soil.at(name, *place) for name in _LAYERS)

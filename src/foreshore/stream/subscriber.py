@@ -2,10 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from foreshore.datamodel.tile import Tile
 from foreshore.formats.product.layout import GROUPS
@@ -49,6 +49,11 @@ class Subscriber:
         The daemon's public key file, if it uses CURVE encryption. It needs `client_key`.
     client_key : str or path-like, optional
         This client's secret key file, from `foreshore keygen`. It needs `server_key`.
+    on_product : callable, optional
+        Called from `receive` with the header of each `product` message, as a dict. That holds the verdict on
+        the half-orbit, `suspect` and `suspect_cause`, which no tile can. With `replay` each comes at least
+        once, before or after its tiles, and the last to come for a half-orbit stands. If it raises, so does
+        `receive`, and the cursor stays before that product.
 
     Raises
     ------
@@ -69,6 +74,7 @@ class Subscriber:
         cursor: str | PathLike[str] | None = None,
         server_key: str | PathLike[str] | None = None,
         client_key: str | PathLike[str] | None = None,
+        on_product: Callable[[dict[str, Any]], object] | None = None,
     ) -> None:
         self._grids = set(GROUPS if grids is None else grids.split(",") if isinstance(grids, str) else grids)
         if not self._grids or self._grids - set(GROUPS):
@@ -96,6 +102,7 @@ class Subscriber:
         self._list_at = 0.0 if replay else math.inf  # when to ask for the list of products
         self._retry_at = 0.0  # when to ask again for what was postponed
         self._replays = bool(replay)
+        self._on_product = on_product
         self._closed = False
         topics = ["product", "heartbeat", *(f"tile/{grid}" for grid in self._grids)]
         keys = (Path(server_key), Path(client_key)) if server_key and client_key else None
@@ -229,6 +236,8 @@ class Subscriber:
             return self._handle_answer(backlog, message, question)
         if message.topic.startswith("tile/"):
             return self._unless_seen(backlog, message)
+        if message.topic == "product" and self._on_product:
+            self._on_product(message.header)
         if self._replays:
             in_step = self._placed and get(message.header, "sequence", int) == backlog.listed
             self._list_at = (
@@ -303,7 +312,11 @@ class Subscriber:
         if latest < after or (None not in (mark, followed) and mark != followed):
             self._restart(backlog.stream, "reset to an earlier one, as when a backup is restored")
             return
-        backlog.extend(get(listing, "products", list), through, get_text(listing, "through_mark"))
+        products = get(listing, "products", list)
+        if self._on_product:
+            for product in products:
+                self._on_product(product)
+        backlog.extend(products, through, get_text(listing, "through_mark"))
         self._end_failure(backlog)
         if through < latest:
             self._list_at = 0.0

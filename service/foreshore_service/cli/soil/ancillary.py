@@ -1,10 +1,14 @@
 """Gather clay, density, roughness, albedo and monthly opacity from NASA's L2 or L3 soil moisture files."""
 
 import argparse
+import re
 from pathlib import Path
 
 from foreshore_service.cli.progress import Report
 from foreshore_service.reports.tables import print_table
+
+# Subsetters add to NASA's name at both ends, and change its ending.
+_SOIL_FILE = re.compile(r"(?!\.).*(_SM_P|SPL[23]SMP).*\.(h5|he5|hdf5?|nc4?)", re.IGNORECASE)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     report = Report()
     files = expand(
         arguments.files,
-        lambda p: "_SM_P" in p.name and p.suffix == ".h5",
+        lambda p: bool(_SOIL_FILE.fullmatch(p.name)),
         "soil moisture file",
         report.refuse,
     )

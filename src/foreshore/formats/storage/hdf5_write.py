@@ -19,9 +19,13 @@ _CHUNK = 32_768
 
 
 class Column:
-    """A dataset that grows by rows, and is compressed and stored one chunk at a time."""
+    """A dataset that grows by rows, and is compressed and stored one chunk at a time.
 
-    def __init__(self, dataset: h5py.h5d.DatasetID, like: Array) -> None:
+    Given the dataset's `fill`, it leaves out the chunks that hold nothing else, as many of a map's do.
+    """
+
+    def __init__(self, dataset: h5py.h5d.DatasetID, like: Array, fill: Any = None) -> None:
+        self._fill = fill
         self._dataset = dataset
         self._stored = 0
         self._pending = np.empty(_chunk_shape(like.shape[1:]), like.dtype)
@@ -50,7 +54,10 @@ class Column:
         if self._filled:
             inner = self._pending.shape[1:]
             self._dataset.set_extent((self._stored + self._filled, *inner))
-            self._dataset.write_direct_chunk((self._stored, *[0] * len(inner)), chunk or self.compressed())
+            if self._fill is None or (self._pending[: self._filled] != self._fill).any():
+                self._dataset.write_direct_chunk(
+                    (self._stored, *[0] * len(inner)), chunk or self.compressed()
+                )
             self._stored += self._filled
             self._filled = 0
 
@@ -64,7 +71,8 @@ def write_datasets(
         for group, field, values in datasets:
             if not scratch.error:
                 stored = field.encode(values)
-                column = Column(create_dataset(file.require_group(group), field, values.shape[1:]).id, stored)
+                dataset = create_dataset(file.require_group(group), field, values.shape[1:])
+                column = Column(dataset.id, stored, dataset.fillvalue if stored.ndim > 1 else None)
                 column.append(stored)
                 column.flush()
         if not scratch.error:
