@@ -20,7 +20,8 @@ from foreshore.soil.stations.zones import AMERICAN, parse_zone, split_zone
 _FILL_VALUE = re.compile(r"-9+(\.[09]+)?|-?[679]?999+(\.[09]+)?")  # such as −99.000, −6999 and 9999
 _ZONE_IN_PREAMBLE = re.compile(
     r"(?:time[ _]?zone\b[ \t:=,;\"]*(?:is )?|\btimes? (?:are|is) (?:given )?(?:in )?)(?P<said>[^\n,;\"]+)"
-    r"|\((?P<scan>[A-Z]{3,4})\) (?:SCAN|SNOTEL) Site",
+    r"|\((?P<scan>[A-Z]{3,4})\) (?:SCAN|SNOTEL) Site"
+    r"|\btime(?:stamp)?s?\b[^\n\d]*?\b(?P<loose>(?:UTC|GMT) ?[-+] ?[\d:.]+|local|LST)\b",
     re.IGNORECASE,
 )
 _SCAN_SITE = re.compile(r"^#\s*(?:SCAN|SNOTEL) (\w+): (.+?)(?:, [A-Z]{2})?[\s,;\"]*$", re.MULTILINE)
@@ -68,8 +69,9 @@ class _RowReader:
         )
         self._name = _named_above(table.preamble) or ("" if self._has_places else file_name)
         above = _ZONE_IN_PREAMBLE.search(table.preamble)
-        said = (above["said"] or above["scan"]).strip(" .") if above else ""
+        said = (above["said"] or above["scan"] or above["loose"]).strip(" .") if above else ""
         self._zone = next((c.zone for c in reversed(layout.clocks) if c.zone), split_zone(said)[0] or said)
+        self._zone_is_known = self._zone == "UTC" or bool(split_zone(f" {self._zone}")[0])
         rows = [self._padded(cells) for _, cells in table.rows]
         orders = (self._hints.day_first, layout.day_first, shows_day_first(map(self._time_text, rows)))
         self._day_first = next((order for order in orders if order is not None), None)
@@ -162,7 +164,7 @@ class _RowReader:
 
     def _zone_of(self, cells: list[str], name: str) -> tuple[tzinfo, str, str]:
         """Return the zone of a time that has no offset of its own, with an action and reason to count."""
-        stated = self._cell(cells, "zone") or self._zone
+        stated = self._zone if self._zone_is_known else self._cell(cells, "zone") or self._zone
         zone: tzinfo | None
         try:
             zone = parse_zone(stated)
@@ -184,7 +186,7 @@ class _RowReader:
 
     def _time_text(self, cells: list[str]) -> str:
         """Join a row's date and time of day."""
-        *date, time = (cells[clock.column] for clock in self._layout.clocks)
+        *date, time = (re.sub(r"^(\d+)\.0$", r"\1", cells[clock.column]) for clock in self._layout.clocks)
         if not date or re.search(r"\d[T ]+\d\d?:", time):
             return time
         if time.isdecimal() and (self._is_uscrn or len(time) == 3):

@@ -12,20 +12,18 @@ _PLAIN = {
     "lat": r"lat(itude)?(dd|deg|degrees)?[ns]?",
     "lon": r"(lon(g|gitude)?|lng)(dd|deg|degrees)?[ew]?",
     "zone": r"(data)?(timezone|tz|(utc|gmt)offset)(hours|h)?",
-    "depth": r"(sensor|soil|probe|measurement)?depth(to|bottom)?(m|cm|mm|in|inch|inches)?",
+    "depth": r"(sensor|soil|probe|measurement)?depth(to|bottom)?(in)?([cm]?m|inch(es)?|ft|\w*met(er|re)s?)?",
 }
 _MOISTURE = (
     r"(volumetric|vol)?(soil)?(volumetric)?(moisture|moist|watercontent)(content)?|sms?|swc|vsm|vwc|theta"
 )
 _TRIMMINGS = r"(percent|pct|at|depth|avg|mean|daily|hourly|startofdayvalues|meanofhourlyvalues)*"
-_FLAG = r"(ismn|quality|qc)?flag|qc"
+_FLAG = r"(ismn|quality|qc)?flag|qc|quality"
 _VOLUMETRIC = re.compile(r"c?m(\^|\*\*)?[3³][ /_.·*]*c?m(\^|\*\*)?[-⁻]?[3³]|v/v")
 _NOT_VOLUMETRIC = re.compile(r"[(\[] *(k?g ?/ ?k?g|[khm]pa|cbar|mm|mv|% ?sat\w*) *[)\]]")
-_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254, "inch": 0.0254, "inches": 0.0254, '"': 0.0254}
+_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254, "ft": 0.3048, '"': 0.0254}
 _NUMBER = r"\d*[.,]?\d+"
-_DEPTH = re.compile(
-    rf'(?:{_NUMBER} ?(?:[cm]?m)? ?(?:-|to|_) ?)?({_NUMBER})[ _]?([cm]?m|inches|inch|in|")(?![a-z])'
-)
+_DEPTH = re.compile(rf'(?:{_NUMBER} ?(?:[cm]?m)? ?(?:-|to|_) ?)?({_NUMBER})[ _]?([cm]?m|ft|in|")(?![a-z])')
 _SCAN_CODE = re.compile(rf"sms\.[a-z]-\d+:-?({_NUMBER})")  # SMS.I-1:-2 is the first sensor at two inches
 _SCAN_STATION = re.compile(r"(.+ \(\w+\)) (Soil Moisture Percent.*)")  # in a report with a column per station
 _TIME_WORDS = {"date", "day", "time", "datetime", "timestamp", "stamp"}
@@ -113,17 +111,22 @@ def read_layout(headers: list[str]) -> Layout | None:
     return Layout(headers, plain_columns(headers), _best_clocks(clocks), sensors)
 
 
+def _short_units(text: str) -> str:
+    """Put text in lower case, with its units of length abbreviated."""
+    text = re.sub(r"(?:(c)enti|(m)illi)?met(?:er|re)s?", r"\1\2m", plain_signs(text).lower())
+    return re.sub("feet|foot", "ft", re.sub("inch(es)?", "in", text))
+
+
 def stated_depth(text: str) -> float:
     """Read a depth that has its unit, such as "5 cm" or "0-2in", as metres to its lower end; else NaN."""
-    match = _DEPTH.search(plain_signs(text).lower())
+    match = _DEPTH.search(_short_units(text))
     return float(match[1].replace(",", ".")) * _METRES[match[2]] if match else math.nan
 
 
 def depth_unit(header: str) -> float:
     """Give the metres in one unit of a depth column. Without a unit in the header, depths are metres."""
-    words = re.findall(r"[a-z]+", header.lower().replace("depth", " "))
-    spelt = {"centim": "cm", "millim": "mm"}
-    return next((_METRES[unit] for word in words if (unit := spelt.get(word[:6], word)) in _METRES), 1.0)
+    words = re.findall(r"[a-z]+", _short_units(header).replace("depth", " "))
+    return next((_METRES[word] for word in reversed(words) if word in _METRES), 1.0)  # as in "depth in cm"
 
 
 def _bare(header: str) -> str:
@@ -134,7 +137,7 @@ def _bare(header: str) -> str:
 def _sensor(column: int, header: str, pattern: str) -> Sensor | None:
     """Interpret a header as `pattern` with a depth and units, or return None if it is something else."""
     named = _SCAN_STATION.fullmatch(header)
-    text = _VOLUMETRIC.sub(" ", plain_signs(named[2] if named else header).lower())
+    text = _VOLUMETRIC.sub(" ", _short_units(named[2] if named else header))
     text = _SCAN_CODE.sub(r"sms \1in", text)
     if not re.fullmatch(f"({pattern}){_TRIMMINGS}", _bare(_DEPTH.sub(" ", text))):
         return None
@@ -168,7 +171,9 @@ def _clock(column: int, header: str) -> Clock | None:
     strange = [w for w in outside if w in words and w not in _UTC_WORDS and not _LOCAL_WORDS.fullmatch(w)]
     if strange or not (named or outside in (["utc"], ["gmt"], ["lst"]) or (zone and not outside)):
         return None
-    if not zone and words:
+    if not zone and (unsigned := re.search(r"(UTC|GMT)[ _]*\d[\d:]*", header.upper())):
+        zone = unsigned[0]  # east or west is left open
+    elif not zone and words:
         zone = "UTC" if set(words) <= _UTC_WORDS else " ".join(words).upper()
     has_time = not named or not named <= {"date", "day"}
     return Clock(column, bool(named & {"date", "day"}), has_time, zone)

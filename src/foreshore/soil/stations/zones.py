@@ -13,7 +13,7 @@ _REGION = (
     r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)/[\w/+-]+"
 )
 _IN_TEXT = re.compile(
-    rf"{_REGION}|(?:UTC|GMT){_OFFSET.pattern}|(?<=[(\[ ])[-+]\d\d(?::?\d\d)?(?=[)\]]|$)", re.IGNORECASE
+    rf"{_REGION}|(?:UTC|GMT){_OFFSET.pattern}|(?<=[(\[ ])[-+]\d\d?(?::?\d\d)?h?(?=[)\]]|$)", re.IGNORECASE
 )
 # Hours east of Greenwich. CST and others name several zones, so these hold only in the files of SCAN.
 AMERICAN = {"AST": -4, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8}
