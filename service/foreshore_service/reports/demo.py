@@ -8,29 +8,28 @@ import numpy as np
 
 from foreshore import Subscriber, Tile
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.region import Region
 from foreshore.errors import ForeshoreError
-from foreshore.formats.geos import PATTERNS, GeosFolder
 from foreshore.formats.product.reader import open_product
 from foreshore.pictures.maps import Scale
 from foreshore.pictures.plots import save
 from foreshore.pictures.truth import Comparison, beside_truth
 from foreshore.simulation.granule import simulate_granule
-from foreshore.simulation.orbit import half_orbit_span
 from foreshore.simulation.shores import REALISTIC
 from foreshore.simulation.simulator import Simulator
-from foreshore.simulation.soil import SceneAncillary, beam_mean
-from foreshore.simulation.weather import write_geos
-from foreshore.soil.half_orbit import Retriever, land_cells
+from foreshore.simulation.soil import MappedScene
+from foreshore.soil.ancillary import Ancillary
 from foreshore.study.cells import compare, joined, within
-from foreshore.study.regions import REGIONS
+from foreshore.study.regions import REGIONS, overpass
+from foreshore.study.soil import retrieve_overpass
 from foreshore.study.statistics import bins, rms
 from foreshore_service.reports.child_daemon import ChildDaemon
 from foreshore_service.reports.tables import print_table
 
 _FIRST = HalfOrbit(55201, "A")  # up the Americas, on 1 June 2025
 _COAST = REGIONS[2]
-_LAKES = Region("Lakes Winnipeg and Manitoba", 48.0, 55.0, -103.0, -92.5)
+_LAKES = Region("Lakes Winnipeg and Manitoba", 48.0, 54.0, -104.5, -95.5)
 _PANELS = {
     "uncorrected": "Before correction",
     "single": "Single-pixel correction",
@@ -61,18 +60,7 @@ def demonstrate(folder: Path, half_orbits: int) -> None:
         save(beside_truth(coast, "H-polarized TB", "K", Scale("turbo", 70, 270), 15), folder / "coast.png")
         for title, kelvin in coast.coastal_rms().items():
             _say(f"  {title + ':':32} {kelvin:4.1f} K RMS error on coastal land")
-        _say("\nRetrieving soil moisture from the same tiles, with the scene's own soil and vegetation")
-        soil = _soil(tiles, simulator, Path(scratch))
-    save(beside_truth(soil, "Soil moisture", "m³/m³", Scale("YlGnBu", 0.05, 0.5), 0.15), folder / "soil.png")
-    errors = soil.errors()
-    by_fraction = bins(
-        soil.fraction, np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7]), np.isfinite(sum(errors.values()))
-    )
-    rows = [
-        {"Water fraction": "{low:.2f} to {high:.2f}".format(**b)} | {k: rms(e[m]) for k, e in errors.items()}
-        for b, m in by_fraction
-    ]
-    print_table("RMS error in m³/m³", rows)
+    _soil(folder)
     _say("All of this was simulated, with shores 1 km RMS from the mask's.")
     _say(f"coast.png, soil.png and the products are in {folder}")
 
@@ -114,18 +102,26 @@ def _coast(tiles: list[Tile], simulator: Simulator) -> Comparison:
     return Comparison(*places, ~cells["is_water"] & ~cells["flagged"], cells["truth"][:, 1], estimates)
 
 
-def _soil(tiles: list[Tile], simulator: Simulator, scratch: Path) -> Comparison:
-    """Retrieve soil moisture around the lakes with and without the correction, beside the truth."""
-    write_geos(simulator.scene, scratch, *half_orbit_span(_FIRST))
-    land = joined([land_cells(tile) for tile in tiles])
-    land = {name: values[_LAKES.holds(land["latitude"], land["longitude"])] for name, values in land.items()}
-    retriever = Retriever(GeosFolder(scratch, PATTERNS, {}), SceneAncillary(simulator), simulator.mask)
-    cells, _ = retriever.retrieve([land], _FIRST.direction)
-    row, column = cells["EASE_row_index"], cells["EASE_column_index"]
-    estimates = {
-        "Without correction": cells["soil_moisture_uncorrected"],
-        "Corrected": cells["soil_moisture"],
-    }
-    clean = cells["tb_qual_flag_h"] & 1 == 0
-    truth = beam_mean(simulator, "moisture", row, column)
-    return Comparison(_LAKES, row, column, cells["surface_water_fraction_mb_h"], clean, truth, estimates)
+def _soil(folder: Path) -> None:
+    """Retrieve soil moisture around the lakes as a new user would, and draw and print it beside the truth."""
+    _say(f"\nRetrieving soil moisture around {_LAKES.name} with the default parameters, as a new user would.")
+    _say("The scene's soil and vegetation depart from those defaults as widely as NASA's real ones do.\n")
+    flight = overpass(_LAKES)
+    simulator = Simulator(MappedScene(time=flight.revolutions[0] * TURN), shores=REALISTIC)
+    cells = retrieve_overpass(simulator, flight, Ancillary())
+    recommended = cells["retrieval_qual_flag_coastal"] == 0
+    fields = {"Without correction": "soil_moisture_uncorrected", "Corrected": "soil_moisture"}
+    estimates = {title: np.where(recommended, cells[name], np.nan) for title, name in fields.items()}
+    places = (cells[name] for name in ("EASE_row_index", "EASE_column_index", "surface_water_fraction_mb_h"))
+    soil = Comparison(_LAKES, *places, recommended, cells["truth"], estimates)
+    title = "Recommended soil moisture, with the default parameters"
+    save(beside_truth(soil, title, "m³/m³", Scale("YlGnBu", 0.05, 0.5), 0.15), folder / "soil.png")
+    errors = soil.errors() | {"Stated": cells["soil_moisture_total_error"]}
+    edges = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7])
+    rows = [
+        {"Water fraction": "{low:.2f} to {high:.2f}".format(**b)} | {k: rms(e[m]) for k, e in errors.items()}
+        for b, m in bins(soil.fraction, edges, np.isfinite(sum(errors.values())))
+    ]
+    print_table("RMS error in m³/m³, where retrieval_qual_flag_coastal recommends the cell", rows)
+    _say(f"It recommends {recommended.mean():.0%} of the land here. Forest is too dense for a retrieval.")
+    _say("`foreshore fetch` and `foreshore soil ancillary` bring in NASA's own parameters: see docs/soil.md.")

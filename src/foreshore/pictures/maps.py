@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
+from matplotlib.path import Path
 
 from foreshore.arrays import Bools, Floats, Ints
+from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.grids import Grid
 from foreshore.earth.mask import load_mask
 from foreshore.earth.mask_file import LAND
@@ -15,6 +17,8 @@ from foreshore.earth.region import Region
 
 _PIXELS = 900  # along the longer side
 _BACKGROUND = ListedColormap(["white", "0.82"])  # water, land
+# A lake gets no outline if it is under this many km², taken as within these bounds in pixels.
+_POND_AREA, _POND_PIXELS = 200.0, (3, 250)
 
 
 class View:
@@ -57,7 +61,8 @@ class View:
         axes.imshow(self._land, cmap=_BACKGROUND, vmin=0, vmax=1, **placing)
         image = axes.imshow(self.sample(raster), aspect=self._stretch, **placing, **colours)
         if self._land.any() and not self._land.all():
-            axes.contour(self._x, self._y, self._land, [0.5], colors="black", linewidths=0.35)
+            coast = axes.contour(self._x, self._y, self._land, [0.5], colors="black", linewidths=0.35)
+            coast.set_paths([self._without_ponds(path) for path in coast.get_paths()])
         axes.set_title(title)
         if self._polar:
             circles = axes.contour(
@@ -76,6 +81,19 @@ class View:
             axes.yaxis.set_major_formatter(lambda y, _: _latitude(y))
             axes.locator_params(nbins=6)
         return image
+
+    def _without_ponds(self, coastline: Path) -> Path:
+        """Drop the outlines of lakes so small that they only speckle the map, and of far smaller islets."""
+        width, height = self._x[0, 1] - self._x[0, 0], self._y[1, 0] - self._y[0, 0]
+        pixel_km = height * (1 if self._polar else KM_PER_DEGREE)
+        least = np.clip(_POND_AREA / pixel_km**2, *_POND_PIXELS) * width * height
+        kept = []
+        for line in map(np.asarray, coastline.to_polygons(closed_only=False)):
+            x, y = (line - line[0]).T
+            area = (x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2  # a contour runs clockwise around a lake
+            if x[-1] or y[-1] or not -least < area < least / 25:
+                kept.append(Path(line))
+        return Path.make_compound_path(*kept)
 
 
 class Scale(NamedTuple):
