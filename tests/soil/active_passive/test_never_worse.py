@@ -41,9 +41,10 @@ SCENES = {
     "shared speckle": ({"shared": 1.5, "passing": 0.5}, 1),
     "crops": ({"growth": 3, "passing": 0.5}, 1),
     "wind": ({"wind": 1.5, "passing": 0.5}, 1),
+    "a gale": ({"wind": 2, "passing": 0.2}, 1.01),
     "interference": ({"spikes": 0.01}, 1),
     "gaps": ({"gaps": 0.3, "roughness": 2, "grain": 2}, 0.9),
-    "even soil": ({"passing": 0.02, "roughness": 1.5, "grain": 1}, 1.02),
+    "even soil": ({"passing": 0.02, "roughness": 1.5, "grain": 1}, 1.01),
 }
 
 

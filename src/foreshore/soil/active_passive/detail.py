@@ -118,13 +118,11 @@ def _steepest_slope(cells: Ints, history: History, p: int) -> Floats:
     contrast = history.contrast[:, :, p, :2]
     tb, co = np.moveaxis(contrast - mean(contrast, 0), -1, 0)
     freedom = np.maximum(np.isfinite(co).sum(axis=0) - 1, 0)
-    count, xx, xy, yy = (
+    count, xx, xy = (
         around(cells, values, _REACH)
-        for values in (freedom, *(np.nansum(product, axis=0) for product in (co * co, co * tb, tb * tb)))
+        for values in (freedom, np.nansum(co * co, axis=0), np.nansum(co * tb, axis=0))
     )
-    slope = ratio(xy, np.where(xx > 1e-6 * count, xx, 0))
-    error = np.sqrt(ratio(np.maximum(yy - slope * xy, 0), xx * (count - 1)))
-    return np.minimum(slope - error, 0)
+    return np.minimum(ratio(xy, np.where(xx > 1e-6 * count, xx, 0)), 0)
 
 
 def _lasting_part(
