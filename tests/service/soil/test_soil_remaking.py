@@ -1,6 +1,6 @@
 """The soil service makes a half-orbit again when a verdict or better inputs come, and only then."""
 
-import signal
+from dataclasses import replace
 
 import h5py
 import pytest
@@ -41,12 +41,10 @@ def test_the_service_and_retrieve_agree_through_a_verdict_better_weather_and_a_m
         service.start(geos=weather)
         assert published(1, "tiles") == (1, 1)
         assert "geolocation is off" in service.log("soil moisture is in doubt")[0]["cause"]
-        service.stop(signal.SIGKILL)
         land_files(geos, weather)
-        service.start()
-        assert published(1, "inputs") == (1, 0)
+        assert published(2, "inputs") == (1, 0)
         daemon.feed(coast.write(tmp_path, counter=2))
-        assert published(2, "tiles") == (0, 0)
+        assert published(3, "tiles") == (0, 0)
     assert len(service.products()) == 3
 
 
@@ -126,6 +124,12 @@ def test_a_new_ancillary_file_remakes_the_file(tiles, geos, tmp_path):
         file.create_dataset("Ancillary/clay_fraction", (1624, 3856), "f4", fillvalue=0.5)
     assert wait_until(bench.watch.next_with_news) == HALF_ORBIT
     assert set(bench.make(new_inputs=True).cells["clay_fraction"]) == {0.5}
+
+
+def test_a_tile_without_land_makes_an_empty_file(tiles, tmp_path):
+    at_sea = replace(tiles[0], fields={name: values[:0] for name, values in tiles[0].fields.items()})
+    made = Bench(tmp_path, [at_sea]).judge("it is upside down")
+    assert (len(read(made.path)["soil_moisture"]), quality(made.path)["suspect"]) == (0, 1)
 
 
 def test_a_crash_before_the_record_or_damage_to_it_makes_no_second_file(tiles, geos, tmp_path):
