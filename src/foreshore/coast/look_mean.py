@@ -29,7 +29,11 @@ class Channel(NamedTuple):
 
 
 def mean_of_looks(channels: list[list[Channel]], is_water: Bools) -> tuple[Floats, Floats, Ints]:
-    """From V's and H's looks: TB and its variance from noise and sidelobes, (2, n), and the obstacles."""
+    """Average the looks of V and of H.
+
+    Returns the TB and its variance from noise and sidelobes, each (2, n). The third result has, as bits, what
+    keeps each cell from using that mean.
+    """
     sums, obstacles = np.zeros((2, 4, len(is_water))), np.zeros(len(is_water), np.uint8)
     for p, looks in enumerate(channels):
         for look in looks:
@@ -42,6 +46,7 @@ def mean_of_looks(channels: list[list[Channel]], is_water: Bools) -> tuple[Float
 
 @kernel
 def _add_look(look: Channel, is_water: Bools, land_tb: float, sums: Floats, obstacles: Ints) -> None:
+    """Add one look to each cell's sums of TB, noise², sidelobe error and count, and set its bits."""
     tb, noise, sidelobes, count = sums[0], sums[1], sums[2], sums[3]
     for i in range(len(tb)):
         if math.isnan(look.tb[i]):

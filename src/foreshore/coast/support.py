@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats
-from foreshore.earth.ellipsoid import KM_PER_DEGREE, dot, vertical
+from foreshore.earth.ellipsoid import KM_PER_DEGREE, cross, dot, vertical
 from foreshore.earth.mask import Mask
 from foreshore.earth.strips import FULL, Cells, Strips
 from foreshore.instrument.pattern import Pattern
@@ -17,12 +17,12 @@ BEAM_CELL = 9.0  # km: fine enough for the moments of a whole beam
 
 
 class Supports(NamedTuple):
-    """What the land under beams is worked out from."""
+    """The mask and the antenna pattern, with the mask resampled for sums over beams."""
 
     mask: Mask
     pattern: Pattern
-    for_targets: Strips
-    for_beams: Strips
+    for_targets: Strips  # in fine cells, for the 3 dB beam at a grid cell
+    for_beams: Strips  # in cells of BEAM_CELL, for a footprint's whole beam
 
     def prepare(self) -> None:
         """Fill in every strip now, a band at a time, instead of when each is first needed."""
@@ -52,13 +52,14 @@ class Moments(NamedTuple):
 
 
 def land_moments(strips: Strips, beams: Beams) -> Moments:
+    """Sum the mask's land under each beam, with its centroid and its spread."""
     sums = np.zeros((len(beams.lat), 7))
     if len(sums):
         reach = beams.cut * max(beams.sigma) / KM_PER_DEGREE
         cells = strips.between(beams.lat.min() - reach - 0.2, beams.lat.max() + reach + 0.2)
         lat, lon = np.radians(beams.lat, dtype=np.float64), np.radians(beams.lon, dtype=np.float64)
         east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=1)
-        north = np.cross(vertical(beams.position), east)
+        north = cross(vertical(beams.position), east)
         frames = np.stack([lat, lon, dot(beams.along, east), dot(beams.along, north)], axis=1)
         _sum_moments(cells, frames, *beams.sigma, beams.cut, sums)
     _, total_q, land, first, second, square, land_q = (sums / np.maximum(sums[:, :1], 1e-9)).T
@@ -67,13 +68,16 @@ def land_moments(strips: Strips, beams: Beams) -> Moments:
 
 @inlined
 def _gain(q: Vector, cut: float, per_q: float) -> Vector:
-    """A cell that the beam's edge runs through counts in part."""
+    """Give the Gaussian gain at q squared sigmas. A cell that the beam's edge runs through counts in part."""
     return fade(q * 0.5) * lesser(greater((cut**2 - q) * per_q + 0.5, 0.0), 1.0)
 
 
 @kernel
 def _sum_moments(cells: Cells, frames: Floats, narrow: float, wide: float, cut: float, sums: Floats) -> None:
-    """Over a beam's width the strips are taken as flat. q is the squared distance in sigmas."""
+    """Add up the gain, and the land's moments, over the cells under each beam.
+
+    Over a beam's width the strips are taken as flat. q is the squared distance in sigmas.
+    """
     strips = len(cells.centre)
     radius = math.degrees(KM_PER_DEGREE)
     height = math.pi * radius / strips  # km

@@ -19,7 +19,7 @@ from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
 from foreshore.jit import inlined, kernel
 
 MARGIN = 7.0  # km: the land this near to water, which may be marsh, is a shore's margin
-_NARROW = 2.0  # km: half the width of the water that has no MARGIN_OF_WIDE_WATER
+_NARROW = 2.0  # km: half the width of the water that counts as a pond
 _INSET = 0.45  # km from the shore to the centres of the pixels along it
 _SIDE = 2  # blocks to the east and to the west that a block's margin can depend on; enough up to 70°
 _OWN = 2**BLOCK - 1  # the bits of one block
@@ -30,48 +30,47 @@ _MOMENT = np.array([sum(k for k in range(BLOCK) if bits >> k & 1) for bits in ra
 
 
 class Pieces(NamedTuple):
-    """What some blocks hold of the shore or of its margin, each lumped at its centroid."""
+    """What some blocks hold of the shore or of the areas beside it, each lumped at its centroid."""
 
     position: Floats  # (n, 3) km
-    size: Floats  # km of shore, or km² of margin
+    sizes: Floats  # (2, n): see `Feature`
     is_lake: Bools
 
 
 class Feature(enum.IntEnum):
-    """What can be measured. Nobody knows whether a pond has a marsh around it, so there are two margins."""
+    """What `pieces_near` measures. Each has two sizes."""
 
+    # km of shore. And its bend: the km² of water gained, on average, when it moves 1 km either way. That is
+    # zero for a straight shore, and positive for ponds, which can grow by more than they can shrink.
     SHORE = 0
+    # km² of margin. A pond may have no marsh, so the second counts only that of water over about 4 km across.
     MARGIN = 1
-    MARGIN_OF_WIDE_WATER = 2  # of water over about 4 km across
-    SWEPT = 3  # the area that the shore passes over as it advances or retreats
-    BEND = 4  # km² of water gained, on average, by shores that advance 1 km and shores that retreat 1 km
+    # km² of water gained by an advance that is half a km less than a given one, and half a km more.
+    SWEPT = 2
 
 
 def pieces_near(
-    mask: Mask,
-    feature: Feature,
-    lat: Floats,
-    lon: Floats,
-    km: float,
-    advance: tuple[float, float] = (0.0, 0.0),
+    mask: Mask, feature: Feature, blocks: tuple[Ints, Ints], advance: tuple[float, float] = (0.0, 0.0)
 ) -> Pieces:
-    """Find every piece of a feature within `km` of some places.
+    """Measure a feature in the blocks at some rows and columns, as `Mask.blocks_near` gives them.
 
     `advance` is for SWEPT: the km by which the sea and lakes advance, or retreat if it is negative.
     """
-    row, column = mask.blocks_near(lat, lon, km)
+    row, column = blocks
     is_lake = mask.lake_beside(row, column)
     moves = np.where(is_lake, advance[1], advance[0])
-    sums = np.zeros((len(row), 3))
-    window = np.empty((3, 3 * BLOCK), np.int64)
+    sums = np.zeros((len(row), 2, 3))
+    images = np.empty((3, 3 * BLOCK), np.int64)
     _measure_blocks(
-        mask.raster.block, mask.water_bits, row, column, int(feature), moves, _pixel_sizes(), window, sums
+        mask.raster.block, mask.water_bits, row, column, int(feature), moves, _pixel_sizes(), images, sums
     )
-    at = np.flatnonzero(sums[:, 0])
-    row, column, (size, down, across) = row[at], column[at], sums[at].T
+    at = np.flatnonzero((sums[:, 0, 0] != 0) | (sums[:, 1, 0] != 0))
+    sums = sums.take(at, axis=0)
+    size, down, across = abs(sums[:, 0] if feature == Feature.SHORE else abs(sums[:, 0]) + abs(sums[:, 1])).T
+    down, across = ((moment + 1e-9 * BLOCK / 2) / (size + 1e-9) for moment in (down, across))
     # `centres` takes the index of a pixel, which is half a pixel less than its centre's coordinate.
-    lat, lon = PIXELS.centres(BLOCK * row + down / size - 0.5, BLOCK * column + across / size - 0.5)
-    return Pieces(to_cartesian(lat, lon), size, is_lake[at])
+    lat, lon = PIXELS.centres(BLOCK * row[at] + down - 0.5, BLOCK * column[at] + across - 0.5)
+    return Pieces(to_cartesian(lat, lon), sums[:, :, 0].T, is_lake[at])
 
 
 @functools.cache
@@ -153,6 +152,14 @@ def _add_band(
         _add(sums, band, weight * width * height, y + 0.5, 0.5)
 
 
+@inlined
+def _add_swept(water: Ints, land: Ints, km: float, pixel: Floats, sums: Floats) -> None:
+    """Add the area that water gains by advancing `km`. Three radii smooth out the steps of whole pixels."""
+    growing = water if km > 0 else land
+    for step in (-1 / 3, 0.0, 1 / 3):
+        _add_band(growing, growing, abs(km) + _INSET + step, pixel, math.copysign(1 / 3, km), sums)
+
+
 @kernel
 def _measure_blocks(
     blocks: Ints,
@@ -165,28 +172,23 @@ def _measure_blocks(
     images: Ints,
     sums: Floats,
 ) -> None:
-    """Fill `sums`, (blocks, 3), with each block's amount of a feature and its two moments in pixels."""
+    """Fill `sums`, (blocks, 2, 3), with each block's two sizes of a feature, and their moments in pixels."""
     water, land, wide = images[0], images[1], images[2]
     for i in range(len(row)):
         if not _fill_window(blocks, bits, row[i], column[i], water):
             continue
-        pixel = pixel_sizes[row[i]]
+        pixel, first, second = pixel_sizes[row[i]], sums[i, 0], sums[i, 1]
         for y in range(len(water)):
             land[y] = ~water[y] & _WHOLE_ROW
         if feature == Feature.SHORE.value:
-            _add_shore(water, pixel[0], pixel[1], sums[i])
+            _add_shore(water, pixel[0], pixel[1], first)
+            _add_band(water, water, 1 + _INSET, pixel, 0.5, second)
+            _add_band(land, land, 1 + _INSET, pixel, -0.5, second)
         elif feature == Feature.SWEPT.value:
-            growing = water if moves[i] > 0 else land
-            for step in (-1 / 3, 0.0, 1 / 3):  # three radii smooth out the steps of whole pixels
-                _add_band(growing, growing, abs(moves[i]) + _INSET + step, pixel, 1 / 3, sums[i])
-        elif feature == Feature.BEND.value:
-            for step in (-1 / 3, 0.0, 1 / 3):
-                _add_band(water, water, 1 + _INSET + step, pixel, 1 / 6, sums[i])
-                _add_band(land, land, 1 + _INSET + step, pixel, -1 / 6, sums[i])
-            sums[i, 1] = sums[i, 2] = sums[i, 0] * BLOCK / 2
-        elif feature == Feature.MARGIN.value:
-            _add_band(water, water, MARGIN + _INSET, pixel, 1.0, sums[i])
+            _add_swept(water, land, moves[i] - 0.5, pixel, first)
+            _add_swept(water, land, moves[i] + 0.5, pixel, second)
         else:
+            _add_band(water, water, MARGIN + _INSET, pixel, 1.0, first)
             for y in range(len(water)):
                 wide[y] = ~_grown(land, y, _NARROW, pixel[0], pixel[1]) & _WHOLE_ROW
-            _add_band(water, wide, MARGIN + _NARROW / 2 + _INSET, pixel, 1.0, sums[i])
+            _add_band(water, wide, MARGIN + _NARROW / 2 + _INSET, pixel, 1.0, second)

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Floats
-from foreshore.earth.ellipsoid import unit, vertical
+from foreshore.earth.ellipsoid import cross, unit, vertical
 from foreshore.formats.storage import hdf5_read
 
 CONE = 10.0  # degrees: JPL integrates the gain this far from boresight
@@ -27,8 +27,8 @@ def from_sum_and_difference(matrix: Floats) -> Floats:
 def scan_axes(places: Floats, spacecraft: Floats) -> tuple[Floats, Floats]:
     """Return two level unit vectors at each footprint: along the scan, and away from the spacecraft."""
     up = vertical(places)
-    along = unit(np.cross(up, places - spacecraft))
-    return along, np.cross(along, up)
+    along = unit(cross(up, places - spacecraft))
+    return along, cross(along, up)
 
 
 def ground_reach(degrees: float) -> float:

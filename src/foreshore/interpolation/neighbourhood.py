@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
-from foreshore.earth.ellipsoid import dot, unit
+from foreshore.earth.ellipsoid import cross, dot, unit
 from foreshore.jit import inlined, kernel
 
 # The size of a bin in km. Starting on a new row is the costly part of a search, so bins are tall and narrow.
@@ -91,8 +91,8 @@ def squared_distance(near: Neighbourhood, i: int, x: float, y: float, z: float) 
 def _plane(points: Floats) -> Floats:
     """Choose the plane's axes, (2, 3): unit vectors perpendicular to the vertical at the points' middle."""
     up = unit(points.mean(axis=0)) if len(points) else np.array([0.0, 0.0, 1.0])
-    first = unit(np.cross(up, np.eye(3)[np.argmin(abs(up))]))
-    return np.stack([first, np.cross(up, first)])
+    first = unit(cross(up, np.eye(3)[np.argmin(abs(up))]))
+    return np.stack([first, cross(up, first)])
 
 
 @kernel

@@ -153,7 +153,7 @@ def _scale(field: Field, shown: Floats) -> Scale:
     low, high = np.nanpercentile(shown, [0.5, 99.5] if field.dtype[1] == "f" else [0, 100]).tolist()
     if field.name == "cell_shore_offset":  # blue where water has advanced, and red where it has retreated
         limit = max(-low, high, 1.0)
-        return Scale("RdBu", -limit, limit)
+        return Scale("Spectral", -limit, limit)
     return Scale(
         "YlGnBu" if "moisture" in field.name else "turbo" if field.units == "K" else "viridis", low, high
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from foreshore.arrays import Array
 from foreshore.datamodel.fields import FILL, LOOKS, POLARIZATIONS
+from foreshore.earth.ellipsoid import to_cartesian
 from foreshore.earth.region import Region
 from foreshore.formats.product.reader import open_product
 from foreshore.pipeline.product.batch import process
@@ -50,7 +51,11 @@ def compare(fields: Table, simulator: Simulator) -> Table:
         land, water = (both(table, name.replace("*", surface)) for surface in ("land", "water"))
         return np.where(is_water[:, None], water, land)
 
+    of_sea, of_lakes = simulator.shores.movements(to_cartesian(*place), simulator.scene.seed).T[:2]
     return {
+        "offset_miss": fields["cell_shore_offset"]
+        - np.where(simulator.mask.lake_dominates(*place), of_lakes, of_sea),
+        "offset_sigma": fields["cell_shore_offset_error"],
         "is_water": is_water,
         "fraction": of_looks("cell_surface_water_fraction_mb_{}").mean(axis=(0, 2)),
         "flagged": (of_looks("cell_tb_qual_flag_{}") & 1).any(axis=(0, 2)),

@@ -21,6 +21,9 @@ def headline(cells: Table, pointing: Array) -> Row:
         row |= {f"{name}_{key}": value for key, value in _score(cells, coastal & members).items()}
     for method in ("single", "multi"):
         row[f"{method}_fill"] = np.isnan(cells[method][coastal]).mean()
+    at_shore = (abs(fraction - 0.5) < 0.3) & np.isfinite(cells["offset_miss"])
+    misses, sigmas = cells["offset_miss"][at_shore], cells["offset_sigma"][at_shore]
+    row |= {"offset_rms": rms(misses), "offset_within_2_sigma": np.mean(abs(misses) < 2 * sigmas)}
     known = pointing[(pointing > -9999).all(axis=1)]
     return row | dict(zip(("pointing_along", "pointing_cross"), known.mean(axis=0), strict=True))
 

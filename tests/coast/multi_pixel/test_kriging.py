@@ -13,6 +13,8 @@ from foreshore.coast.multi_pixel.rows import ROW, plain_rows
 def covariance_of(rows, v):
     """The covariance of the rows' TB, and the part of its diagonal that is noise."""
 
+    rows = {name: rows[name].astype(float) for name in ROW.names}
+
     def outer(values):
         return np.outer(values, values)
 
@@ -66,8 +68,8 @@ def test_the_kernel_equals_kriging_written_out_in_numpy(seed):
     full, noise = covariance_of(rows, v)
     weights = np.linalg.solve(full[:18, :18] * (1 + 1e-5 * np.eye(18)), full[:18, 18:])
     chosen = np.int32([[*range(18), -1, -1]] * 2)
-    solution = krige(rows[:18], values, Patches(chosen, np.array([0, 3, 5]), rows[18:]), v)
-    np.testing.assert_allclose(solution.estimate, values[0] @ weights, atol=0.01)
+    solution = krige(rows[:18], values, Patches(chosen, np.int32([0, 3, 5]), rows[18:]), v)
+    np.testing.assert_allclose(solution.estimate[0], values[0] @ weights, atol=0.01)
     np.testing.assert_allclose(
         solution.variance, np.diag(full[18:, 18:] - full[18:, :18] @ weights), rtol=0.005
     )
@@ -75,17 +77,17 @@ def test_the_kernel_equals_kriging_written_out_in_numpy(seed):
 
 
 def drawn(random, true, count, coast=False):
-    """Neighbourhoods of 28 footprints, inland or across a straight coast, with TB drawn from the model."""
-    places = np.zeros((count * 28, 3))
+    """Neighbourhoods of 32 footprints, inland or across a straight coast, with TB drawn from the model."""
+    places = np.zeros((count * 32, 3))
     places[:, :2] = random.uniform(-40, 40, (len(places), 2))
     offshore = places[:, 0] / 18
     rows = plain_rows(places, coast / (1 + np.exp(-1.7 * offshore)), 320.0)
     rows["noise"], rows["contrast"] = 1, 200 * coast
     rows["shore_centre"][:, 0] = 0
     rows["sea_shore"] = coast * np.exp(-(offshore**2) / 2) / (18 * np.sqrt(2 * np.pi))
-    sample = np.arange(len(rows), dtype=np.int32).reshape(count, 28)
+    sample = np.arange(len(rows), dtype=np.int32).reshape(count, 32)
     roots = [np.linalg.cholesky(covariance_of(rows[each], true)[0]) for each in sample]
-    return rows, np.concatenate([root @ random.normal(size=28) for root in roots]), sample
+    return rows, np.concatenate([root @ random.normal(size=32) for root in roots]), sample
 
 
 @pytest.mark.parametrize(("land", "broad", "noise"), [(0.02, 0.02, 0.3), (1, 1, 1), (20, 8, 2)])
@@ -95,7 +97,7 @@ def test_the_fit_finds_the_land_that_footprints_were_drawn_with(land, broad, noi
     rows, values, sample = drawn(np.random.default_rng(0), true, 300)
 
     def variogram(variances):
-        matrix = covariance_of(rows[:28], variances)[0]
+        matrix = covariance_of(rows[:32], variances)[0]
         return matrix[0, 0] - matrix[0, 1:]
 
     assert variogram(fit(rows, values, sample, TYPICAL, EVERYTHING)) == pytest.approx(

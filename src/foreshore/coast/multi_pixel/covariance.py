@@ -4,7 +4,7 @@
 
 L, W and M are fields of land, water and the shore's margin. Land is gained or lost where the shore is
 displaced, the map is shifted, or the beam is mispointed or of another width. The kernels here work on
-`scratch`, which has one column for each row of `rows.py`, and give a Vector of columns at a time.
+`scratch`, which holds the rows of `rows.py` transposed: each footprint or target is a column of it.
 """
 
 import math
@@ -21,7 +21,7 @@ LAND_SCALES = (5.0, 13.0, 32.0)  # km: the correlation lengths of the land's Gau
 SHORE_SCALE = 50.0  # km: that of the shore's displacement. Its fine part has half of it
 _BROAD = 70.0  # km: the scale below which the land's broad part is smooth
 _RANGE = 300.0  # km: beyond any neighbourhood, which keeps the covariance positive
-_LAND_LEVEL = 50.0**2  # K²: how far a region's land may lie from the TB assumed for it
+LAND_LEVEL = 50.0**2  # K²: how far a region's land may lie from the TB assumed for it
 # Two beams whose land has the same centroid and spread still differ, by this share of its local variance.
 _SHAPE = 0.002
 
@@ -119,17 +119,20 @@ def _sum(scratch: Floats, member: int, i: int, j: int) -> Vector:
 
 
 @inlined
-def covariances(scratch: Floats, v: Variances, i: int, j: int) -> Vector:
-    """The covariance of footprint i with the footprints or targets from j, but for its own noise."""
+def covariances(scratch: Floats, v: Variances, level: float, i: int, j: int) -> Vector:
+    """Give the covariance of the footprint in column i with those in the Vector of columns that starts at j.
+
+    Its own noise is left out. `level` is the variance of the land's level. Terms that are zero are skipped.
+    """
     covariance = spread(0.0)
     for member in _SHARED:
         covariance += _product(scratch, member, i, j)
-    if scratch[AT.land, i]:
+    if scratch[AT.land, i] and level + v.fine + v.middle + v.coarse + v.broad:
         land = _of_land(
             v, _squared_distance(scratch, AT.land_centre, i, j), _sum(scratch, AT.land_spread, i, j)
         )
-        covariance += _product(scratch, AT.land, i, j) * (land + _LAND_LEVEL)
-    if scratch[AT.water, i]:
+        covariance += _product(scratch, AT.land, i, j) * (land + level)
+    if scratch[AT.water, i] and v.water:
         water = _of_water(
             v, _squared_distance(scratch, AT.centre, i, j), _sum(scratch, AT.water_spread, i, j)
         )
@@ -154,8 +157,8 @@ def _into_kelvin(scratch: Floats, member: int, j: int, standard_error: Vector) -
 
 
 @inlined
-def prepare(scratch: Floats, v: Variances, j: int) -> None:
-    """Make the columns from j ready for `covariances`, and work out each one's noise and own variance."""
+def prepare(scratch: Floats, v: Variances, level: float, j: int) -> None:
+    """Make the Vector of columns at j ready for `covariances`, and work out each one's noise and variance."""
     land, water = load(scratch, (AT.land, j)), load(scratch, (AT.water, j))
     contrast = load(scratch, (AT.contrast, j))
     along, cross = load(scratch, (AT.along, j)), load(scratch, (AT.cross, j))
@@ -179,7 +182,7 @@ def prepare(scratch: Floats, v: Variances, j: int) -> None:
     variance += _into_kelvin(scratch, AT.sea_error, j, spread(math.sqrt(v.sea)))
     variance += _into_kelvin(scratch, AT.lake_error, j, spread(math.sqrt(v.lake)))
 
-    level = _LAND_LEVEL + _SHAPE * (v.fine + v.middle + v.coarse)
+    level += _SHAPE * (v.fine + v.middle + v.coarse)
     variance += land * land * (_of_land(v, spread(0.0), 2 * load(scratch, (AT.land_spread, j))) + level)
     variance += water * water * _of_water(v, spread(0.0), 2 * load(scratch, (AT.water_spread, j)))
     store(scratch, (OWN_VARIANCE, j), variance)

@@ -14,7 +14,7 @@ from foreshore.coast.multi_pixel.learning import RADIUS, learn
 from foreshore.coast.multi_pixel.patches import patches, solve_patches
 from foreshore.coast.multi_pixel.rows import plain_rows
 from foreshore.coast.multi_pixel.tabulation import Observations, Places, Tabulator, WaterAt
-from foreshore.coast.multi_pixel.unmodelled import Situation, offset_error
+from foreshore.coast.multi_pixel.unmodelled import Circumstances, offset_error
 from foreshore.coast.support import Supports
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import select_nearest
@@ -46,7 +46,7 @@ class MultiPixel:
         count = len(seen.spacecraft)
         self._near = build_neighbourhood(seen.places.position, np.zeros(count), np.arange(count))
         learnt = learn(Tabulator(seen, water, supports), self._near)
-        self._tabulator, self._first, self._second, self._margin, self.pointing_equations = learnt
+        self._tabulator, self._first, self._second, self._marsh, self.pointing_equations = learnt
         self._axes = np.array([self._first.axis, self._second.axis])
         self._shore = self._tabulator.mapped_shores.sum(axis=0)
 
@@ -57,7 +57,7 @@ class MultiPixel:
         at = np.flatnonzero(nearest >= 0)
         nearest, is_water = nearest[at], is_water[at]
         centres, patch = patches(places.lat[at], places.lon[at])
-        targets = self._tabulator.targets(places.take(at), is_water, self._margin)
+        targets = self._tabulator.targets(places.take(at), is_water, self._marsh)
         chosen = select_nearest(self._near, centres.position, points, RADIUS)
 
         # The displacement is smooth, so a place takes that of the shore in its nearest footprint.
@@ -66,7 +66,7 @@ class MultiPixel:
         pairs, pair = np.unique(patch[by_shore] * footprints + nearest[by_shore], return_inverse=True)
         shore_rows, given = self._shore_targets(pairs % footprints)
         rows, of_rows = np.concatenate([targets.rows, shore_rows]), np.r_[patch, pairs // footprints]
-        values, variances = solve_patches(self._first, chosen, rows, of_rows, retry=True)
+        values, variances = solve_patches(self._first, chosen, rows, of_rows, loose_shores=True)
         offset, offset_variance = (given + values[len(at) :])[pair], variances[len(at) :][pair]
         result.shore_offset[at[by_shore]] = offset
         result.shore_offset_error[at[by_shore]] = offset_error(offset, offset_variance)
@@ -80,10 +80,10 @@ class MultiPixel:
         changed = np.zeros(len(at))
         linear = offset - (1 - _OF_THE_GIVEN) * given[pair]
         changed[by_shore] = np.sqrt(linear**2 + offset_variance) * self._shore[nearest[by_shore]]
-        situation = Situation(targets.land, self._first.rows["land"][nearest], changed, self._tabulator.width)
-        result.error[:, at] = np.sqrt(
-            np.where(is_water, situation.on_water(variance), situation.on_land(variance))
+        around = Circumstances(
+            targets.land, self._first.rows["land"][nearest], changed, self._tabulator.width
         )
+        result.error[:, at] = np.sqrt(np.where(is_water, around.on_water(variance), around.on_land(variance)))
         return result
 
     def feels_displaced_shores(self, position: Floats) -> Bools:
@@ -117,6 +117,7 @@ class MultiPixel:
         rows["land"], rows["contrast"] = 0.0, -1.0
         sea, lake = self._tabulator.mapped_shores[:, footprints] / shore
         rows["sea_shore"], rows["lake_shore"] = sea, lake
+        rows["wide_lake_shore"] = seen["wide_lake_shore"] / shore
         rows["gradient"] = seen["gradient"] / shore[:, None]
         return rows, sea * self._tabulator.advance[0] + lake * self._tabulator.advance[1]
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array, Floats, Ints
+from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.kriging import Solution, whiten
+from foreshore.coast.multi_pixel.kriging import whiten
+from foreshore.coast.multi_pixel.scoring import Scorer
 
 # Where the search starts, and what a stretch with little to go on keeps: in each polarization, land that
 # differs by 8 K over 60 km and water by 0.6 K over 100 km; the stated noise; shores that are 0.5 km off.
@@ -29,9 +30,8 @@ TYPICAL = Variances(
     fine_shore=0.15**2,
     shift=0.15**2,
 )
-_ROUNDS, _ENOUGH = 6, 3.0  # of Fisher scoring at most; and a gain in log likelihood after which it stops
-_PROBE = 0.5  # the share by which each variance is raised to find a slope
-_TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
+_ROUNDS, _ENOUGH = 12, 1.0  # steps of the fit at most; and a gain in log likelihood after which it stops
+_LONGEST_STEP = (0.2, 30.0)  # as factors on a variance
 _TRUST = 8.0  # the stretch's variance counts as this many footprints when a patch estimates its own
 _CALMEST = 0.3  # the least that a patch's variance is scaled by
 
@@ -45,7 +45,11 @@ class Factor(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """What is fitted. Each of `together` is one more way in which the factors' logs can move as one."""
+    """The factors that are fitted, and how far they may stray from 1.
+
+    Each of `together` lets several factors change at once, such as all of the land's: it gives the standard
+    deviation of that common change in the log of each.
+    """
 
     factors: tuple[Factor, ...]
     together: tuple[dict[str, float], ...] = ()  # by the first variance of each factor
@@ -95,34 +99,41 @@ LEVELS = Prior(
 
 
 def fit(rows: Array, values: Floats, sample: Ints, typical: Variances, prior: Prior) -> Variances:
-    """Find the most probable variances, given the `values` of some neighbourhoods of footprints."""
-    sampled = rows[sample[sample >= 0]]
+    """Find the most probable variances, from the `values` of neighbourhoods of `scoring.POINTS` points."""
+    sampled = rows.take(sample[sample >= 0])
     free = [
         i
         for i, factor in enumerate(prior.factors)
         if sampled[factor.felt_through].any() and getattr(typical, factor.variances[0])
     ]
+    names = [prior.factors[i].variances for i in free]
+    nothing = scaled(typical, typical._fields, 0.0)
+    parts = [nothing._replace(**{name: getattr(typical, name) for name in each}) for each in names]
+    scorer = Scorer(rows, values, sample, scaled(typical, sum(names, ()), 0.0), parts)
+
     factors, precision = np.ones(len(prior.factors)), prior.precision
-    variances = typical
     for _ in range(_ROUNDS):
-        slope, information = _score(rows, values, sample, variances, prior, free)
-        slope += precision @ np.log(factors)
-        step = -np.linalg.solve(information + precision, slope)
+        slope, curvature = precision @ np.log(factors), precision.copy()
+        of_data, information = scorer.score(factors[free])
+        slope[free] += of_data
+        curvature[np.ix_(free, free)] += information
+        step = -np.linalg.solve(curvature, slope)
         # The covariance is linear in the variances, so the step is taken in them and not in their logs.
-        change = np.clip(1 + step, 0.1, 30)
-        factors *= change
-        for factor, by in zip(prior.factors, change.tolist(), strict=True):
-            variances = scaled(variances, factor.variances, by)
+        factors *= np.clip(1 + step, *_LONGEST_STEP)
         if -slope @ step / 2 < _ENOUGH:
             break
-    return variances
+    for factor, by in zip(prior.factors, factors.tolist(), strict=True):
+        typical = scaled(typical, factor.variances, by)
+    return typical
 
 
 def log_likelihood(rows: Array, values: Floats, sample: Ints, variances: Variances) -> float:
     """How well some variances explain the `values` of neighbourhoods, counting each footprint once."""
     solution = whiten(rows, values[None], sample, variances)
     return (
-        -float(np.nansum(solution.whitened[0] ** 2 + np.log(solution.predicted))) / 2 * distinct_share(sample)
+        -float(np.nansum(solution.whitened[0] ** 2 + np.log(solution.predicted), dtype=np.float64))
+        / 2
+        * distinct_share(sample)
     )
 
 
@@ -137,41 +148,13 @@ def scaled(variances: Variances, names: tuple[str, ...], by: float) -> Variances
     return variances._replace(**{name: getattr(variances, name) * by for name in names})
 
 
-def local_scales(rows: Array, chosen: Ints, solution: Solution, variances: Variances) -> Floats:
-    """How much rougher each neighbourhood is than the variances say, as a factor on all but the noise.
+def local_scales(whitened: Floats, noise_share: Floats, present: Bools) -> Floats:
+    """Find how much rougher each neighbourhood is than the variances say, as a factor on all but the noise.
 
-    This is one step of Fisher scoring. The first footprint is left out, since it only finds the level.
+    The arguments are (neighbourhoods, points); `noise_share` is that of the variance of each prediction. This
+    is one step of Fisher scoring. The first footprint is left out, since it only finds the level.
     """
-    noise = variances.noise * rows["noise"][chosen] / solution.predicted
-    signal = ((1 - noise) * (chosen >= 0))[:, 1:]
-    surprise = solution.whitened[0, :, 1:] ** 2 - 1
+    signal = ((1 - noise_share) * present)[:, 1:]
+    surprise = whitened[:, 1:] ** 2 - 1
     scales: Floats = 1 + (signal * surprise).sum(axis=1) / ((signal**2).sum(axis=1) + _TRUST)
     return np.maximum(scales, _CALMEST)
-
-
-def _score(
-    rows: Array, values: Floats, sample: Ints, variances: Variances, prior: Prior, free: list[int]
-) -> tuple[Floats, Floats]:
-    """The slope of minus the log likelihood in the log of each factor, and Fisher's information.
-
-    The likelihood is a product over footprints, each predicted from the nearer ones. So both follow from how
-    the misses of those predictions, and their variances, move.
-    """
-    present = sample >= 0
-
-    def predictions(variances: Variances) -> tuple[Floats, Floats]:
-        solution = whiten(rows, values[None], sample, variances)
-        return solution.whitened[0] * np.sqrt(solution.predicted), solution.predicted
-
-    misses, variance = predictions(variances)
-    squares = misses**2 / variance
-    weight = ((_TAILS + present.sum(axis=1)) / (_TAILS + squares.sum(axis=1)))[:, None]
-    scale = np.sqrt(2 * weight / variance)
-    moves = np.zeros((len(prior.factors), 2, *variance.shape))
-    for i in free:
-        probed = predictions(scaled(variances, prior.factors[i].variances, 1 + _PROBE))
-        moves[i, 0] = (probed[0] - misses) * scale
-        moves[i, 1] = (probed[1] / variance - 1) * present
-    moves = np.nan_to_num(moves.reshape(len(prior.factors), -1) / _PROBE)
-    surprises = np.nan_to_num(np.concatenate([misses * scale, 1 - weight * squares]).ravel())
-    return np.einsum("in,n", moves, surprises) / 2, np.einsum("in,jn", moves, moves) / 2

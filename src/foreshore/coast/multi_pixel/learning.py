@@ -22,9 +22,9 @@ from foreshore.coast.multi_pixel.fitting import (
     scaled,
 )
 from foreshore.coast.multi_pixel.kriging import whiten
+from foreshore.coast.multi_pixel.rows import copy_rows
 from foreshore.coast.multi_pixel.stretch_wide import Effects
 from foreshore.coast.multi_pixel.tabulation import Table, Tabulator
-from foreshore.earth.shoreline import Feature
 from foreshore.interpolation.neighbourhood import Neighbourhood
 from foreshore.interpolation.selection import select_nearest
 
@@ -36,16 +36,18 @@ _WIDE = 80  # footprints in a neighbourhood from which the stretch-wide errors a
 _THINNED = np.r_[0:16, 16:_WIDE:4]
 _USUAL_AXIS = np.array([0.6, 0.8])  # land varies by a third more in H than in V
 _FLAT = 0.03  # the second mixture's variance over the first's, before it is fitted
-# The priors' standard errors, if the shores have moved and if they have a marsh behind them.
-_MOVED = Effects(along=2.0, cross=2.0, width=0.03, sea=1.0, lake=1.5, margin=0.0)
+# The priors' standard errors, if the shores have moved and if they have a marsh behind them. In the first,
+# `margin` multiplies the shore's bend (see `shoreline.Feature`): it is the contrast times a mean squared km.
+_MOVED = Effects(along=2.0, cross=2.0, width=0.03, sea=1.0, lake=1.5, margin=200.0)
 _MARSH = _MOVED._replace(sea=0.0, lake=0.0, margin=40.0)
 # The gain in log likelihood for which shores count as displaced; more if it is by under _SLIGHT km.
 _LIKELY_MOVED, _SURELY_MOVED, _SLIGHT = 6.0, 40.0, 0.22
 _OTHER_WIDTH = 0.03  # in log(width): beyond this, the beam is tabulated again
 _OF_THE_WIDTH = 0.15  # the share of an error of width that the linear model may miss
-_LINEAR = 0.4  # km: a smaller mean advance needs no new table
+_LINEAR = 0.6  # km: a smaller mean advance needs no new table
 _STEPS, _FARTHEST = 3, 6.0  # of Gauss-Newton at most, and km of mean advance
-_BEND, _BEND_VARIES = 200.0, 40.0  # K·km²: the contrast times the squared displacement, and its spread
+_BEND_VARIES = 40.0  # K·km²: where the fit of that product's variance starts
+_LIKE_A_MARSH = 0.25  # km: the least mean advance that a marsh is tried in place of
 _LEAST_MARSH, _SURELY_MARSH = 10.0, 12.0  # K colder, and the gain in log likelihood over moved shores
 _MARSH_VARIES = 15.0  # K: where the fit of the margin's variance starts
 
@@ -60,75 +62,84 @@ class Mixture(NamedTuple):
     effects: Effects
 
 
-class Learnt(NamedTuple):
-    """All that was learnt. The tabulator is for the width and the mean advance that were found."""
+class Model(NamedTuple):
+    """The model of a stretch, as fitted."""
 
-    tabulator: Tabulator
+    tabulator: Tabulator  # for the beam's width and the mean advance that were found
     first: Mixture
     second: Mixture
-    margin: Feature | None  # the kind that is marsh, if any is
+    marsh: int | None  # which of the tabulator's two margins is marsh, if the shores have one behind them
     pointing_equations: Floats  # see `Equations.of_pointing`
 
 
-def learn(tabulator: Tabulator, near: Neighbourhood) -> Learnt:
+def learn(tabulator: Tabulator, near: Neighbourhood) -> Model:
     """Fit the mixtures, the stretch-wide errors and the variances."""
-    shore, *pure = (_neighbourhoods(tabulator.table.rows, near, *kind) for kind in (_SHORE, _LAND, _WATER))
-    sample = np.ascontiguousarray(np.concatenate([shore, *pure])[:, _THINNED])
-    learner = _Learner(_principal_axis(tabulator.table, sample), shore, sample)
-
+    learner = _Learner(tabulator.table, near)
     guess = learner.guess(tabulator)
     if abs(guess.width) > _OTHER_WIDTH:
         tabulator = tabulator.widened(guess.width)
         guess = learner.guess(tabulator)
-    model = learner.with_moved_shores(tabulator, guess)
+    best = learner.with_moved_shores(tabulator, guess)
     # A marsh is as cold as a shore that has advanced, but lies further inland and spares the smallest ponds.
-    if max(guess.sea, guess.lake) > 0:
+    if max(guess.sea, guess.lake) > _LIKE_A_MARSH:
         marsh = learner.with_marsh(tabulator)
-        gain = marsh.likelihood(shore) - model.likelihood(shore)
+        gain = marsh.likelihood(learner.shore) - best.likelihood(learner.shore)
         if marsh.solved.effects.margin < -_LEAST_MARSH and gain > _SURELY_MARSH:
-            model = marsh
+            best = marsh
 
     # What the stretch-wide errors may still be wrong by is left to each patch.
-    effects, errors = model.solved[:2]
-    variances = model.variances._replace(
+    effects, errors = best.solved[:2]
+    variances = best.variances._replace(
         pointing=(errors.along**2 + errors.cross**2) / 2,
         width=errors.width**2 + (_OF_THE_WIDTH * effects.width) ** 2,
-        sea_shore=model.variances.sea_shore + errors.sea**2,
-        lake_shore=model.variances.lake_shore + errors.lake**2,
+        sea_shore=best.variances.sea_shore + errors.sea**2,
+        lake_shore=best.variances.lake_shore + errors.lake**2,
     )
-    first = Mixture(learner.axis, model.rows, model.values - effects.in_rows(model.rows), variances, effects)
-    second = _second(first, model.tabulator.table, sample)
-    return Learnt(model.tabulator, first, second, model.margin, model.pointing_equations)
+    table = best.tabulator.table
+    if best.marsh is not None:
+        table = table._replace(rows=copy_rows(table.rows))
+        table.rows["margin"] = tabulator.margins()[best.marsh]
+    rows, values = table.mixed(learner.axis)
+    first = Mixture(learner.axis, rows, values - effects.in_rows(rows), variances, effects)
+    return Model(best.tabulator, first, learner.second(first, table), best.marsh, best.pointing_equations)
 
 
 class _Explanation(NamedTuple):
     """One account of why the shores' TB is not as the mask implies."""
 
     tabulator: Tabulator
-    rows: Array
+    rows: Array  # of the sampled footprints, as are the values
     values: Floats
     variances: Variances
-    solved: stretch_wide.Solved
+    solved: stretch_wide.FittedEffects
     pointing_equations: Floats
-    margin: Feature | None = None
+    marsh: int | None = None
 
     def likelihood(self, sample: Ints) -> float:
-        """The log likelihood of some neighbourhoods, on this account."""
+        """Give the log likelihood of some neighbourhoods, on this account."""
         values = self.values - self.solved.effects.in_rows(self.rows)
         return log_likelihood(self.rows, values, sample, self.variances)
 
 
-class _Learner(NamedTuple):
-    """Fits the first mixture to a sample of neighbourhoods."""
+class _Learner:
+    """Fits the mixtures to a sample of neighbourhoods."""
 
-    axis: Floats
-    shore: Ints  # wide neighbourhoods at the shore, for the stretch-wide errors
-    sample: Ints  # thinned ones everywhere, for the variances
+    def __init__(self, table: Table, near: Neighbourhood) -> None:
+        shore, *pure = (_neighbourhoods(table.rows, near, *kind) for kind in (_SHORE, _LAND, _WATER))
+        sample = np.concatenate([shore, *pure])[:, _THINNED]
+        is_used = np.zeros(len(table.rows) + 1, bool)
+        is_used[shore] = is_used[sample] = True
+        self._used = np.flatnonzero(is_used[:-1])
+        # Indices among the footprints that are used. A missing one stays −1.
+        renumbered = np.append(np.cumsum(is_used[:-1]) - 1, -1).astype(np.int32)
+        self.shore = renumbered[shore]  # wide neighbourhoods at the shore, for the stretch-wide errors
+        self._sample = np.ascontiguousarray(renumbered[sample])  # thinned ones everywhere, for the variances
+        self.axis = _principal_axis(table.take(self._used), self._sample)
 
     def guess(self, tabulator: Tabulator) -> Effects:
         """Find the stretch-wide errors roughly, with typical variances."""
-        rows, values = _mixed(tabulator.table.rows, tabulator.table, self.axis)
-        return stretch_wide.equations(rows, values, self.shore, TYPICAL).solve_sparingly(_MOVED).effects
+        equations = stretch_wide.equations(*self._sampled(tabulator), self.shore, TYPICAL)
+        return equations.solve_sparingly(_MOVED._replace(margin=0.0)).effects
 
     def with_moved_shores(self, tabulator: Tabulator, guess: Effects) -> _Explanation:
         """Take the shores to have moved. A large mean advance is found by Gauss-Newton steps."""
@@ -138,16 +149,12 @@ class _Learner(NamedTuple):
             advance = np.add(tabulator.advance, (guess.sea, guess.lake)).clip(-_FARTHEST, _FARTHEST)
             tabulator = tabulator.advanced(*advance.tolist())
             guess = self.guess(tabulator)
-        # Shores that advance here and retreat there add water among ponds. That takes the margin's place.
-        rows = tabulator.table.rows.copy()
-        rows["margin"] = tabulator.margins(Feature.BEND).sum(axis=0)
-        moved = self._fitted(
-            tabulator, rows, TYPICAL._replace(margin=_BEND_VARIES**2), guess, _MOVED._replace(margin=_BEND)
-        )
+        typical = TYPICAL._replace(margin=_BEND_VARIES**2)
+        moved = self._fitted(tabulator, *self._sampled(tabulator), typical, guess, _MOVED)
         if any(tabulator.advance):
             return moved
         # Even a slight doubt about the shore is costly on an islet, so the data must ask for it.
-        in_place = moved._replace(variances=scaled(moved.variances, (*SHORES, "margin"), 1e-4))
+        in_place = moved._replace(variances=scaled(moved.variances, (*SHORES, "margin"), 0.0))
         gain = moved.likelihood(self.shore) - in_place.likelihood(self.shore)
         slight = max(getattr(moved.variances, name) for name in SHORES) < _SLIGHT**2
         return moved if gain > (_SURELY_MOVED if slight else _LIKELY_MOVED) else in_place
@@ -156,49 +163,52 @@ class _Learner(NamedTuple):
         """Take the shores to be in place, with a margin behind them that differs from other land."""
         typical = scaled(TYPICAL, SHORES, 0.0)._replace(margin=_MARSH_VARIES**2)
         choices = []
-        for feature in (Feature.MARGIN, Feature.MARGIN_OF_WIDE_WATER):
-            rows, values = _mixed(tabulator.table.rows, tabulator.table, self.axis)
-            rows["margin"] = tabulator.margins(feature).sum(axis=0)
+        for marsh, margin in enumerate(tabulator.margins()):
+            rows, values = self._sampled(tabulator)
+            rows["margin"] = margin[self._used]
             guess = stretch_wide.equations(rows, values, self.shore, typical).solve(_MARSH).effects
             likelihood = log_likelihood(rows, values - guess.in_rows(rows), self.shore, typical)
-            choices.append((likelihood, feature, rows, guess))
-        _, feature, rows, guess = max(choices, key=lambda choice: choice[0])
-        return self._fitted(tabulator, rows, typical, guess, _MARSH)._replace(margin=feature)
+            choices.append((likelihood, marsh, rows, guess))
+        _, marsh, rows, guess = max(choices, key=lambda choice: choice[0])
+        return self._fitted(tabulator, rows, values, typical, guess, _MARSH)._replace(marsh=marsh)
+
+    def second(self, first: Mixture, table: Table) -> Mixture:
+        """Fit the mixture at right angles to the first."""
+        axis = np.array([-first.axis[1], first.axis[0]])
+        rows, values = table.mixed(axis)
+        # Wet soil differs from other land much as water does.
+        ours, theirs = rows["contrast"][self._used], first.rows["contrast"][self._used]
+        slope = float((ours * theirs).sum() / ((theirs**2).sum() + 1e-9))
+        effects = first.effects._replace(margin=slope * first.effects.margin)
+        values -= effects.in_rows(rows)
+        typical = scaled(first.variances, LEVELS.factors[0].variances, _FLAT)
+        typical = scaled(typical._replace(noise=1.0), ("water", "sea", "lake"), 0.2)
+        variances = fit(rows.take(self._used), values[self._used], self._sample, typical, LEVELS)
+        return Mixture(axis, rows, values, variances, effects)
+
+    def _sampled(self, tabulator: Tabulator) -> tuple[Array, Floats]:
+        """Give the rows and the values of the sampled footprints, in the first mixture."""
+        return tabulator.table.take(self._used).mixed(self.axis)
 
     def _fitted(
-        self, tabulator: Tabulator, rows: Array, typical: Variances, guess: Effects, prior: Effects
+        self,
+        tabulator: Tabulator,
+        rows: Array,
+        values: Floats,
+        typical: Variances,
+        guess: Effects,
+        prior: Effects,
     ) -> _Explanation:
         """Fit the variances to what a guess at the stretch-wide errors leaves, and then find those anew."""
-        rows, values = _mixed(rows, tabulator.table, self.axis)
-        variances = fit(rows, values - guess.in_rows(rows), self.sample, typical, EVERYTHING)
+        variances = fit(rows, values - guess.in_rows(rows), self._sample, typical, EVERYTHING)
         equations = stretch_wide.equations(rows, values, self.shore, variances)
         solved = equations.solve_sparingly(prior)
         return _Explanation(tabulator, rows, values, variances, solved, equations.of_pointing(solved.prior))
 
 
-def _second(first: Mixture, table: Table, sample: Ints) -> Mixture:
-    """Fit the mixture at right angles to the first."""
-    axis = np.array([-first.axis[1], first.axis[0]])
-    rows, values = _mixed(first.rows, table, axis)
-    # Wet soil differs from other land much as water does.
-    slope = (rows["contrast"] * first.rows["contrast"]).sum() / ((first.rows["contrast"] ** 2).sum() + 1e-9)
-    effects = first.effects._replace(margin=float(slope * first.effects.margin))
-    values -= effects.in_rows(rows)
-    typical = scaled(first.variances, LEVELS.factors[0].variances, _FLAT)
-    typical = scaled(typical._replace(noise=1.0), ("water", "sea", "lake"), 0.2)
-    return Mixture(axis, rows, values, fit(rows, values, sample, typical, LEVELS), effects)
-
-
-def _mixed(rows: Array, table: Table, axis: Floats) -> tuple[Array, Floats]:
-    """The rows with one mixture's contrast, and that mixture of the residuals."""
-    rows = rows.copy()
-    rows["contrast"] = axis[0] * table.contrast[0] + axis[1] * table.contrast[1]
-    return rows, axis[0] * table.residual[0] + axis[1] * table.residual[1]
-
-
 def _principal_axis(table: Table, sample: Ints) -> Floats:
-    """The mixture of V and H that varies most from one footprint to the next."""
-    rows, _ = _mixed(table.rows, table, _USUAL_AXIS)
+    """Find the mixture of V and H that varies most from one footprint to the next."""
+    rows, _ = table.mixed(_USUAL_AXIS)
     whitened = np.nan_to_num(whiten(rows, table.residual, sample, TYPICAL).whitened[:, :, 1:]).reshape(2, -1)
     scatter = np.einsum("in,jn", whitened, whitened) + 300 * np.outer(_USUAL_AXIS, _USUAL_AXIS)
     axis = np.abs(np.linalg.eigh(scatter)[1][:, 1]).clip(0.4, None)

@@ -4,19 +4,15 @@ import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.fitting import local_scales
-from foreshore.coast.multi_pixel.kriging import Patches, Solution, krige
+from foreshore.coast.multi_pixel.kriging import Patches, krige
 from foreshore.coast.multi_pixel.learning import Mixture
+from foreshore.coast.multi_pixel.local_advance import LocalAdvance, effect_of_advance
 from foreshore.coast.multi_pixel.tabulation import Places
 from foreshore.earth.ellipsoid import to_cartesian
+from foreshore.interpolation.neighbourhood import sort_into_bins
 
 _PATCH = 0.5  # degrees of latitude across
-_BAD_FIT = 1.4  # a patch that is this many times rougher than its stretch may have a shore that has moved
-_LOOSE = {
-    "sea_shore": 1.5,
-    "lake_shore": 1.5,
-    "fine_shore": 0.5,
-}  # km: the standard errors that it then tries
-_SURE = 2.0  # the gain in log likelihood for which it keeps them
+_COLUMNS = 724  # more than any row of patches has
 
 
 def patches(lat: Floats, lon: Floats) -> tuple[Places, Ints]:
@@ -25,57 +21,39 @@ def patches(lat: Floats, lon: Floats) -> tuple[Places, Ints]:
     middle = np.clip((row + 0.5) * _PATCH, -90, 90)
     width = 360 / np.ceil(360 / _PATCH * np.cos(np.radians(middle)) + 1e-9)
     column = np.floor((lon + 180) / width)
-    _, first, patch = np.unique(row * 1000 + column, return_index=True, return_inverse=True)
-    lat, lon = middle[first], ((column + 0.5) * width - 180)[first]
+    keys = ((row - row.min(initial=90 / _PATCH)) * _COLUMNS + column).astype(np.int64)
+    holder = np.full(keys.max(initial=0) + 1, -1, np.int32)  # for each key, one of the places that have it
+    holder[keys] = np.arange(len(keys))
+    first = holder[holder >= 0]
+    holder[keys[first]] = np.arange(len(first))
+    lat, lon, patch = middle[first], (column[first] + 0.5) * width[first] - 180, holder[keys]
     return Places(lat, lon, to_cartesian(lat, lon)), patch
 
 
 def solve_patches(
-    mixture: Mixture, chosen: Ints, targets: Array, patch: Ints, *, retry: bool = False
+    mixture: Mixture, chosen: Ints, targets: Array, patch: Ints, *, loose_shores: bool = False
 ) -> tuple[Floats, Floats]:
-    """Krige one mixture: each target's value, and its variance as rough as its patch turns out to be.
+    """Krige one mixture, and give each target's value and variance.
 
-    `chosen` holds each patch's footprints. With `retry`, patches that fit badly may move their own shores.
+    `chosen` holds each patch's footprints. The variances are scaled by how rough a patch's own footprints
+    are. With `loose_shores`, a patch's shores may have moved much further than the stretch's.
     """
-    order = np.argsort(patch, kind="stable")
-    groups = Patches(chosen, np.searchsorted(patch[order], np.arange(len(chosen) + 1)), targets[order])
-    solution = krige(mixture.rows, mixture.values[None], groups, mixture.variances)
-    scales = local_scales(mixture.rows, chosen, solution, mixture.variances)
-    if retry:
-        _retry_with_loose_shores(mixture, groups, solution, scales)
-    scales = np.where(groups.targets["water"] == 1, 1.0, scales[patch[order]])
-    values, variances = np.empty((2, len(targets)))
-    values[order] = solution.estimate
-    variances[order] = solution.noise + np.maximum(solution.variance - solution.noise, 0) * scales
-    return values + mixture.effects.in_rows(targets), variances
-
-
-def _retry_with_loose_shores(mixture: Mixture, groups: Patches, solution: Solution, scales: Floats) -> None:
-    """Solve the patches that fit badly again, with shores that may have moved far, and keep the likelier.
-
-    One lake can flood or shrink while the rest of the stretch's shores stay in place. `solution` and
-    `scales` are changed in place.
-    """
-    usual, counts = mixture.variances, np.diff(groups.start)
-    shore = mixture.rows["sea_shore"] + mixture.rows["lake_shore"]
-    is_doubtful = (scales > _BAD_FIT) & shore[groups.chosen].any(axis=1)
-    doubtful = np.flatnonzero(is_doubtful)
-    if not len(doubtful):
-        return
-    targets = np.flatnonzero(np.repeat(is_doubtful, counts))
-    again = Patches(groups.chosen[doubtful], np.r_[0, np.cumsum(counts[doubtful])], groups.targets[targets])
-    loose = usual._replace(**{name: max(4 * getattr(usual, name), km**2) for name, km in _LOOSE.items()})
-    other = krige(mixture.rows, mixture.values[None], again, loose)
-    better = _likelihoods(other) > _likelihoods(solution)[doubtful] + _SURE
-    scales[doubtful[better]] = local_scales(mixture.rows, again.chosen, other, loose)[better]
-    taken = np.repeat(better, counts[doubtful])
-    for ours, theirs in zip(solution[:3], other[:3], strict=True):
-        ours[targets[taken]] = theirs[taken]
-
-
-def _likelihoods(solution: Solution) -> Floats:
-    """Give each patch's log likelihood, if one factor may raise all of its variances."""
-    squares = solution.whitened[0] ** 2
-    factor = np.maximum(squares.mean(axis=1, keepdims=True), 1)
-    likelihoods: Floats = -(squares / factor + np.log(factor * solution.predicted)).sum(axis=1) / 2
-    return likelihoods
+    start, order = sort_into_bins(patch, len(chosen))
+    groups, patch = Patches(chosen, start, targets.take(order)), patch[order]
+    values = np.vstack([mixture.values, *(effect_of_advance(mixture.rows) if loose_shores else ())])
+    solution = krige(mixture.rows, values, groups, mixture.variances)
+    whitened, estimate = solution.whitened[0], solution.estimate[0]
+    added: Floats = np.zeros(len(targets))
+    if loose_shores:
+        advance = LocalAdvance.of_patches(solution.whitened, mixture.variances.fine_shore > 0)
+        whitened = advance.unexplained(solution.whitened)
+        shift, added = advance.on_targets(patch, effect_of_advance(groups.targets) - solution.estimate[1:])
+        estimate = estimate + shift
+        added += advance.unseen(patch, groups.targets)
+    noise = mixture.variances.noise * mixture.rows["noise"][chosen]
+    scales = local_scales(whitened, noise / solution.predicted, chosen >= 0)
+    scales = np.where(groups.targets["water"] == 1, 1.0, scales[patch])
+    results = np.empty((2, len(targets)))
+    results[0, order] = estimate + mixture.effects.in_rows(groups.targets)
+    results[1, order] = solution.noise + np.maximum(solution.variance - solution.noise, 0) * scales + added
+    return results[0], results[1]

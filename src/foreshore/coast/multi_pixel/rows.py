@@ -34,11 +34,12 @@ class Layout(NamedTuple):
     )
     contrast: int = 24  # K: land less water
     noise: int = 25  # K²
+    wide_lake_shore: int = 26  # the part of `lake_shore` that is not of ponds
 
 
 AT = Layout()
-WIDTH = AT.noise + 1
-ROW = np.dtype([(name, "f8", (3,) if at < AT.land else ()) for name, at in AT._asdict().items()])
+WIDTH = max(AT) + 1
+ROW = np.dtype([(name, "f4", (3,) if at < AT.land else ()) for name, at in AT._asdict().items()])
 
 
 def plain_rows(position: Floats, water: Floats, spread: float) -> Array:
@@ -52,4 +53,9 @@ def plain_rows(position: Floats, water: Floats, spread: float) -> Array:
 
 def as_numbers(rows: Array) -> Floats:
     """View rows as a (rows, WIDTH) array, as the kernels take them."""
-    return rows.view(np.float64).reshape(-1, WIDTH)
+    return rows.view(np.float32).reshape(-1, WIDTH)
+
+
+def copy_rows(rows: Array) -> Array:
+    """Copy rows as one block of memory, which is far quicker than member by member."""
+    return as_numbers(rows).copy().view(ROW).reshape(-1)

@@ -15,6 +15,8 @@ from foreshore.coast.multi_pixel.fitting import distinct_share
 from foreshore.coast.multi_pixel.kriging import whiten
 
 _CLEARLY = 2.0  # in log evidence
+# For each effect but the margin: the member of a row that gives the land gained by it, and its sign.
+_LAND_GAINED = (("along", 1), ("cross", 1), ("widening", 1), ("sea_shore", -1), ("lake_shore", -1))
 
 
 class Effects(NamedTuple):
@@ -29,11 +31,15 @@ class Effects(NamedTuple):
 
     def in_rows(self, rows: Array) -> Floats:
         """What they add to the TB of each row."""
-        added: Floats = (np.array(self)[:, None] * _slopes(rows)).sum(axis=0)
-        return added
+        added = np.zeros(len(rows), np.float32)
+        for effect, (member, sign) in zip(self, _LAND_GAINED, strict=False):
+            if effect:
+                added += sign * effect * rows[member]
+        kelvin: Floats = added * rows["contrast"] + self.margin * rows["margin"]
+        return kelvin
 
 
-class Solved(NamedTuple):
+class FittedEffects(NamedTuple):
     """The effects and their standard errors, under a prior."""
 
     effects: Effects
@@ -48,16 +54,18 @@ class Equations(NamedTuple):
     matrix: Floats
     vector: Floats
 
-    def solve(self, prior: Effects) -> Solved:
+    def solve(self, prior: Effects) -> FittedEffects:
         """Find the effects, under a prior with these standard errors."""
         spread = np.array(prior)
         inverse = np.linalg.inv(np.eye(len(spread)) + spread[:, None] * self.matrix * spread)
         scaled = inverse @ (spread * self.vector)
         evidence = (scaled @ (spread * self.vector) + np.linalg.slogdet(inverse)[1]) / 2
         errors = spread * np.sqrt(np.diag(inverse))
-        return Solved(Effects(*(spread * scaled).tolist()), Effects(*errors.tolist()), prior, float(evidence))
+        return FittedEffects(
+            Effects(*(spread * scaled).tolist()), Effects(*errors.tolist()), prior, float(evidence)
+        )
 
-    def solve_sparingly(self, prior: Effects) -> Solved:
+    def solve_sparingly(self, prior: Effects) -> FittedEffects:
         """As `solve`, but the two advances and the margin are zero unless the data clearly show them.
 
         An advance that is only noise would be magnified where there is much shore and little land.
@@ -83,12 +91,12 @@ def equations(rows: Array, values: Floats, sample: Ints, variances: Variances) -
     """Set up the equations from the `values` of some neighbourhoods, which may overlap."""
     local = variances._replace(pointing=0.0, width=0.0)
     whitened = whiten(rows, np.vstack([values, _slopes(rows)]), sample, local).whitened
-    whitened = np.nan_to_num(whitened.reshape(len(whitened), -1))
+    whitened = np.nan_to_num(whitened.reshape(len(whitened), -1).astype(np.float64))
     products = np.einsum("in,jn", whitened[1:], whitened) * distinct_share(sample)
     return Equations(products[:, 1:], products[:, 0])
 
 
 def _slopes(rows: Array) -> Floats:
     """What one unit of each effect adds to each row's TB, (effects, rows)."""
-    land_gained = [rows["along"], rows["cross"], rows["widening"], -rows["sea_shore"], -rows["lake_shore"]]
-    return np.vstack([rows["contrast"] * np.array(land_gained), rows["margin"]])
+    of_geometry = [sign * rows["contrast"] * rows[member] for member, sign in _LAND_GAINED]
+    return np.stack([*of_geometry, rows["margin"]])

@@ -1,6 +1,7 @@
 """Filling in the rows of footprints and of targets, from the granule and the mask."""
 
 import copy
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,10 +12,10 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.look_mean import LAND_TB
 from foreshore.coast.multi_pixel.beam_shape import fitted_sigmas
-from foreshore.coast.multi_pixel.rows import plain_rows
+from foreshore.coast.multi_pixel.rows import copy_rows, plain_rows
 from foreshore.coast.multi_pixel.shore_in_beam import PiecesInBeams
 from foreshore.coast.support import Beams, Moments, Supports, land_moments
-from foreshore.earth.ellipsoid import unit, vertical
+from foreshore.earth.ellipsoid import cross, unit, vertical
 from foreshore.earth.shoreline import MARGIN, Feature, pieces_near
 from foreshore.instrument.pattern import scan_axes
 
@@ -25,7 +26,9 @@ _HALF_POWER_VARIANCE = 0.307  # per axis and in sigmas², of a Gaussian beam cut
 _OWN_PIXEL = 0.002  # of a 3 dB beam: a land cell has at least this much land
 _CUT = 3.3  # sigmas at which the main lobe's moments end: the effect of a wrong width lies far out
 _SHORE_CUT = 3.0  # sigmas at which its sums over the shore end
+_POND_TO_LAKE = (1.0, 4.0)  # km² of water per km of shore: in beams with only ponds, and with a wide lake
 _LEVEL_BOX = 1.5  # degrees across: the land's level, for the contrast with water, is its mean in this box
+_LEVEL_EVERY = 4  # and one footprint in this many is enough for it
 
 
 class Places(NamedTuple):
@@ -36,6 +39,7 @@ class Places(NamedTuple):
     position: Floats  # (n, 3) km
 
     def take(self, at: Ints) -> "Places":
+        """Pick places by index."""
         return Places(*(array.take(at, axis=0) for array in self))
 
 
@@ -67,6 +71,16 @@ class Table(NamedTuple):
     residual: Floats  # TB less what was assumed for its land and its water
     contrast: Floats  # land less water
 
+    def take(self, at: Ints) -> "Table":
+        """Pick footprints by index."""
+        return Table(self.rows.take(at), self.residual[:, at], self.contrast[:, at])
+
+    def mixed(self, axis: Floats) -> tuple[Array, Floats]:
+        """Give new rows with the contrast of one mixture of V and H, and that mixture of the residuals."""
+        rows = copy_rows(self.rows)
+        rows["contrast"] = axis[0] * self.contrast[0] + axis[1] * self.contrast[1]
+        return rows, axis[0] * self.residual[0] + axis[1] * self.residual[1]
+
 
 class Targets(NamedTuple):
     """Rows for the land or the water in a 3 dB beam at some places."""
@@ -97,23 +111,28 @@ class Tabulator:
         rows = plain_rows(seen.places.position, fraction, self.beam_spread)
         rows["noise"] = (seen.noise**2).mean(axis=0)
         self._mixed, self._beams = mixed, Beams(*places, axes[0], self._sigma, _SHORE_CUT)
-        self._pieces: dict[Feature, PiecesInBeams] = {}
-        self._unmapped = np.zeros(len(rows))
-        rows[mixed], self._unmapped[mixed], self._real = self._with_geometry(rows[mixed], places, axes)
+        self._blocks = supports.mask.blocks_near(*places[:2], _SHORE_CUT * max(self._sigma) + MARGIN)
+        with_geometry, unmapped, self._real = self._with_geometry(rows.take(mixed), places, axes)
+        rows.put(mixed, with_geometry)
         self._mapped_rows = rows
         self.mapped_shores = np.stack([rows["sea_shore"], rows["lake_shore"]])
+
+        self._wet = np.flatnonzero(fraction > 0)
+        unmapped_share = np.zeros(len(rows))
+        unmapped_share[mixed] = unmapped
+        self._water_prior = water(seen.places.take(self._wet), unmapped_share[self._wet])
         # What the table takes as given: the log of the beam's width over the stated one, and the km by which
         # the sea and the lakes have advanced.
         self.width, self.advance = 0.0, (0.0, 0.0)
-        self.table = self._with_tb(rows.copy(), seen.water_fraction)
+        self.table = self._with_tb(copy_rows(rows), seen.water_fraction)
 
     def advanced(self, sea: float, lake: float) -> "Tabulator":
         """Tabulate again, with the sea and the lakes advanced by so many km.
 
         Beyond half a km that is far from linear, since ponds and islets vanish and bays fill.
         """
-        rows, gained = self._mapped_rows.copy(), np.zeros(len(self._mapped_rows))
-        nearer, further = (self._swept((sea + step, lake + step)) for step in (-0.5, 0.5))
+        rows, gained = copy_rows(self._mapped_rows), np.zeros(len(self._mapped_rows))
+        nearer, further = self._shares_on(self._measure(Feature.SWEPT, (sea, lake)))
         for kind, (name, km) in enumerate((("sea_shore", sea), ("lake_shore", lake))):
             if km:
                 gained += (nearer[kind] + further[kind]) / 2
@@ -138,12 +157,16 @@ class Tabulator:
         widened.width = log_width
         return widened
 
-    def margins(self, feature: Feature) -> Floats:
-        """The share of each footprint's gain on a kind of margin, (2, n): by the sea, and by lakes."""
-        return self._shares_on(self._pieces_of(feature))
+    def margins(self) -> Floats:
+        """Give the share of each footprint's gain on each of the two kinds of margin, (2, n)."""
+        shares: Floats = self._shares_on(self._margins).sum(axis=1)
+        return shares
 
-    def targets(self, places: Places, is_water: Bools, margin: Feature | None) -> Targets:
-        """Make the rows for each place's own surface. The two looks' beams average to a circle."""
+    def targets(self, places: Places, is_water: Bools, marsh: int | None) -> Targets:
+        """Make the rows for each place's own surface. The two looks' beams average to a circle.
+
+        `marsh` says which of the two kinds of margin is marsh, if either is.
+        """
         rows = plain_rows(places.position, is_water * 1.0, self.target_spread)
         assumed = np.tile(LAND_TB, len(is_water))
         wet, dry = np.flatnonzero(is_water), np.flatnonzero(~is_water)
@@ -153,27 +176,26 @@ class Tabulator:
         places = places.take(dry)
         sigma = math.sqrt(math.prod(self._sigma))
         up = vertical(places.position)
-        east = unit(np.cross([0, 0, 1], up))
+        east = unit(cross(np.array([0.0, 0.0, 1.0]), up))
         beams = Beams(*places, east, (sigma, sigma), _HALF_POWER)
         moments = land_moments(self._supports.for_targets, beams)
         land = np.zeros(len(rows))
         land[dry] = moments.land
         moments = _with_more(moments, _OWN_PIXEL, 1.0)
         rows["land_centre"][dry], rows["land_spread"][dry] = _land_within(
-            places, (east, np.cross(east, up)), moments, 0.0
+            places, (east, cross(east, up)), moments, 0.0
         )
-        if margin is not None:
-            seen = self._pieces_of(margin).seen_by(beams)
-            rows["margin"][dry] = np.minimum((seen.sea + seen.lake) / moments.land, 1)
+        if marsh is not None:
+            seen = self._margins.seen_by(beams)
+            rows["margin"][dry] = np.minimum(seen.shares[marsh].sum(axis=0) / moments.land, 1)
             rows["shore_centre"][dry] = seen.centre
         return Targets(rows, assumed, land)
 
     def _with_tb(self, rows: Array, fraction: Floats) -> Table:
         """Complete the footprints' rows, given their water fractions in V and H."""
-        seen = self._seen
-        wet = np.flatnonzero(self._mapped_rows["water"] > 0)
+        seen, wet = self._seen, self._wet
         water_tb = np.zeros(seen.tb.shape)
-        water_tb[:, wet], errors = self._water(seen.places.take(wet), self._unmapped[wet])
+        water_tb[:, wet], errors = self._water_prior
         _place_water(rows, wet, rows["water"][wet] * errors)
         residual = seen.tb - LAND_TB - fraction * (water_tb - LAND_TB)
         land_tb = _land_level(seen.places, rows["land"], residual, seen.places.take(self._mixed))
@@ -181,26 +203,19 @@ class Tabulator:
         contrast[:, self._mixed] = land_tb - water_tb[:, self._mixed]
         return Table(rows, residual, contrast)
 
-    def _swept(self, advance: tuple[float, float]) -> Floats:
-        """The water that each footprint gains, (2, n), when the sea and the lakes advance by so many km."""
-        return np.sign(advance)[:, None] * self._shares_on(self._measure(Feature.SWEPT, advance))
-
     def _shares_on(self, areas: PiecesInBeams) -> Floats:
-        """The share of each footprint's gain that falls on some areas, (2, n): by the sea, and by lakes."""
-        shares = np.zeros((2, len(self._mapped_rows)))
-        shares[:, self._mixed] = self._real * np.array(areas.seen_by(self._beams)[:2])
+        """Give each footprint's share of gain on a feature's two areas, (2, 2, n): by sea, and by lakes."""
+        shares = np.zeros((2, 2, len(self._mapped_rows)))
+        shares[..., self._mixed] = self._real * areas.seen_by(self._beams).shares
         return shares
 
-    def _pieces_of(self, feature: Feature) -> PiecesInBeams:
-        """A feature of the mask under the footprints, which is measured when it is first needed."""
-        if feature not in self._pieces:
-            self._pieces[feature] = self._measure(feature)
-        return self._pieces[feature]
+    @functools.cached_property
+    def _margins(self) -> PiecesInBeams:
+        return self._measure(Feature.MARGIN)
 
     def _measure(self, feature: Feature, advance: tuple[float, float] = (0.0, 0.0)) -> PiecesInBeams:
         """Measure a feature of the mask, wherever a footprint can see it."""
-        reach = _SHORE_CUT * max(self._sigma) + MARGIN
-        return PiecesInBeams(pieces_near(self._supports.mask, feature, *self._beams[:2], reach, advance))
+        return PiecesInBeams(pieces_near(self._supports.mask, feature, self._blocks, advance))
 
     def _with_geometry(
         self, rows: Array, places: Places, axes: tuple[Floats, Floats]
@@ -223,20 +238,22 @@ class Tabulator:
         rows["widening"] = real * moments.widening
 
         real *= 1 - _SIDELOBES
-        shore = self._pieces_of(Feature.SHORE).seen_by(self._beams)
-        rows["sea_shore"], rows["lake_shore"], rows["shore_centre"] = (
-            real * shore.sea,
-            real * shore.lake,
-            shore.centre,
-        )
+        (length, bend), rows["shore_centre"] = self._measure(Feature.SHORE).seen_by(self._beams)
+        rows["sea_shore"], rows["lake_shore"] = real * length
+        rows["margin"] = real * bend.sum(axis=0)
+        per_shore = rows["water"] / (length.sum(axis=0) + 1e-9)  # km: half the radius of a round lake
+        rows["wide_lake_shore"] = rows["lake_shore"] * np.interp(per_shore, _POND_TO_LAKE, (0, 1))
         unmapped = np.maximum(rows["water"] - mapped - _SIDELOBES / 2, 0) / rows["water"]
         return rows, unmapped, real
 
 
 def _land_level(footprints: Places, land: Floats, residual: Floats, places: Places) -> Floats:
     """The TB of the land around some places, (2, n), by least squares on the land's share of each beam."""
-    boxes = Boxes(footprints.lat, footprints.lon, np.vstack([land * residual, land * land]))
-    means = boxes.mean(places.lat, places.lon, _LEVEL_BOX)
+    some = np.s_[::_LEVEL_EVERY]
+    boxes = Boxes(
+        footprints.lat[some], footprints.lon[some], land[some] * np.vstack([residual[:, some], land[some]])
+    )
+    means = np.nan_to_num(boxes.mean(places.lat, places.lon, _LEVEL_BOX))
     level: Floats = LAND_TB + means[:2] / (means[2] + 0.001)
     return level
 

@@ -21,7 +21,7 @@ _OFFSET_FLOOR, _OF_THE_OFFSET = (
 )  # km, and a share: a mask of 1 km pixels gives a shore's length roughly
 
 
-class Situation(NamedTuple):
+class Circumstances(NamedTuple):
     """What makes an estimate less certain than the model says."""
 
     own_land: Floats  # the share of land in each target's own 3 dB beam

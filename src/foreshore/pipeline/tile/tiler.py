@@ -47,7 +47,7 @@ class Conditions(NamedTuple):
 
 
 class TiledStretch(NamedTuple):
-    """All that comes of one stretch."""
+    """A stretch's tiles, and its share of the half-orbit's statistics."""
 
     tiles: dict[str, TileFields]  # by grid
     statistics: Statistics

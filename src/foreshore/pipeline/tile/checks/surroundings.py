@@ -1,4 +1,4 @@
-"""Two questions that the checks of the mask ask about a place: what lies near it, and how much is shore."""
+"""Finds the footprints near a place, and how much of its beam is shore, for the checks of the mask."""
 
 import numpy as np
 
