@@ -12,7 +12,10 @@ FRACTIONS = np.array([0, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1])
 
 
 def headline(cells: Table, pointing: Array) -> Row:
-    """Score both methods over the cells with a water fraction from 0.05 to 0.95, as one row."""
+    """Score both methods over the cells with a water fraction from 0.05 to 0.95, as one row.
+
+    The shore's offset is scored on those from 0.2 to 0.8.
+    """
     fraction, is_water = cells["fraction"], cells["is_water"]
     coastal = (fraction > 0.05) & (fraction < 0.95)
     row = Row()

@@ -84,6 +84,7 @@ def _score(
         if not squares >= 0:
             continue
         weight = (_TAILS + counts[n]) / (_TAILS + squares)
+        as_expected = (counts[n] + 1) / (squares + 1)  # or calm data would make the steps far too long
         for k in range(len(factors)):
             trace = spread(0.0)
             for j in range(0, POINTS, VECTOR):
@@ -100,5 +101,5 @@ def _score(
                 store(solved, (k, j), column)
             slope[k] += total(trace) - weight * _dot(solved[k], values[n])
             for other in range(k + 1):
-                information[k, other] += weight * _dot(pushed[k], solved[other])
+                information[k, other] += as_expected * _dot(pushed[k], solved[other])
                 information[other, k] = information[k, other]
