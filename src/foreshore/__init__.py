@@ -11,6 +11,7 @@ from foreshore.errors import ForeshoreError, InputError, RefusedError, StreamWar
 from foreshore.version import __version__
 
 if TYPE_CHECKING:
+    from foreshore.analysis.export.dataset import open_dataset
     from foreshore.coast.samples import correct_coast
     from foreshore.datamodel.tile import Tile
     from foreshore.formats.product.reader import Product, open_product
@@ -29,6 +30,7 @@ __all__ = [
     "Tile",
     "__version__",
     "correct_coast",
+    "open_dataset",
     "open_product",
     "process",
     "retrieve_soil_moisture",
@@ -41,6 +43,7 @@ _HOMES = {
     "Subscriber": "stream.subscriber",
     "Tile": "datamodel.tile",
     "correct_coast": "coast.samples",
+    "open_dataset": "analysis.export.dataset",
     "open_product": "formats.product.reader",
     "process": "pipeline.product.batch",
     "retrieve_soil_moisture": "soil.retrieval",

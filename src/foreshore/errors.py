@@ -1,7 +1,8 @@
 """The errors and warnings that foreshore raises, and helpers that word their causes."""
 
+import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -71,6 +72,13 @@ class NothingFoundError(ForeshoreError):
     """A request was sound, but the files hold nothing for it."""
 
 
+class NoUsableFileError(NothingFoundError):
+    """Every file was refused. Each one's cause has been given already."""
+
+    def __init__(self, message: str = "no file could be used") -> None:
+        super().__init__(message)
+
+
 class StreamWarning(UserWarning):
     """A subscriber has missed data for good, the daemon's state was reset, or the daemon is out of reach.
 
@@ -106,3 +114,14 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return " ".join(str(error).split()) or type(error).__name__
+
+
+@contextlib.contextmanager
+def needing_extra(extra: str, what: str) -> Iterator[None]:
+    """Turn a failed import in the block into advice to install the extra that `what` needs."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ForeshoreError(
+            f'{what} needs {error.name}: run pip install ".[{extra}]" in foreshore\'s folder'
+        ) from error

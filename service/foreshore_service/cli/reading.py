@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from foreshore.errors import ForeshoreError
 from foreshore_service.cli.flags import moment
 from foreshore_service.cli.progress import Report
 
@@ -58,3 +59,11 @@ def read_files(arguments: argparse.Namespace, fields: Sequence[str] | None, repo
         raise UsageError(f"--until {arguments.until} is before --since {arguments.since}")
     choices = (arguments.kind, arguments.recommended, arguments.half, since, until)
     return read_products(arguments.files, Request(arguments.grid, region, fields, *choices), report)
+
+
+def check_not_an_input(output: Path, inputs: Sequence[Path]) -> None:
+    """Raise ForeshoreError if the output is a folder, or would replace one of the inputs."""
+    if output.is_dir():
+        raise ForeshoreError(f"{output}: it is a folder; name a file")
+    if output.resolve() in {path.resolve() for path in inputs}:
+        raise ForeshoreError(f"{output}: it is one of the inputs; give the output another name")

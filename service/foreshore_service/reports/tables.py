@@ -1,10 +1,10 @@
 """Prints tables of results, and saves them as CSV."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from foreshore.errors import printable
 
@@ -26,10 +26,17 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence
 def save_table(path: Path, rows: list[dict[str, Any]], columns: Sequence[str] = ()) -> list[dict[str, Any]]:
     """Write rows as CSV, and return them. Without `columns`, those of the first row are used."""
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-        writer = csv.DictWriter(file, list(columns or rows[0]))
-        writer.writeheader()
-        writer.writerows({name: _no_formula(value) for name, value in row.items()} for row in rows)
+        write_rows(file, rows, list(columns or rows[0]))
     return rows
+
+
+def write_rows(
+    file: TextIO, rows: Iterable[Mapping[str, Any]], columns: Sequence[str], line_end: str = "\r\n"
+) -> None:
+    """Write a header and rows as CSV, in which text stays text."""
+    writer = csv.DictWriter(file, columns, lineterminator=line_end)
+    writer.writeheader()
+    writer.writerows({name: _no_formula(value) for name, value in row.items()} for row in rows)
 
 
 def _no_formula(value: Any) -> Any:

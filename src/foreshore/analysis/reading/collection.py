@@ -19,7 +19,7 @@ from foreshore.arrays import Floats
 from foreshore.datamodel.fields import Field
 from foreshore.earth.grids import GRIDS, Grid
 from foreshore.earth.region import Region
-from foreshore.errors import ForeshoreError, InputError, NothingFoundError
+from foreshore.errors import ForeshoreError, InputError, NothingFoundError, NoUsableFileError
 
 HALVES = {"D": "morning", "A": "evening"}  # SMAP descends at 6 am local time, and ascends at 6 pm
 Item = TypeVar("Item")
@@ -122,6 +122,7 @@ class Collection:
                     found.append(Pass(layer, float(cells.time.min()), float(cells.time.max())))
             self._passes = sorted(found, key=lambda one: one.time)
         if not self._passes:
+            self.check_any_usable()
             where = "in that region" if self.request.region else f"on the {self.grid.name} grid"
             limited = np.isfinite([self.request.since, self.request.until]).any()
             raise NothingFoundError(f"the files have no value {where}{' at that time' * bool(limited)}")
@@ -157,14 +158,12 @@ class Collection:
     def raster(self, one: Pass, name: str) -> Floats:
         """Read a field of one pass as a map of the window, with NaN where it has no value."""
         cells = self.read(one.layer, [name])
-        raster = np.full(self.window.shape, np.nan, np.result_type(self.field(name).dtype, np.float32))
-        raster[self.window.place(cells.row, cells.column)] = cells.values[name]
-        return raster
+        return self.window.raster(cells.row, cells.column, cells.values[name])
 
     def check_any_usable(self) -> None:
-        """Raise NothingFoundError if every file has turned out to be damaged."""
+        """Raise NoUsableFileError if every file has turned out to be damaged."""
         if all(layer.path in self._unusable for layer in self.layers):
-            raise NothingFoundError("no file could be used")
+            raise NoUsableFileError
 
     def describe(self) -> str:
         """Say in words which passes cover the window, and when: "3 evening passes, 2025-06-01 …"."""
@@ -175,12 +174,12 @@ class Collection:
             for time in (min(one.start for one in passes), max(one.end for one in passes))
         )
         span = first if first == last else f"{first} to {last.removeprefix(first[:11])}"
-        if self.layers[0].group.endswith(("_AM", "_PM")):
+        if self.layers[0].is_daily:
             return f"{halves} passes, {span} UTC"
         return " ".join(f"{len(passes)} {halves} pass{'es' * (len(passes) > 1)}, {span} UTC".split())
 
     def _declare(self) -> dict[str, Field]:
-        """Declare the fields of all the files, opening only one of each set that has the same names."""
+        """Declare all the files' fields, the main ones first. Of files with the same names, one is opened."""
         fields: dict[str, Field] = {}
         seen = set()
         for layer in self.layers:
@@ -191,7 +190,7 @@ class Collection:
                 except InputError as error:
                     self._refuse(error)
         self.check_any_usable()
-        return fields
+        return {name: fields[name] for name in self.kind.main if name in fields} | fields
 
     def _refuse(self, error: InputError) -> None:
         if error.path not in self._unusable:
@@ -207,13 +206,15 @@ def read_products(paths: Iterable[Path], request: Request, listener: Listener) -
     """
     if request.grid not in GRIDS:
         raise ForeshoreError(f"the grid is one of {', '.join(GRIDS)}, and not {request.grid!r}")
+    if request.recommended not in (None, *FLAGS):
+        raise ForeshoreError(f"the flag that recommends is {' or '.join(FLAGS)}, not {request.recommended!r}")
     layers = [
         layer
         for revisions in listener.track(find_revisions(paths, listener.refuse), "files")
         for layer in _newest_usable(revisions, request.grid, listener)
     ]
     if not layers:
-        raise NothingFoundError("no file could be used")
+        raise NoUsableFileError
     layers = _of_one_grid(
         list(_fit_for(request, _of_best_kinds(layers, request, listener), listener)), listener
     )
@@ -293,7 +294,7 @@ def _fit_for(request: Request, layers: list[Layer], listener: Listener) -> Itera
 def _of_one_grid(layers: list[Layer], listener: Listener) -> list[Layer]:
     """Keep the passes on the commonest grid, as where NASA's 36 km files lie among ours."""
     if not layers:
-        raise NothingFoundError("no file could be used")
+        raise NoUsableFileError
     ((grid, _),) = Counter(layer.grid for layer in layers).most_common(1)
     for path, size in {layer.path: layer.grid.size for layer in layers if layer.grid != grid}.items():
         cause = f"its cells are {size / 1000:.0f} km wide, and the other files' {grid.size / 1000:.0f} km"

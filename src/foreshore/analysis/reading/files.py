@@ -16,6 +16,7 @@ from foreshore.earth.grids import GRIDS
 from foreshore.earth.time import STAMP
 from foreshore.errors import InputError
 from foreshore.formats import ocean_layout, soil_layout
+from foreshore.formats.names import OCEAN
 from foreshore.formats.product import layout
 from foreshore.formats.storage import hdf5_read
 from foreshore.formats.storage.hdf5_read import ContentError
@@ -64,7 +65,8 @@ def open_layers(path: Path, grid: str) -> list[Layer]:
 
 def _is_product(path: Path) -> bool:
     """Whether a file in a folder is named as a finished product of any kind."""
-    return path.suffix in (".h5", ".nc") and not path.name.startswith(".") and bool(_NAME.search(path.name))
+    ending = ".nc" if OCEAN in path.name else ".h5"  # an export may have been named after its source
+    return path.suffix == ending and not path.name.startswith(".") and bool(_NAME.search(path.name))
 
 
 def _name_when_written(path: Path) -> str:

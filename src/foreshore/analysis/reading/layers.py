@@ -16,7 +16,7 @@ from foreshore.datamodel.fields import FILL, Field
 from foreshore.earth.grids import Grid
 from foreshore.earth.time import to_unix_times
 from foreshore.formats.maps import declare_field
-from foreshore.formats.soil_layout import OPTIONS
+from foreshore.formats.soil_layout import L3_GROUPS, OPTIONS
 from foreshore.formats.storage import hdf5_read
 from foreshore.formats.storage.hdf5_read import ContentError
 
@@ -93,6 +93,11 @@ class Layer:
         time = (np.fmin.reduce(looks) + np.fmax.reduce(looks)) / 2  # or the one look that there is
         time = time if self.kind == OCEAN else to_unix_times(time)
         return Cells(row, column, time, {name: found.get(name, unknown) for name in names})
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether it is one half of a daily file."""
+        return self.group in L3_GROUPS.values()
 
     @property
     def is_map(self) -> bool:

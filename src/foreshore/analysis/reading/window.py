@@ -1,6 +1,6 @@
 """The part of a grid that is read: the rectangle around a region, or the cells under some points."""
 
-import functools
+import copy
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -65,7 +65,11 @@ class Window:
         if self.crosses_180:
             self.columns = np.roll(columns, -int(np.diff(columns).argmax()) - 1)
         self.inside: Bools = inside[self.rows][:, self.columns]
-        self.shape = (len(self.inside), len(self.columns))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of its rows and columns."""
+        return len(self.inside), len(self.columns)
 
     def holds(self, row: Ints, column: Ints) -> Bools:
         """Whether each cell of the grid lies in the region."""
@@ -77,6 +81,20 @@ class Window:
     def place(self, row: Ints, column: Ints) -> tuple[Ints, Ints]:
         """Turn rows and columns of the grid into those of the window."""
         return row - self.rows.start, (column - self.columns[0]) % self.grid.columns
+
+    def raster(self, row: Ints, column: Ints, values: Floats) -> Floats:
+        """Make a map of the window from the values of some of its cells, with NaN at the others."""
+        raster = np.full(self.shape, np.nan, values.dtype)
+        raster[self.place(row, column)] = values
+        return raster
+
+    def part(self, down: Ints, across: Ints) -> "Window":
+        """Cut out the smallest rectangle that holds some of the window's own rows and columns."""
+        rows, columns = (slice(int(index.min()), int(index.max()) + 1) for index in (down, across))
+        part = copy.copy(self)
+        part.rows = slice(self.rows.start + rows.start, self.rows.start + rows.stop)
+        part.columns, part.inside = self.columns[columns], self.inside[rows, columns]
+        return part
 
     def on_whole_grid(self, raster: Floats) -> Floats:
         """Put a raster of the window into one of the whole grid, with NaN around it."""
@@ -100,7 +118,13 @@ class Window:
         """The centres of the rows, in the grid's units, from the top down."""
         return self.grid.y(np.arange(self.rows.start, self.rows.stop))
 
-    @functools.cached_property
+    @property
+    def geotransform(self) -> tuple[float, ...]:
+        """GDAL's six numbers, which give the top left corner and the size of a cell."""
+        size = self.grid.size
+        return float(self.x[0]) - size / 2, size, 0.0, float(self.y[0]) + size / 2, 0.0, -size
+
+    @property
     def centres(self) -> tuple[Floats, Floats]:
         """Latitude by row and longitude by column; on a polar grid, both for each cell."""
         row = np.arange(self.rows.start, self.rows.stop)
@@ -126,6 +150,13 @@ class CellsUnder:
     def holds(self, row: Ints, column: Ints) -> Bools:
         """Whether each cell of the grid holds a point."""
         return np.isin(self.number_of(row, column), self.number)
+
+    def match(self, row: Ints, column: Ints) -> tuple[Ints, Ints]:
+        """Pair points with some cells: give each point that lies in one, and the index of its cell."""
+        numbers = self.number_of(row, column)
+        order = np.argsort(numbers)
+        point = np.flatnonzero(np.isin(self.number, numbers))
+        return point, order[np.searchsorted(numbers, self.number[point], sorter=order)]
 
 
 def _inside(grid: Grid, region: Region) -> Bools:

@@ -12,6 +12,7 @@ from foreshore.datamodel.fields import observation_span
 from foreshore.datamodel.tile import Tile, TileEntry
 from foreshore.formats.names import stamp_of
 from foreshore.formats.product.layout import FORMAT_VERSION, GROUPS, TILE_TABLE
+from foreshore.formats.soil_layout import L2_GROUP
 from foreshore.formats.storage import hdf5_read
 
 
@@ -50,6 +51,9 @@ class Product(Mapping[str, Mapping[str, Array]]):
         self.path = path
         with hdf5_read.opened(path) as file:
             version = hdf5_read.attribute(file, "Metadata/ProcessStep", "formatVersion")
+            if "footprint_km" in file.attrs or any(name.startswith(L2_GROUP) for name in file):
+                kind = "an ocean" if "footprint_km" in file.attrs else "a soil moisture"
+                raise hdf5_read.ContentError(f"it is {kind} file: open it with foreshore.open_dataset")
             if version is None or hdf5_read.find(file, TILE_TABLE) is None:
                 raise hdf5_read.ContentError("it is not a foreshore product")
             if int(version) > FORMAT_VERSION:
@@ -187,7 +191,7 @@ class _Fields(Mapping[str, Array]):
 
 
 def open_product(path: str | PathLike[str]) -> Product:
-    """Open a product file for reading.
+    """Open a TB product for reading. `open_dataset` opens soil moisture and ocean files too.
 
     Parameters
     ----------

@@ -1,0 +1,129 @@
+"""The values at some points through time. Each point takes those of the cell that holds it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from foreshore.analysis.export.contents import iso
+from foreshore.analysis.points import Point
+from foreshore.analysis.reading.collection import HALVES, Collection
+from foreshore.analysis.reading.layers import Layer
+from foreshore.analysis.reading.window import CellsUnder
+from foreshore.arrays import Floats, Ints
+from foreshore.datamodel.fields import Field, SurfaceStatus
+from foreshore.errors import printable
+
+# Columns that describe a row's pass, and can be asked for like fields.
+LABELS: dict[str, Callable[[Layer], str | int]] = {
+    "half_of_day": lambda layer: HALVES.get(layer.direction, ""),
+    "suspect": lambda layer: int(bool(layer.suspect_cause)),
+    "source_file": lambda layer: printable(layer.path.name),
+}
+_STATUS = "cell_grid_surface_status"
+
+
+@dataclass(frozen=True)
+class Series:
+    """A table with a row for each pass over each point, in time order."""
+
+    points: Sequence[Point]
+    layers: Sequence[Layer]
+    fields: dict[str, Field]
+    point: Ints  # each row's index in `points`
+    layer: Ints  # and in `layers`
+    time: Floats  # Unix time at which the cell was observed
+    values: dict[str, Floats]  # NaN for fill
+
+    def rows(self, columns: Sequence[str]) -> Iterator[dict[str, Any]]:
+        """Yield each row's station, place and time, and some fields or LABELS. Fill is empty."""
+        for index, (point, layer) in enumerate(zip(self.point, self.layer, strict=True)):
+            name, lat, lon = self.points[point]
+            row: dict[str, Any] = {"station": name, "lat": lat, "lon": lon, "time": iso(self.time[index])}
+            for column in columns:
+                if column in LABELS:
+                    row[column] = LABELS[column](self.layers[layer])
+                elif np.isnan(value := self.values[column][index]):
+                    row[column] = ""
+                else:
+                    row[column] = int(value) if "u" in self.fields[column].dtype else value
+            yield row
+
+
+def main_columns(collection: Collection) -> list[str]:
+    """List what is given when no field is named: the chief results, with their errors and flags."""
+    fields = [name for name in collection.kind.main if name in collection.available]
+    return [*(fields or collection.available), "suspect", *["half_of_day"] * collection.layers[0].is_daily]
+
+
+def read_series(collection: Collection, points: Sequence[Point], names: Sequence[str]) -> Series:
+    """Read some fields at some points. The collection's listener is told why any point has no value."""
+    fields = {name: collection.field(name) for name in names}
+    lat, lon = np.array([point[1:] for point in points], float).T
+    under = CellsUnder(collection.grid, lat, lon)
+    covered = np.zeros(len(points), bool)
+    status = np.full(len(points), np.nan)
+    parts = []
+    for index, layer in enumerate(collection.listener.track(collection.layers, "passes")):
+        cells = collection.read(layer, [*names, _STATUS], under)
+        point, cell = under.match(cells.row, cells.column)
+        status[point] = np.fmax(status[point], cells.values[_STATUS][cell])
+        covered[point] = True
+        if collection.request.recommended and not covered.all():
+            covered[under.match(*collection.read(layer, [], under, every_cell=True)[:2])[0]] = True
+        kept = np.any([np.isfinite(cells.values[name][cell]) for name in names], axis=0)
+        point, cell = point[kept], cell[kept]
+        parts.append(
+            (point, np.full(len(point), index), cells.time[cell], *(cells.values[n][cell] for n in names))
+        )
+    collection.check_any_usable()
+    point, layers, time, *values = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort([point, np.round(time)])
+    columns = {name: column[order] for name, column in zip(names, values, strict=True)}
+    series = Series(points, collection.layers, fields, point[order], layers[order], time[order], columns)
+    for index, lacking in _lacking(series, asked=bool(collection.request.fields)):
+        why = f"it lies beyond the edge of the {collection.grid.name} grid"
+        if under.number[index] >= 0:
+            why = _why_none(collection, points[index], lacking, covered[index], status[index])
+        collection.listener.warn(f"{points[index].name} has no {', '.join(lacking[:4])}: {why}")
+    return series
+
+
+def _lacking(series: Series, asked: bool) -> Iterator[tuple[int, list[str]]]:
+    """Yield each point that never has a result, or a result that was `asked` for, with the fields' names."""
+    results = [name for name, field in series.fields.items() if not field.codes and "_error" not in name]
+    results = results or list(series.fields)
+    has = {name: set(series.point[np.isfinite(series.values[name])].tolist()) for name in results}
+    for index in range(len(series.points)):
+        lacking = [name for name in results if index not in has[name]]
+        if lacking and (asked or lacking == results):
+            yield index, lacking
+
+
+def _why_none(collection: Collection, point: Point, names: list[str], covered: bool, status: float) -> str:
+    """Say why a point has no value of some fields. `status` is its cell's surface in a TB product, or NaN."""
+    request = collection.request
+    is_soil = any(x.kind.is_soil and names[0].removesuffix(x.suffix) in x.names for x in collection.layers)
+    if is_soil and not covered and _is_on_water(collection, point):  # soil files list land alone
+        return "the centre of its cell is on water, and soil moisture is for land"
+    if not covered:
+        limited = request.half or np.isfinite([request.since, request.until]).any()
+        return f"it lies outside every swath{' of that time' * bool(limited)}"
+    if status == SurfaceStatus.WATER and (is_soil or any("_land" in name for name in names)):
+        return "the centre of its cell is on water, and that is given for land"
+    if status == SurfaceStatus.LAND and any(name.endswith(("_water", "_water_error")) for name in names):
+        return "the centre of its cell is on land, and that is given for water"
+    if request.recommended:
+        return f"the {request.recommended} flag recommends none of its retrievals"
+    return "every pass over it has fill there"
+
+
+def _is_on_water(collection: Collection, point: Point) -> bool:
+    """Whether the shipped mask has water at the centre of a point's cell."""
+    from foreshore.earth.mask import load_mask  # it takes a second to load, so only when it is needed
+    from foreshore.earth.mask_file import LAND
+
+    grid = collection.grid
+    cell = np.floor(grid.locate(np.array([point.lat]), np.array([point.lon])))
+    return bool(load_mask().surface(*grid.centres(*cell))[0] != LAND)

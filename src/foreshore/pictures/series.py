@@ -1,0 +1,110 @@
+"""The picture of `foreshore series`: a panel for each field, and a colour for each station."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from foreshore.analysis.series import Series
+from foreshore.arrays import Array, Floats
+from foreshore.datamodel.fields import Field
+from foreshore.errors import ForeshoreError, printable
+
+MOST_STATIONS, MOST_PANELS = 20, 12
+_COLOURS = [f"C{number}" for number in range(10)]
+_MARKERS = {"D": ("o", "Morning"), "A": ("s", "Evening"), "": ("d", "Unknown half of the day")}
+
+
+def error_of(name: str, among: Sequence[str]) -> str | None:
+    """Name a field's standard error, if it is `among` some fields. The total error is preferred."""
+    plain = name.removesuffix("_pm")
+    noise = plain.replace("_v_", "_error_v_").replace("_h_", "_error_h_")
+    candidates = (f"{plain}_total_error", f"{plain}_error", noise)
+    return next((error for error in candidates if error != plain and error in among), None)
+
+
+def draw_series(series: Series, names: Sequence[str]) -> Figure:
+    """Draw the named fields that have a value. An error that the series holds becomes its field's bars."""
+    errors = {name: error_of(name, list(series.values)) for name in names}
+    names = [n for n in names if n not in errors.values() and np.isfinite(series.values[n]).any()]
+    stations = np.unique(series.point)
+    if len(stations) > MOST_STATIONS or not 0 < len(names) <= MOST_PANELS:
+        raise ForeshoreError(
+            f"a picture holds 1 to {MOST_PANELS} fields and up to {MOST_STATIONS} stations, and this has "
+            f"{len(names)} and {len(stations)}: ask for fewer, or write CSV"
+        )
+    figure = Figure(figsize=(11, max(1 + 2.3 * len(names), 1.5 + 0.25 * len(stations))), layout="constrained")
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    time = np.round(series.time).astype("datetime64[s]")
+    direction = np.array([layer.direction for layer in series.layers])[series.layer]
+    suspect = np.array([bool(layer.suspect_cause) for layer in series.layers])[series.layer]
+    styles: list[tuple[str, Literal["-", "--"]]] = [
+        (_COLOURS[i % len(_COLOURS)], "-" if i < len(_COLOURS) else "--") for i in range(len(stations))
+    ]
+    for axes, name in zip(panels, names, strict=True):
+        field, values = series.fields[name], series.values[name]
+        error = series.values.get(errors[name] or "")
+        for station, (colour, dashes) in zip(stations, styles, strict=True):
+            own = (series.point == station) & np.isfinite(values)
+            if not field.codes:
+                axes.plot(time[own], values[own], dashes, color=colour, linewidth=0.7, alpha=0.6)
+            for key, (marker, _) in _MARKERS.items():
+                half = own & (direction == key)
+                bars = None if error is None else np.nan_to_num(error[half])
+                _mark(axes, field, time[half], values[half], bars, marker, colour)
+            _mark(axes, field, time[own & suspect], values[own & suspect], None, "x", "black")
+        _label(axes, field, values, errors[name])
+    margin = max((time[-1] - time[0]) // 30, np.timedelta64(3, "h"))
+    panels[-1].set(xlim=(time[0] - margin, time[-1] + margin), xlabel="Time (UTC)")
+    panels[-1].xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))  # type: ignore[no-untyped-call]
+    panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    keys = [
+        (Line2D([], [], color=colour, linestyle=dashes), printable(series.points[station].name)[:40])
+        for station, (colour, dashes) in zip(stations, styles, strict=True)
+    ]
+    marks = [mark for key, mark in _MARKERS.items() if key in direction] + [("x", "Suspect")] * int(
+        suspect.any()
+    )
+    keys += [(Line2D([], [], color="black", marker=marker, linestyle=""), label) for marker, label in marks]
+    # A space leads each label, since Matplotlib hides those that begin with an underscore.
+    legend = figure.legend([k[0] for k in keys], [f" {k[1]}" for k in keys], loc="outside right upper")
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _mark(
+    axes: Axes, field: Field, time: Array, values: Floats, bars: Floats | None, marker: str, colour: str
+) -> None:
+    """Mark some values. A flag gets a mark on the line of each of its meanings that holds."""
+    if field.codes:
+        which, values = np.nonzero(np.array(list(_meanings(field, values).values())).T)  # type: ignore[assignment]
+        time = time[which]
+    size = 9 if marker == "x" else 4
+    axes.errorbar(time, values, bars, fmt=marker, color=colour, markersize=size, elinewidth=0.8)
+
+
+def _label(axes: Axes, field: Field, values: Floats, error: str | None) -> None:
+    """Give a panel its title and its vertical axis."""
+    axes.set_title(f"{field.name}{f', with bars of ± {error}' * bool(error)}", loc="left", fontsize="medium")
+    axes.grid(alpha=0.3)
+    if field.codes:
+        meanings = list(_meanings(field, values[:0]))
+        axes.set_yticks(range(len(meanings)), meanings, fontsize="x-small")
+        axes.set_ylim(-0.5, len(meanings) - 0.5)
+    elif field.units != "1":
+        axes.set_ylabel(field.units.replace("**3", "³").replace("**2", "²"))
+
+
+def _meanings(field: Field, values: Floats) -> dict[str, Array]:
+    """Say, for each meaning that a flag or a category can have, which values have it."""
+    described, numbers = field.code_attributes(), values.astype(np.int64)
+    names = [name.replace("_", " ") for name in described["flag_meanings"].decode().split()]
+    if "flag_values" in described:
+        return {name: numbers == code for name, code in zip(names, described["flag_values"], strict=True)}
+    bits = {name: numbers & mask > 0 for name, mask in zip(names, described["flag_masks"], strict=True)}
+    return {"none set": numbers == 0} | bits

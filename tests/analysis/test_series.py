@@ -1,0 +1,149 @@
+"""`foreshore series`, against the same cells read with h5py alone."""
+
+import csv
+import io
+from datetime import datetime
+
+import h5py
+import matplotlib.image
+import numpy as np
+import pytest
+
+from foreshore.analysis.points import Point
+from foreshore.analysis.series import read_series
+from foreshore.pictures.series import draw_series
+from foreshore_service.cli import progress
+from tests.support.results import SOIL, TB, collect, damage, later, plus, run, stored
+
+LAND, SEA = (20.1, -88.0), (20.1, -86.1)
+
+
+@pytest.fixture
+def series(capsys):
+    """Run the command, and give its status, its rows and what it said."""
+
+    def series(*words):
+        capsys.readouterr()
+        status = run("series", *words)
+        out, err = capsys.readouterr()
+        return status, list(csv.DictReader(io.StringIO(out))), err
+
+    return series
+
+
+def nearest(lat, lon, place):
+    return np.argmin(np.hypot(lat - place[0], lon - place[1]))
+
+
+def test_a_point_has_its_cells_values_errors_and_flags_in_time_order(results, tmp_path, series):
+    paths = [later(results.soil, tmp_path, day, soil_moisture=plus(day / 10)) for day in (2, 0, 1)]
+    status, rows, said = series(*paths, "--point", *LAND)
+    assert (status, said, list(rows[0])[:6]) == (
+        0,
+        "",
+        ["station", "lat", "lon", "time", "soil_moisture", "soil_moisture_error"],
+    )
+    cells = stored(results.soil, SOIL)
+    cell = nearest(cells["latitude"], cells["longitude"], LAND)
+    assert [float(row["soil_moisture"]) for row in rows] == pytest.approx(
+        cells["soil_moisture"][cell] + [0, 0.1, 0.2]
+    )
+    assert rows[0]["surface_flag"] == str(int(cells["surface_flag"][cell]))
+    with h5py.File(results.soil) as file:
+        stated = datetime.fromisoformat(file[f"{SOIL}/tb_time_utc"][cell].decode())
+    assert abs(datetime.fromisoformat(rows[0]["time"]) - stated).total_seconds() <= 0.5
+    (daily,) = series(results.daily, "--point", *LAND)[1]
+    assert daily == rows[0] | {"half_of_day": "evening"}
+
+
+def test_named_fields_are_the_only_columns_for_tb_and_ocean(results, series):
+    cells = stored(results.tb, TB)
+    (row,) = series(
+        results.folder, "--point", SEA[0], SEA[1] + 360, "--fields", "cell_tb_h_water,source_file"
+    )[1]
+    assert list(row) == ["station", "lat", "lon", "time", "cell_tb_h_water", "source_file"]
+    expected = cells["cell_tb_h_water"][nearest(cells["cell_lat"], cells["cell_lon"], SEA)]
+    assert (np.float32(row["cell_tb_h_water"]), row["source_file"]) == (expected, results.tb.name)
+    (ocean,) = series(results.ocean, "--point", *SEA, "--fields", "tb_v_fore")[1]
+    with h5py.File(results.ocean) as file:
+        at = (np.argmin(abs(file["lat"][()] - SEA[0])), np.argmin(abs(file["lon"][()] - SEA[1])))
+        assert np.float32(ocean["tb_v_fore"]) == file["tb_v_fore"][at]
+    assert ocean["time"][:15] == row["time"][:15]
+
+
+@pytest.mark.parametrize(
+    ("kind", "place", "more", "why"),
+    [
+        ("soil", (50, 10), [], "outside every swath"),
+        ("daily", (50, 10), [], "outside every swath"),
+        ("ocean", (0, 0), [], "outside every swath"),
+        ("daily", (89, 0), [], "beyond the edge of the global grid"),
+        ("soil", SEA, [], "on water"),
+        ("tb", SEA, ["--fields", "cell_tb_v_land"], "on water"),
+        ("tb", LAND, ["--fields", "cell_tb_v_water"], "on land"),
+        ("soil", LAND, ["--until", "2019-08-21"], "outside every swath of that time"),
+    ],
+)
+def test_a_point_without_values_is_told_why(results, series, kind, place, more, why):
+    status, rows, said = series(getattr(results, kind), "--point", *place, *more)
+    assert (status, rows) == (1, [])
+    assert why in said
+
+
+def test_recommended_only_keeps_the_passes_that_the_flag_recommends(results, tmp_path, series):
+    good, bad = (
+        later(results.soil, tmp_path, n, retrieval_qual_flag=lambda f, n=n: 0 * f + n) for n in (0, 1)
+    )
+    assert [row["time"][:10] for row in series(good, bad, "--point", *LAND, "--recommended", "nasa")[1]] == [
+        "2019-08-22"
+    ]
+    assert "recommends none" in series(bad, "--point", *LAND, "--recommended", "nasa")[2]
+
+
+def test_stations_keep_their_names_as_text_and_a_bad_line_is_named(results, tmp_path, series):
+    names = ["=1+1", "007", 'Río "A"; b', "@x", "-3"]
+    with (points := tmp_path / "points.csv").open("w", newline="", encoding="utf-16") as file:
+        lines = [[name, "20,1", "-88,0"] for name in names]
+        csv.writer(file, delimiter=";").writerows(
+            [["Site", "Latitude", "Longitude"], *lines, ["x", "", ""], ["far", 50, 10]]
+        )
+    status, _, said = series(results.soil, "--points", points, "-o", tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["station"] for row in rows] == ["'=1+1", "007", 'Río "A"; b', "'@x", "'-3"]
+    assert {(row["lat"], row["lon"]) for row in rows} == {("20.1", "-88.0")}
+    assert (status, "line 7: the place is missing" in said, "far has no soil_moisture" in said) == (
+        1,
+        True,
+        True,
+    )
+
+
+def test_a_bad_file_is_named_a_suspect_one_is_marked_and_progress_is_shown(
+    results, tmp_path, series, monkeypatch
+):
+    _, spoilt, suspect = (later(results.soil, tmp_path, day) for day in range(3))
+    damage(spoilt, f"{SOIL}/soil_moisture")
+    with h5py.File(suspect, "r+") as file:
+        file["Metadata/DataQuality"].attrs.update(suspect=np.uint8(1), suspectCause="it points astray")
+    monkeypatch.setattr(progress, "_EVERY", 0)
+    status, rows, said = series(tmp_path, "--point", *LAND)
+    assert (status, [row["suspect"] for row in rows]) == (1, ["0", "1"])
+    assert [text in said for text in (spoilt.name, "it points astray", "2 of 3 passes done")] == [True] * 3
+
+
+def test_the_picture_has_the_values_their_errors_and_named_flags(results, tmp_path):
+    collection = collect(
+        *(later(results.soil, tmp_path, day, soil_moisture=plus(day / 10)) for day in range(2))
+    )
+    names = ["soil_moisture", "soil_moisture_error", "retrieval_qual_flag"]
+    found = read_series(collection, [Point("_$a^$", *LAND)], names)
+    figure = draw_series(found, names)
+    values, flags = figure.axes
+    np.testing.assert_array_equal(values.lines[0].get_ydata(), found.values["soil_moisture"])
+    bars = [np.ptp(segment[:, 1]) / 2 for lines in values.collections for segment in lines.get_segments()]
+    assert bars == pytest.approx(found.values["soil_moisture_error"], rel=1e-4)
+    assert flags.get_yticklabels()[1].get_text() == "not recommended"
+    assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == ["_$a^$", "Evening"]
+    assert run("series", tmp_path, "--point", *LAND, "-o", tmp_path / "x.png") == 0
+    assert matplotlib.image.imread(tmp_path / "x.png").std() > 0.01
