@@ -106,6 +106,9 @@ def test_daily_maps_take_the_pass_nearest_to_six_and_feed_the_other_commands(ret
     (path,) = (tmp_path / "daily").glob("SMAP_L3_SM_P_E_20190822_F00001_001.h5")
     with h5py.File(path) as file:
         evening, morning = file[f"{L2}_PM/soil_moisture_scav_pm"][()], file[f"{L2}_AM/soil_moisture"][()]
+        for name in ("retrieval_qual_flag_coastal", "soil_moisture_total_error"):
+            daily = file[f"{L2}_PM/{name}_pm"][()][cells["EASE_row_index"], cells["EASE_column_index"]]
+            np.testing.assert_array_equal(daily, cells[name])
     assert (evening.shape, set(np.unique(morning))) == ((1624, 3856), {-9999})
     np.testing.assert_array_equal(
         evening[cells["EASE_row_index"], cells["EASE_column_index"]], cells["soil_moisture_option2"]
@@ -132,7 +135,8 @@ def test_the_service_waits_for_temperature_follows_revisions_and_survives_kills(
         assert (service.metric("soil_waiting_half_orbits"), service.products()) == (1, [])
         service.stop(signal.SIGKILL)
         (tmp_path / "late").symlink_to(geos)
-        service.start().wait_for("soil moisture published")
+        assert "soil ancillary" in service.start().wait_for("default parameters")["cause"]
+        service.wait_for("soil moisture published")
         daemon.stop(signal.SIGKILL)
         daemon.start().feed(coast[20:].write(tmp_path))
         wait_until(lambda: service.metric("soil_products_total", temperature="current") == 2)

@@ -112,7 +112,7 @@ def _soil(folder: Path) -> None:
     recommended = cells["retrieval_qual_flag_coastal"] == 0
     fields = {"Without correction": "soil_moisture_uncorrected", "Corrected": "soil_moisture"}
     estimates = {title: np.where(recommended, cells[name], np.nan) for title, name in fields.items()}
-    places = (cells[name] for name in ("EASE_row_index", "EASE_column_index", "surface_water_fraction_mb_h"))
+    places = (cells["EASE_row_index"], cells["EASE_column_index"], cells["surface_water_fraction_mb_h"])
     soil = Comparison(_LAKES, *places, recommended, cells["truth"], estimates)
     title = "Recommended soil moisture, with the default parameters"
     save(beside_truth(soil, title, "m³/m³", Scale("YlGnBu", 0.05, 0.5), 0.15), folder / "soil.png")
@@ -123,5 +123,5 @@ def _soil(folder: Path) -> None:
         for b, m in bins(soil.fraction, edges, np.isfinite(sum(errors.values())))
     ]
     print_table("RMS error in m³/m³, where retrieval_qual_flag_coastal recommends the cell", rows)
-    _say(f"It recommends {recommended.mean():.0%} of the land here. Forest is too dense for a retrieval.")
+    _say(f"It recommends {recommended.mean():.0%} of the land here. Most of the rest is too densely wooded.")
     _say("`foreshore fetch` and `foreshore soil ancillary` bring in NASA's own parameters: see docs/soil.md.")
