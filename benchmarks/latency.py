@@ -1,4 +1,4 @@
-"""A warm daemon against pyresample, on one full granule in one run: python -m benchmarks.latency"""
+"""A warm daemon against its peers, on one full granule in one run: python -m benchmarks.latency"""
 
 import os
 import statistics
@@ -7,37 +7,13 @@ import time
 import warnings
 from pathlib import Path
 
-import h5py
-import numpy as np
-from pyresample import geometry, kd_tree
-
 import foreshore
 from benchmarks.granules import Original
+from benchmarks.peers import Job
 from benchmarks.probes import cpu_name, peak_megabytes, scrape
-from foreshore.earth.grids import GRIDS
 from foreshore_service.reports.child_daemon import ChildDaemon
 
 ROUNDS = 7
-
-
-def peer(granule):
-    """Seconds for six neighbours and Gaussian weights, on three grids and two looks. No file is timed."""
-    with h5py.File(granule) as file:
-        lat, lon, angle = (
-            file[f"Brightness_Temperature/{n}"][()] for n in ("tb_lat", "tb_lon", "antenna_scan_angle")
-        )
-    aft = (angle >= 90) & (angle <= 270)
-    began = time.perf_counter()
-    for grid in GRIDS.values():
-        x, y = grid.columns * grid.size / 2, grid.rows * grid.size / 2
-        area = geometry.AreaDefinition(
-            grid.name, "", "", f"EPSG:{grid.epsg}", grid.columns, grid.rows, (-x, -y, x, y)
-        )
-        for look in (aft, ~aft):
-            swath = geometry.SwathDefinition(lon[look & (lat > -99)], lat[look & (lat > -99)])
-            distances = kd_tree.get_neighbour_info(swath, area, 30_000, neighbours=6)[3]
-            np.exp(-((distances[np.isfinite(distances[:, 0])] / 20_000) ** 2))
-    return time.perf_counter() - began
 
 
 def deliver(daemon, subscriber, granule):
@@ -84,19 +60,29 @@ def main():
     warnings.simplefilter("ignore")  # pyresample warns that there may be more than six neighbours
     print(f"{cpu_name()}; a simulated 779 × 241 granule of 40 MB")
     original = Original()
-    peers = []
+    seconds = {"pykdtree": [], "pyresample": [], "backus_gilbert": []}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         granule = original.write(folder)
+        job = Job(granule, foreshore.process(granule, folder / "cells")[0])
+
+        def peers():
+            for name, times in seconds.items():
+                began = time.perf_counter()
+                getattr(job, name)()
+                times.append(time.perf_counter() - began)
+
         print("foreshore, first start, one core")
         one = session(folder / "one", original, 3, cores=1)
         print("foreshore, restart, default settings")
         # The two sides take turns, since a shared machine's speed drifts.
-        ours = session(folder / "all", original, ROUNDS, between=lambda: peers.append(peer(granule)))
-    theirs = statistics.median(peers)
-    print(
-        f"pyresample {theirs:.1f} s ({min(peers):.1f} to {max(peers):.1f} s), {theirs / ours:.1f} times ours"
-    )
+        ours = session(folder / "all", original, ROUNDS, between=peers)
+    medians = {name: statistics.median(times) for name, times in seconds.items()}
+    for name, times in seconds.items():
+        print(f"{name} alone {medians[name]:.2f} s ({min(times):.2f} to {max(times):.2f} s)")
+    theirs = min(medians["pykdtree"], medians["pyresample"])
+    print(f"The faster peer's time over our whole job's: {theirs / ours:.2f}")
+    print(f"And over that of our search and Backus-Gilbert alone: {theirs / medians['backus_gilbert']:.2f}")
     print(f"All cores are {one / ours:.2f} times as fast as one")
 
 
