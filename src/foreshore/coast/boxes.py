@@ -3,6 +3,7 @@
 Boxes wrap at 180°. Samples are sorted into quarter-degree bins, so that a box visits only those near it.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ class Boxes:
         first, rows = (int(row.min()), int(np.ptp(row)) + 1) if len(row) else (0, 0)
         column = np.floor(lon * _PER_DEGREE).astype(np.int64) % _COLUMNS
         start, order = sort_into_bins((row - first) * _COLUMNS + column, rows * _COLUMNS)
-        ordered = np.ascontiguousarray(values.T[order], np.float64)
+        ordered = np.ascontiguousarray(values.take(order, axis=1).T, np.float64)
         self._bins = _Bins(first, rows, start, lat[order], lon[order], ordered)
 
     def mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
@@ -49,10 +50,9 @@ class Boxes:
 
         The result is (channels, places), and NaN for an empty box. No sample may be NaN.
         """
-        values = self._bins.values
-        running = np.concatenate([np.zeros((1, values.shape[1])), np.cumsum(values, axis=0)])
-        sums, counts = np.zeros((len(lat), values.shape[1])), np.zeros(len(lat))
-        _sum_boxes(self._bins, running, *_coordinates(lat, lon), size / 2, sums, counts)
+        sums, counts = np.zeros((len(lat), self._bins.values.shape[1])), np.zeros(len(lat))
+        if len(lat) and len(self._bins.lat):
+            _sum_boxes(self._bins, self._running, *_coordinates(lat, lon), size / 2, sums, counts)
         return _ratio(sums.T, counts)
 
     def inverse_distance_mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
@@ -64,6 +64,12 @@ class Boxes:
         sums, weights = np.zeros((2, len(lat), self._bins.values.shape[1]))
         _weigh_boxes(self._bins, *_coordinates(lat, lon), size / 2, sums, weights)
         return _ratio(sums.T, weights.T)
+
+    @functools.cached_property
+    def _running(self) -> Floats:
+        """The running sums of the sorted samples, from zero."""
+        values = self._bins.values
+        return np.concatenate([np.zeros((1, values.shape[1])), np.cumsum(values, axis=0)])
 
 
 def _coordinates(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:

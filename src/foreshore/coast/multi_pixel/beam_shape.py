@@ -10,7 +10,7 @@ from foreshore.arrays import Floats
 from foreshore.coast.support import Beams, land_moments
 from foreshore.earth.strips import Strips
 
-_FEWEST, _MOST = 60, 300  # footprints at the shore that are compared
+_FEWEST, _MOST = 60, 200  # footprints at the shore that are compared
 _PROBE = 0.05  # in log(sigma), to find the slopes
 _LARGEST_CHANGE = 0.3  # in log(sigma)
 _CLEARLY_BETTER = 0.8  # the share of the misfit that another shape may leave
@@ -42,5 +42,6 @@ def fitted_sigmas(strips: Strips, beams: Beams, land: Floats) -> tuple[float, fl
     given = misfit(np.zeros(2))
     slopes = np.stack([(given - misfit(step)) / _PROBE for step in _PROBE * np.eye(2)], axis=1)
     change = np.linalg.lstsq(slopes, given, rcond=None)[0].clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
-    better = np.linalg.norm(misfit(change)) < _CLEARLY_BETTER * np.linalg.norm(given)
+    hopeful = np.linalg.norm(given - slopes @ change) < _CLEARLY_BETTER * np.linalg.norm(given)
+    better = hopeful and np.linalg.norm(misfit(change)) < _CLEARLY_BETTER * np.linalg.norm(given)
     return sigmas(change) if better else beams.sigma

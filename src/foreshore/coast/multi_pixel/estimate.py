@@ -12,7 +12,7 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import concentric_mismatch
 from foreshore.coast.multi_pixel.learning import RADIUS, learn
 from foreshore.coast.multi_pixel.patches import patches, solve_patches
-from foreshore.coast.multi_pixel.rows import plain_rows
+from foreshore.coast.multi_pixel.rows import join_rows, plain_rows
 from foreshore.coast.multi_pixel.tabulation import Observations, Places, Tabulator, WaterAt
 from foreshore.coast.multi_pixel.unmodelled import Circumstances, offset_error
 from foreshore.coast.support import Supports
@@ -65,7 +65,7 @@ class MultiPixel:
         footprints = max(len(self._shore), 1)
         pairs, pair = np.unique(patch[by_shore] * footprints + nearest[by_shore], return_inverse=True)
         shore_rows, given = self._shore_targets(pairs % footprints)
-        rows, of_rows = np.concatenate([targets.rows, shore_rows]), np.r_[patch, pairs // footprints]
+        rows, of_rows = join_rows(targets.rows, shore_rows), np.r_[patch, pairs // footprints]
         values, variances = solve_patches(self._first, chosen, rows, of_rows, loose_shores=True)
         offset, offset_variance = (given + values[len(at) :])[pair], variances[len(at) :][pair]
         result.shore_offset[at[by_shore]] = offset
@@ -112,7 +112,7 @@ class MultiPixel:
 
         Also returns the km that their estimates count from.
         """
-        seen, shore = self._first.rows[footprints], self._shore[footprints]
+        seen, shore = self._first.rows.take(footprints), self._shore[footprints]
         rows = plain_rows(seen["shore_centre"], np.zeros(len(seen)), 0.0)
         rows["land"], rows["contrast"] = 0.0, -1.0
         sea, lake = self._tabulator.mapped_shores[:, footprints] / shore

@@ -22,7 +22,7 @@ from foreshore.coast.multi_pixel.fitting import (
     scaled,
 )
 from foreshore.coast.multi_pixel.kriging import whiten
-from foreshore.coast.multi_pixel.rows import copy_rows
+from foreshore.coast.multi_pixel.rows import join_rows
 from foreshore.coast.multi_pixel.stretch_wide import Effects
 from foreshore.coast.multi_pixel.tabulation import Table, Tabulator
 from foreshore.interpolation.neighbourhood import Neighbourhood
@@ -97,7 +97,7 @@ def learn(tabulator: Tabulator, near: Neighbourhood) -> Model:
     )
     table = best.tabulator.table
     if best.marsh is not None:
-        table = table._replace(rows=copy_rows(table.rows))
+        table = table._replace(rows=join_rows(table.rows))
         table.rows["margin"] = tabulator.margins()[best.marsh]
     rows, values = table.mixed(learner.axis)
     first = Mixture(learner.axis, rows, values - effects.in_rows(rows), variances, effects)

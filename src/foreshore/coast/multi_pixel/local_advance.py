@@ -19,7 +19,6 @@ _PRIOR_ODDS = {False: 0.001, True: 0.05}  # of each hypothesis, by whether the s
 _LEAST_CHANCE = 0.15  # a less probable one is dropped, so that a mask that is right costs nothing
 _UNSEEN = 0.5  # the share of the error of a patch's own advance that counts against a displacement
 _SHORES = ("sea_shore", "lake_shore", "wide_lake_shore")
-_HYPOTHESES = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1]], np.float32)  # which of those move
 
 
 def effect_of_advance(rows: Array) -> Floats:
@@ -38,11 +37,10 @@ class LocalAdvance(NamedTuple):
     @classmethod
     def of_patches(cls, whitened: Floats, displaced: bool) -> "LocalAdvance":
         """Weigh the hypotheses. `whitened` is (4, patches, points): the values, and then each g."""
-        products = np.einsum("ipn,jpn->ijp", whitened, whitened)
-        with_values = _for_each(products[0, 1:])
-        with_itself = np.einsum("hi,hj,ijp->hp", _HYPOTHESES, _HYPOTHESES, products[1:, 1:])
+        regressors = _for_each(whitened[1:])
+        with_values, with_itself = (regressors * whitened[0]).sum(axis=2), (regressors**2).sum(axis=2)
         # A patch that is rough for another reason gives weaker evidence.
-        left = products[0, 0] - with_values**2 / (with_itself + 1 / _KM**2)
+        left = (whitened[0] ** 2).sum(axis=1) - with_values**2 / (with_itself + 1 / _KM**2)
         roughness = np.maximum(left / whitened.shape[2], 1)
         precision = with_itself / roughness + 1 / _KM**2
         km = with_values / roughness / precision
@@ -54,8 +52,9 @@ class LocalAdvance(NamedTuple):
 
     def unexplained(self, whitened: Floats) -> Floats:
         """Give the whitened values, (patches, points), less what the expected advances explain."""
-        advances = np.einsum("hi,hp->ip", _HYPOTHESES, self.chance * self.km)
-        rest: Floats = whitened[0] - (advances[:, :, None] * whitened[1:]).sum(axis=0)
+        rest: Floats = whitened[0] - ((self.chance * self.km)[:, :, None] * _for_each(whitened[1:])).sum(
+            axis=0
+        )
         return rest
 
     def on_targets(self, patch: Ints, not_kriged: Floats) -> tuple[Floats, Floats]:
@@ -74,6 +73,6 @@ class LocalAdvance(NamedTuple):
 
 
 def _for_each(of_shores: Floats) -> Floats:
-    """Turn something of each kind of shore, (3, n), into that of each hypothesis, (4, n)."""
+    """Turn something of each kind of shore, (3, ...), into that of each hypothesis, (4, ...)."""
     sea, lake, wide_lake = of_shores
     return np.stack([sea, lake, sea + lake, wide_lake])

@@ -56,6 +56,6 @@ def as_numbers(rows: Array) -> Floats:
     return rows.view(np.float32).reshape(-1, WIDTH)
 
 
-def copy_rows(rows: Array) -> Array:
-    """Copy rows as one block of memory, which is far quicker than member by member."""
-    return as_numbers(rows).copy().view(ROW).reshape(-1)
+def join_rows(*parts: Array) -> Array:
+    """Copy rows into one new array as blocks of memory, which is far quicker than member by member."""
+    return np.concatenate([as_numbers(rows) for rows in parts]).view(ROW).reshape(-1)

@@ -12,7 +12,7 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.look_mean import LAND_TB
 from foreshore.coast.multi_pixel.beam_shape import fitted_sigmas
-from foreshore.coast.multi_pixel.rows import copy_rows, plain_rows
+from foreshore.coast.multi_pixel.rows import join_rows, plain_rows
 from foreshore.coast.multi_pixel.shore_in_beam import PiecesInBeams
 from foreshore.coast.support import Beams, Moments, Supports, land_moments
 from foreshore.earth.ellipsoid import cross, unit, vertical
@@ -77,7 +77,7 @@ class Table(NamedTuple):
 
     def mixed(self, axis: Floats) -> tuple[Array, Floats]:
         """Give new rows with the contrast of one mixture of V and H, and that mixture of the residuals."""
-        rows = copy_rows(self.rows)
+        rows = join_rows(self.rows)
         rows["contrast"] = axis[0] * self.contrast[0] + axis[1] * self.contrast[1]
         return rows, axis[0] * self.residual[0] + axis[1] * self.residual[1]
 
@@ -124,14 +124,14 @@ class Tabulator:
         # What the table takes as given: the log of the beam's width over the stated one, and the km by which
         # the sea and the lakes have advanced.
         self.width, self.advance = 0.0, (0.0, 0.0)
-        self.table = self._with_tb(copy_rows(rows), seen.water_fraction)
+        self.table = self._with_tb(join_rows(rows), seen.water_fraction)
 
     def advanced(self, sea: float, lake: float) -> "Tabulator":
         """Tabulate again, with the sea and the lakes advanced by so many km.
 
         Beyond half a km that is far from linear, since ponds and islets vanish and bays fill.
         """
-        rows, gained = copy_rows(self._mapped_rows), np.zeros(len(self._mapped_rows))
+        rows, gained = join_rows(self._mapped_rows), np.zeros(len(self._mapped_rows))
         nearer, further = self._shares_on(self._measure(Feature.SWEPT, (sea, lake)))
         for kind, (name, km) in enumerate((("sea_shore", sea), ("lake_shore", lake))):
             if km:

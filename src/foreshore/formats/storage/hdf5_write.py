@@ -9,10 +9,11 @@ import h5py
 import numpy as np
 from isal import isal_zlib
 
-from foreshore.arrays import Array
+from foreshore.arrays import Array, Ints
 from foreshore.datamodel.fields import Field
 from foreshore.formats.storage.durable import put_in_place
 from foreshore.formats.storage.scratch_file import ScratchFile
+from foreshore.jit import kernel
 
 # Values per chunk: a tile or two, so that serving a tile inflates little else.
 _CHUNK = 32_768
@@ -115,5 +116,21 @@ def _deflate(values: Array) -> bytes:
 
     Shuffling puts the first bytes of all values first, then their second bytes, and so on.
     """
-    shuffled = values.reshape(-1).view(np.uint8).reshape(-1, values.itemsize).T
-    return isal_zlib.compress(shuffled.tobytes(), 1)
+    whole = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
+    shuffled = np.empty((values.itemsize, values.size), np.uint8)
+    _shuffle(whole, shuffled)
+    return isal_zlib.compress(shuffled.data.cast("B"), 1)
+
+
+@kernel
+def _shuffle(whole: Ints, shuffled: Ints) -> None:
+    """Set shuffled[k, i] to byte k of value i. Unlike NumPy's transposed copy, this frees the GIL."""
+    width, count = shuffled.shape
+    for k in range(width):
+        out = shuffled[k]
+        if width == 4:  # most fields; with a constant step the compiler vectorises the loop
+            for i in range(count):
+                out[i] = whole[np.uint64(4 * i + k)]
+        else:
+            for i in range(count):
+                out[i] = whole[np.uint64(width * i + k)]
