@@ -35,10 +35,13 @@ groups:
           runbook_url: docs/runbook.md#foreshorenotready
 
       # A daemon that has never published counts from its first start.
+      # A half-orbit that misses the region makes no product, and is data all the same.
       - alert: ForeshoreNoData
         expr: >
           time() - (max_over_time(foreshore_last_publish_timestamp_seconds[6h]) > 0
                     or min_over_time(process_start_time_seconds{job="foreshore"}[6h])) > 6 * 3600
+          unless on (job, instance)
+            time() - (max_over_time(foreshore_last_region_miss_timestamp_seconds[6h]) > 0) <= 6 * 3600
         for: 5m
         labels: {severity: page}
         annotations:

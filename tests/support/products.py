@@ -67,3 +67,18 @@ def cells_of(fields):
 def rms(values):
     assert np.isfinite(values).sum() >= 20
     return float(np.sqrt(np.nanmean(values**2)))
+
+
+def assert_is_cut_from(part, whole, region):
+    """A regional product has just the whole one's cells in the region, bit for bit. Gives their counts."""
+    south, north, west, east = region
+    counts = {}
+    for grid in GROUPS:
+        cells = read(whole, grid)
+        lat, lon = (cells[name].astype(float) for name in ("cell_lat", "cell_lon"))
+        end = east if east > west else east + 360
+        between = np.any([(lon + turn >= west) & (lon + turn <= end) for turn in (-360, 0, 360)], axis=0)
+        inside = between & (lat >= south) & (lat <= north)
+        assert_same(read(part, grid), {name: values[inside] for name, values in cells.items()})
+        counts[grid] = int(inside.sum())
+    return counts

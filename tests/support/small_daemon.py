@@ -119,6 +119,7 @@ def _produce(order, send):
         entries=writer.entries,
         statistics=statistics,
         shortfalls=[],
+        misses_region=False,
         why_no_cells=lambda screened: None,
         why_fractions_are_ours=None,
         write=lambda path: writer.write(path, metadata),

@@ -89,6 +89,7 @@ def add_processing_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags of the commands that make products."""
     add_config_flag(parser)
     parser.add_argument("--grids", metavar="LIST", help="any of global,north,south (default: all)")
+    add_region_flag(parser, "make only the cells whose centres lie in this box")
     parser.add_argument(
         "--diagnostics",
         action=argparse.BooleanOptionalAction,

@@ -37,6 +37,6 @@ def run(arguments: argparse.Namespace) -> int:
         if state:
             history = StoredHistory(stack.enter_context(contextlib.closing(Database(state))))
         archive = Archive(arguments.granules, report.refuse, settings.options().further_inputs)
-        products = run_batch(archive, output, settings.options(), history, settings.threads)
+        products = run_batch(archive, output, settings.options(), history, settings.threads, report.miss)
         report.follow(products, len(archive.half_orbits))
     return report.status

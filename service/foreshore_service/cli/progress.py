@@ -22,6 +22,7 @@ class Report:
 
     def __init__(self) -> None:
         self.status = 0
+        self._missed = 0
         self._said = time.monotonic()
 
     def refuse(self, error: InputError) -> None:
@@ -41,6 +42,10 @@ class Report:
                 self._said = time.monotonic()
                 print(f"foreshore: {done:,} of {len(items):,} {unit} done", file=sys.stderr)
 
+    def miss(self, _: object) -> None:
+        """Count a half-orbit that misses the region. That is no fault, so `follow` says it once."""
+        self._missed += 1
+
     def follow(self, paths: Iterable[Path | None], total: int) -> None:
         """Run through `total` half-orbits, printing each one's path, if it has one, and the progress."""
         said = time.monotonic()
@@ -50,6 +55,12 @@ class Report:
             if not sys.stderr.isatty() and time.monotonic() - said > _EVERY:
                 said = time.monotonic()
                 print(f"foreshore: {done:,} of {total:,} half-orbits done", file=sys.stderr)
+        if self._missed:
+            missed = f"{self._missed:,} of {total:,}"
+            print(
+                f"foreshore: half-orbits with no cell in the region, and so no file: {missed}",
+                file=sys.stderr,
+            )
 
 
 def _print_path(path: Path) -> None:

@@ -54,6 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
             journal = stack.enter_context(contextlib.closing(Journal(output)))
             cluster = Cluster(arguments.scheduler, arguments.workers or settings.threads)
             stack.callback(cluster.close)
-            products = Reprocessing(cluster, archive, output, options, report.refuse).run(journal)
+            products = Reprocessing(cluster, archive, output, options, report.refuse, report.miss).run(
+                journal
+            )
             report.follow(products, len(archive.half_orbits))
     return report.status

@@ -50,6 +50,10 @@ class Metrics(ServiceMetrics):
             stage=["copy", "read", "tiles", "write", "commit"],
         )
         self.products = self._counter("products", "Product files published", kind=["first", "revision"])
+        self.misses = self._counter("region_misses", "Times that a half-orbit had no cell in the region")
+        self.last_miss = self._gauge(
+            "last_region_miss_timestamp_seconds", "When a half-orbit last had no cell in the region"
+        )
         self.tiles = self._counter("tiles", "Tiles published", complete=["true", "false"])
 
         self.references = self._counter(

@@ -14,7 +14,7 @@ class HalfOrbitState(NamedTuple):
     """What the ledger knows of a half-orbit after its newest revision."""
 
     stamp: str  # the time in its products' names
-    counter: int  # of its newest product
+    counter: int  # of its newest product; 0 if it has only ever missed the region
     rank: Rank  # of its best granule
     revolutions: int
     complete: bool
@@ -30,7 +30,7 @@ class ProductLedger:
         self._query = database.query
 
     def state(self, half_orbit: HalfOrbit) -> HalfOrbitState | None:
-        """Give a half-orbit's state, or None if it has never had a product."""
+        """Give a half-orbit's state, or None if none of its granules has given a product or a miss."""
         for row in self._query("SELECT * FROM half_orbits WHERE half_orbit = ?", half_orbit.number):
             _, stamp, counter, rank, revolutions, complete, fingerprint, closed, sums = row
             averages = Averages(unpack_sums(sums)) if sums else None
@@ -102,6 +102,14 @@ class ProductLedger:
         """Give the sequence number of the last product that was published before a Unix time."""
         first_since = self._query("SELECT min(sequence) FROM products WHERE published >= ?", time)[0][0]
         return self.last_sequence() if first_since is None else int(first_since) - 1
+
+    def note_miss(self, time: float) -> None:
+        """Record the Unix time at which a half-orbit was found to miss the region."""
+        self._query("REPLACE INTO meta VALUES ('last_miss', ?)", time)
+
+    def last_miss(self) -> float:
+        """Give the Unix time at which a half-orbit last missed the region; 0 if none has."""
+        return float(self._query("SELECT coalesce(max(value), 0) FROM meta WHERE key = 'last_miss'")[0][0])
 
     def lost_through(self) -> int:
         """Give the highest sequence number of a product that retention deleted without a successor."""

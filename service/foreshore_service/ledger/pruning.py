@@ -92,9 +92,12 @@ class PruningLedger:
         )
         for (sequence,) in forgotten:
             self._query("DELETE FROM products WHERE sequence = ?", sequence)
+        # One that missed the region has no product, so its averages stay as long as an earlier product's.
         self._query(
             "UPDATE half_orbits SET averages = NULL WHERE closed AND averages IS NOT NULL "
-            "AND half_orbit NOT IN (SELECT half_orbit FROM products)"
+            "AND half_orbit NOT IN (SELECT half_orbit FROM products) "
+            "AND (counter > 0 OR NOT EXISTS "
+            "(SELECT 1 FROM products WHERE products.half_orbit < half_orbits.half_orbit))"
         )
         # A half-orbit's open-water sums stay while a recent half-orbit's averages could still include them.
         self._query(

@@ -31,7 +31,10 @@ _BLOCK = 2000  # half-orbits in flight: enough to keep 100 cores busy, and few e
 
 
 class Reprocessing:
-    """One run over an archive. `refuse` is told of each input that cannot be used."""
+    """One run over an archive.
+
+    `refuse` is told of each input that cannot be used, and `on_miss` of each half-orbit outside the region.
+    """
 
     def __init__(
         self,
@@ -40,6 +43,7 @@ class Reprocessing:
         output: Path,
         options: Options,
         refuse: Callable[[InputError], None],
+        on_miss: Callable[[HalfOrbit], None] = lambda _: None,
     ) -> None:
         self._cluster = cluster
         self._archive = archive
@@ -47,6 +51,7 @@ class Reprocessing:
         self._options = options
         self._settings = fingerprints.of_settings(options)
         self._refuse = refuse
+        self._on_miss = on_miss
         self._current = set[HalfOrbit]()  # whose surveys hold for this run; the journal may have others
 
     def run(self, journal: Journal) -> Iterator[Path | None]:
@@ -79,7 +84,7 @@ class Reprocessing:
 
     def _produce(self, block: Mapping[HalfOrbit, str], journal: Journal) -> Iterator[Path | None]:
         """Run the second pass: make the block's products that are missing or out of date."""
-        work = {}
+        work: dict[HalfOrbit, tuple[tasks.Request]] = {}
         for half_orbit, granules in block.items():
             surveyed = journal.survey(half_orbit, granules) if half_orbit in self._current else None
             for file, cause in surveyed.refused if surveyed else ():
@@ -95,6 +100,9 @@ class Reprocessing:
             unrecorded = receipts.find(self._output, half_orbit)
             if last and not unrecorded and last.inputs == inputs and last.is_of(self._output / last.name):
                 yield self._output / last.name
+            elif last and not unrecorded and last.is_miss(inputs):
+                self._on_miss(half_orbit)
+                yield None
             else:
                 work[half_orbit] = (tasks.Request(self._output, inputs, averages, refused, last),)
         for half_orbit, made in self._run(tasks.produce, work):
@@ -104,9 +112,12 @@ class Reprocessing:
             receipt, warnings = made
             journal.save_product(half_orbit, receipt)
             receipts.remove(self._output, half_orbit)
+            missed = receipt.is_miss(work[half_orbit][0].inputs)
+            if missed:
+                self._on_miss(half_orbit)
             for warning in warnings:
-                _LOG.warning("%s: %s", receipt.name, warning)
-            yield self._output / receipt.name
+                _LOG.warning("%s: %s", half_orbit if missed else receipt.name, warning)
+            yield None if missed else self._output / receipt.name
 
     def _run(
         self, function: Callable[..., Any], work: Mapping[HalfOrbit, Sequence[Any]]

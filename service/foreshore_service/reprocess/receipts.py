@@ -15,14 +15,25 @@ from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.formats.product.layout import TILE_TABLE
 from foreshore.formats.storage.durable import write_file
 
+_MISSED = "misses the region: "
+
 
 class Receipt(NamedTuple):
     """A product that `reprocess` made."""
 
-    name: str
+    name: str  # empty if the half-orbit has only ever missed the region
     counter: int
     inputs: str  # the fingerprint of all that it was made from
     signature: str  # of its file, since another may get the name if this one is deleted
+
+    @classmethod
+    def of_miss(cls, inputs: str, last: "Receipt | None") -> "Receipt":
+        """Record that these inputs give no cell in the region, without forgetting the `last` product."""
+        return (last or cls("", 0, "", ""))._replace(inputs=_MISSED + inputs)
+
+    def is_miss(self, inputs: str) -> bool:
+        """Tell whether these inputs were found to give no cell in the region."""
+        return self.inputs == _MISSED + inputs
 
     def is_of(self, path: Path) -> bool:
         """Tell whether a file is the one that this receipt was written for."""

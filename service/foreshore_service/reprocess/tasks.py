@@ -89,7 +89,7 @@ def produce(task: Task, request: Request) -> tuple[Receipt, list[str]]:
     folder = request.folder
     # A worker that its scheduler has given up on may still be at this same task.
     with hold_counter(folder, f"{PRODUCT}_{task.half_orbit}_reprocess", 0):
-        last = request.last
+        last = request.last if request.last and request.last.name else None
         if left := receipts.find(folder, task.half_orbit):
             path = folder / left.name
             if left.is_of(temporary_name(path)) and not path.exists():  # its worker died at the last step
@@ -125,6 +125,9 @@ def _make(task: Task, request: Request, last: Receipt | None) -> tuple[Receipt, 
             draft.writer.discard()
             raise NoCellsError(cause)
         warnings = [*filter(None, [left_out(screened)]), *draft.warnings]
+        if draft.misses_region:
+            draft.writer.discard()
+            return Receipt.of_miss(request.inputs, last), warnings
         draft.write(path)
         unplaced = temporary_name(path)
         if last and is_newest and receipts.same_content(folder / last.name, unplaced):

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from foreshore.earth.region import parse_region
 from foreshore.pipeline.options import MAX_POINTS, Options
 
 
@@ -71,16 +72,17 @@ def _server(url: str) -> str:
 
 def _degrees(value: Any) -> Any:
     """Convert a region to a tuple. A variable writes one with commas or spaces between its numbers."""
-    return tuple(map(float, value.replace(",", " ").split())) if isinstance(value, str) else _split(value)
+    if not isinstance(value, str):
+        return _split(value)
+    numbers = value.strip().strip("[]()").replace(",", " ").split()
+    parse_region(numbers)
+    return tuple(map(float, numbers))
 
 
 def _region(edges: tuple[float, ...]) -> tuple[float, ...]:
     """Check a region's south, north, west and east edges."""
-    if len(edges) == 4:
-        south, north, west, east = edges
-        if -90 <= south < north <= 90 and abs(west) <= 360 and abs(east) <= 360 and west != east:
-            return edges
-    raise ValueError("it must be SOUTH NORTH WEST EAST in degrees, with SOUTH below NORTH")
+    parse_region(edges)
+    return edges
 
 
 Grid = Literal["global", "north", "south"]
@@ -103,6 +105,7 @@ class Settings(BaseModel):
     state: File | None = None
 
     grids: Annotated[tuple[Grid, ...], BeforeValidator(_split), Field(min_length=1)] = get_args(Grid)
+    region: Region | None = None
     diagnostics: bool = False
     all_fields: bool = False
     points: Annotated[int, Field(ge=1, le=MAX_POINTS)] = Options.points

@@ -12,11 +12,13 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.datamodel.fields import CARRIED_FOR_NASA, FIELDS, STOKES
 from foreshore.earth.grids import GRIDS
+from foreshore.earth.region import Region, parse_region
 from foreshore.formats.geos import PATTERNS, check_layout
 from foreshore.formats.l1b.reader import INPUTS
 from foreshore.instrument.pattern import BEAM_WIDTH, from_sum_and_difference
 
 SIX, MAX_POINTS = 6, 64
+_OMITTED_WHILE_UNSET = ("all_fields", "region")
 AIR = ("pressure", "air_temperature", "humidity", "surface_temperature")  # GEOS quantities for the atmosphere
 _MODEL_INPUTS = ("wind_east", "wind_north", "soil_moisture")  # and for the models of land and water
 
@@ -44,6 +46,7 @@ class Options:
     geos_patterns: tuple[str, ...] = PATTERNS
     geos_variables: Mapping[str, str] = field(default_factory=dict)
     all_fields: bool = False
+    region: tuple[float, ...] | None = None  # south, north, west and east, in degrees
 
     def __post_init__(self) -> None:
         if not self.grids or set(self.grids) - set(GRIDS):
@@ -57,6 +60,14 @@ class Options:
         if self.apc_matrix is not None:
             _check_matrix(self.apc_matrix)
         check_layout(self.geos_patterns, self.geos_variables)
+        if self.region is not None:
+            parse_region(self.region)
+            object.__setattr__(self, "region", tuple(map(float, self.region)))
+
+    @property
+    def box(self) -> Region | None:
+        """The region whose cells are made; None for all cells."""
+        return parse_region(self.region) if self.region else None
 
     @property
     def matrix(self) -> Floats | None:
@@ -89,10 +100,12 @@ class Options:
     def to_json(self) -> str:
         """Write the options as JSON, for the product's Metadata.
 
-        Files appear by name alone, without the host's folders. `all_fields` is left out while it is off, so
-        that older reprocessing journals still match.
+        Files appear by name alone, without the host's folders. `all_fields` and `region` are left out while
+        they are unset, so that older reprocessing journals still match.
         """
-        values = {name: value for name, value in asdict(self).items() if value or name != "all_fields"}
+        values = {
+            name: value for name, value in asdict(self).items() if value or name not in _OMITTED_WHILE_UNSET
+        }
         return json.dumps(values, default=lambda path: path.name)
 
 

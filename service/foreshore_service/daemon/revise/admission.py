@@ -89,6 +89,8 @@ class Admission:
                         self._keep(job, swath.half_orbit)
                 if revision.announcement:
                     self._reviser.publish(revision.announcement)
+                elif revision.miss:
+                    self._reviser.report_miss(revision.half_orbit, revision.miss)
         return None
 
     def _keep(self, job: Job, half_orbit: HalfOrbit) -> None:

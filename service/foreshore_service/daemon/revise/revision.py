@@ -12,7 +12,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -24,7 +24,7 @@ from foreshore.formats.names import OCEAN, PRODUCT
 from foreshore.formats.storage.durable import put_in_place, sync, temporary_name
 from foreshore.pipeline.product.producer import Draft, Order, Producer
 from foreshore.pipeline.swath.stretches import Swath
-from foreshore.pipeline.tile.statistics import FORE_AFT_LIMIT
+from foreshore.pipeline.tile.statistics import FORE_AFT_LIMIT, Statistics
 from foreshore_service.daemon.metrics import POINTING_AXES, Metrics
 from foreshore_service.daemon.send.publisher import Publisher
 from foreshore_service.ledger.announcement import AnnouncedTile, Announcement
@@ -54,6 +54,7 @@ class Revision:
     state: HalfOrbitState
     contribution: Contribution  # its open-water sums, for the running averages
     announcement: Announcement | None  # None if no tile changed, so that there is no new file
+    miss: Statistics | None = None  # those of a half-orbit that misses the region, and so gets no file
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class Reviser:
         self._output.mkdir(parents=True, exist_ok=True)
         if last := self._products.last():
             self.publish(last)
+        self._metrics.last_miss.set(self._products.last_miss())
         for kind in (PRODUCT, OCEAN):
             remove_leftovers(self._output, kind)
 
@@ -117,6 +119,8 @@ class Reviser:
         """Write a revision to the ledger, as part of the caller's transaction."""
         self._products.save(revision.half_orbit, revision.state)
         self._history.contribute(revision.contribution)
+        if revision.miss:
+            self._products.note_miss(time.time())
         if product := revision.announcement:
             self._products.add(product)
             self._eras.add(product.sequence, folder_identity(self._output.stat()), product.publication_time)
@@ -127,10 +131,7 @@ class Reviser:
         path = self._output / product.name
         spread = product.fore_aft_difference
         metrics.last_publish.set(product.publication_time)
-        metrics.fore_aft.set(math.nan if spread is None else spread)
-        for axis, km in product.pointing_offset.items():
-            metrics.pointing.labels(axis).set(math.nan if km is None else 1000 * km)
-        metrics.show_averages(self._history.averages_after(product.half_orbit))
+        self._show_instrument(product.half_orbit, spread, product.pointing_offset)
         if not temporary_name(path).exists():  # it was put in place before
             self._publisher.sequence = product.sequence
             return
@@ -160,6 +161,26 @@ class Reviser:
         if spread is not None and spread > FORE_AFT_LIMIT:
             log("fore and aft looks disagree", logging.WARNING, file=path, kelvin=round(spread, 1))
 
+    def report_miss(self, half_orbit: HalfOrbit, statistics: Statistics) -> None:
+        """Show that a recorded half-orbit missed the region, so that it does not look like an outage."""
+        pointing = dict(zip(POINTING_AXES, statistics.pointing, strict=True))
+        self._show_instrument(half_orbit, statistics.fore_aft_spread, pointing)
+        self._metrics.last_miss.set(self._products.last_miss())
+        self._metrics.misses.inc()
+        self._health.progress()
+        log("half-orbit misses the region", half_orbit=str(half_orbit))
+        if cause := statistics.suspect_cause:
+            log("half-orbit is suspect", logging.WARNING, half_orbit=str(half_orbit), cause=cause)
+
+    def _show_instrument(
+        self, half_orbit: HalfOrbit, spread: float | None, pointing: Mapping[str, float | None]
+    ) -> None:
+        """Set the gauges of a half-orbit's fore-minus-aft spread, its pointing and the averages."""
+        self._metrics.fore_aft.set(math.nan if spread is None else spread)
+        for axis, km in pointing.items():
+            self._metrics.pointing.labels(axis).set(math.nan if km is None else 1000 * km)
+        self._metrics.show_averages(self._history.averages_after(half_orbit))
+
     def _compute(
         self, producer: Producer, swath: Swath, trigger: Trigger, state: HalfOrbitState | None, name: Reserved
     ) -> Revision | NoRevision:
@@ -176,17 +197,17 @@ class Reviser:
             draft.writer.discard()
             return NoRevision(cause)
         announcement = None
-        if previous is None or draft.entries != order.previous:
+        if not draft.misses_region and (previous is None or draft.entries != order.previous):
             announcement = self._write(draft, path.name, previous, trigger)
             if cause := draft.why_fractions_are_ours:
                 log("water fractions integrated", logging.WARNING, file=path, cause=cause)
-        elif state:
-            counter = state.counter  # no tile changed, so the last file stays the newest
+        else:
+            counter = state.counter if state else 0  # there is no new file, so the last stays the newest
         draft.writer.discard()
         contribution = Contribution(half_orbit, swath.time, draft.statistics.contribution)
-        return Revision(
-            half_orbit, _state_after(swath, stamp, counter, order.averages), contribution, announcement
-        )
+        after = _state_after(swath, stamp, counter, order.averages)
+        miss = draft.statistics if draft.misses_region else None
+        return Revision(half_orbit, after, contribution, announcement, miss)
 
     def _order(
         self, swath: Swath, state: HalfOrbitState | None, previous: Announcement | None, counter: int

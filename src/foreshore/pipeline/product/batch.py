@@ -1,11 +1,11 @@
 """Processing a set of granules once."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, cast
 
 from foreshore.coast.averages import WINDOW, Averages, Contribution
 from foreshore.datamodel.half_orbit import HalfOrbit
@@ -51,6 +51,7 @@ def process(
     grids: Iterable[str] = Options.grids,
     diagnostics: bool = False,
     points: int = Options.points,
+    region: Sequence[float] | None = None,
 ) -> list[Path]:
     """Make one product for each half-orbit from SMAP L1B_TB granules.
 
@@ -70,6 +71,10 @@ def process(
         factor and the time in UTC.
     points : int, default 6
         How many footprints each look of a cell is interpolated from: 1 to 64. Six is NASA's algorithm.
+    region : (south, north, west, east), optional
+        Make only the cells whose centres lie in this box, in degrees. It runs eastwards from west to east, so
+        it may cross 180°. The cells have the same values as in the whole product. A half-orbit that has none
+        there gets no product, which is no error.
 
     Returns
     -------
@@ -81,7 +86,7 @@ def process(
     RefusedError
         If any input was unusable. The rest is processed first: the error has the `products` and the `errors`.
     ValueError
-        If `grids` or `points` is not one of the values above.
+        If `grids`, `points` or `region` is not one of the values above.
     OSError
         If a product cannot be written.
 
@@ -89,7 +94,8 @@ def process(
     --------
     >>> paths = foreshore.process("granules", "products", grids=["global"])  # doctest: +SKIP
     """
-    options = Options(tuple(grids.split(",") if isinstance(grids, str) else grids), diagnostics, points)
+    names = tuple(grids.split(",") if isinstance(grids, str) else grids)
+    options = Options(names, diagnostics, points, region=cast("tuple[float, ...] | None", region))
     paths = [granules] if isinstance(granules, str | PathLike) else granules
     errors: list[InputError] = []
     archive = Archive(map(Path, paths), errors.append)
@@ -100,11 +106,17 @@ def process(
 
 
 def run_batch(
-    archive: Archive, output: Path, options: Options, history: History, threads: int | None = None
+    archive: Archive,
+    output: Path,
+    options: Options,
+    history: History,
+    threads: int | None = None,
+    on_miss: Callable[[HalfOrbit], None] = lambda half_orbit: _LOG.info("%s misses the region", half_orbit),
 ) -> Iterator[Path | None]:
     """Process an archive's half-orbits in time order.
 
-    Yields the path of each product once it is in place, or None if all its granules were refused.
+    Yields the path of each product once it is in place, or None if all its granules were refused or it
+    misses the region. `on_miss` is told of the latter, whose open water counts all the same.
     """
     if not archive.half_orbits:
         return
@@ -126,9 +138,13 @@ def run_batch(
                     archive.refuse(half_orbit, cause)
                     yield None
                     continue
-                draft.write(path)
-                put_in_place(path)
+                if draft.misses_region:
+                    draft.writer.discard()
+                    on_miss(half_orbit)
+                else:
+                    draft.write(path)
+                    put_in_place(path)
             for warning in draft.warnings:
-                _LOG.warning("%s: %s", path.name, warning)
+                _LOG.warning("%s: %s", half_orbit if draft.misses_region else path.name, warning)
             history.contribute(Contribution(half_orbit, swath.time, draft.statistics.contribution))
-            yield path
+            yield None if draft.misses_region else path

@@ -39,7 +39,8 @@ def product_metadata(
         "DatasetIdentification": identification(name, PRODUCT),
         "OrbitMeasuredLocation": location(swath.half_orbit)
         | _span(ends, "halfOrbitStartDateTime", "halfOrbitStopDateTime"),
-        "Extent": _span(observed, "rangeBeginningDateTime", "rangeEndingDateTime"),
+        "Extent": _span(observed, "rangeBeginningDateTime", "rangeEndingDateTime")
+        | region_attribute(options.region),
         "Lineage": {
             "inputFileNames": strings(source.name for source in sources),
             "inputSHA256": strings(source.checksum for source in sources),
@@ -83,6 +84,11 @@ def location(half_orbit: HalfOrbit) -> dict[str, Any]:
     """Build the attributes that name a half-orbit, as NASA's OrbitMeasuredLocation has them."""
     direction = {"A": "Ascending", "D": "Descending"}[half_orbit.direction]
     return {"revNumber": np.int32(half_orbit.orbit), "orbitDirection": direction}
+
+
+def region_attribute(edges: Iterable[float] | None) -> dict[str, Array]:
+    """Build the attribute that gives a region's south, north, west and east; none without a region."""
+    return {} if edges is None else {"region": np.array(list(edges), np.float64)}
 
 
 def software(format_version: int) -> dict[str, Any]:

@@ -78,7 +78,9 @@ class Draft:
 
     @property
     def warnings(self) -> list[str]:
-        """All that a batch command should say about the product."""
+        """All that a batch command should say about the product, or of a half-orbit that gives none."""
+        if self.misses_region:
+            return [self.why_suspect] if self.why_suspect else []
         empty = None if any(entry.cells for entry in self.entries) else NOTHING_TO_GRID
         return [*self.shortfalls, *filter(None, (self.why_fractions_are_ours, self.why_suspect, empty))]
 
@@ -87,11 +89,18 @@ class Draft:
         """The product's table of contents: one entry for each tile."""
         return self.writer.entries
 
+    @property
+    def misses_region(self) -> bool:
+        """Whether the options name a region, and there is no cell in it. Such a draft is not written."""
+        return self.options.region is not None and not any(entry.cells for entry in self.entries)
+
     def why_no_cells(self, screened: Mapping[str, int]) -> str | None:
         """Give the cause, if good TB gave no cell. `screened` counts the revolutions the reader left out."""
         if any(entry.cells for entry in self.entries):
             return None
-        return why_no_cells(self.order.swath, self.options.grids, screened)
+        if self.misses_region and self.statistics.differences.size:  # its looks were interpolated elsewhere
+            return None
+        return why_no_cells(self.order.swath, self.options, screened)
 
     def write(self, path: Path) -> None:
         """Finish and sync the file under `path`'s temporary name. The caller then puts it in place."""
@@ -134,21 +143,31 @@ class Producer:
     def __init__(self, resources: Resources, executor: Executor) -> None:
         self.resources = resources
         self._executor = executor
-        self._template = product_template(empty_fields(resources))
+        self._no_cells = empty_fields(resources)
+        self._template = product_template(self._no_cells)
 
     def produce(self, order: Order, on_tile: Callable[[Tile, str], None] = lambda *_: None) -> Draft:
         """Compute every tile of an order, and return the product as a draft.
 
         `on_tile` gets each new or changed tile and its digest as soon as it is made, on the executor's
-        threads.
+        threads. It gets none of a half-orbit that misses the region, not even an emptied one.
         """
+        options = self.resources.options
         swath, conditions = self._prepare(order)
         writer = ProductWriter(self._template, order.folder)
         in_order = _InOrder(writer)
+        emptied: list[tuple[Tile, str]] = []  # held back until the half-orbit is known to reach the region
+
+        def send(tile: Tile, content: str) -> None:
+            if options.region and not tile.cells:
+                emptied.append((tile, content))
+            else:
+                on_tile(tile, content)
 
         def make(stretch: Stretch) -> Statistics:
             tiles, statistics = tile_stretch(self.resources, stretch, conditions)
-            in_order.add(stretch.index, _publish_changes(order, stretch, tiles, on_tile))
+            tiles = tiles or dict.fromkeys(options.grids, self._no_cells)
+            in_order.add(stretch.index, _publish_changes(order, stretch, tiles, send))
             return statistics
 
         tasks = [self._executor.submit(make, stretch) for stretch in swath.stretches]
@@ -159,15 +178,19 @@ class Producer:
                 if task is not tasks[-1]:
                     writer.sync()
             in_order.drain()
-            if self.resources.options.footprint_product and swath.stretches:
-                writer.add_footprints(footprint_fields(self.resources, swath.whole(), conditions))
+            draft = Draft(order, options, conditions.weather, Statistics.total(parts), writer)
+            if not draft.misses_region:
+                for tile, content in emptied:
+                    on_tile(tile, content)
+                if options.footprint_product and swath.stretches:
+                    writer.add_footprints(footprint_fields(self.resources, swath.whole(), conditions))
         except BaseException:
             for task in tasks:  # no tile of this product may still go out
                 if not task.cancel():
                     task.exception()
             writer.discard()
             raise
-        return Draft(order, self.resources.options, conditions.weather, Statistics.total(parts), writer)
+        return draft
 
     def statistics(self, swath: Swath) -> Statistics:
         """Measure a swath's statistics, without the pointing, at a fraction of the cost of its tiles."""

@@ -5,19 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
+from foreshore.coast.single_pixel import LAND_BOX
 from foreshore.earth.cell_centres import cell_centres
 from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.grids import Grid
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
+from foreshore.earth.region import Region
 from foreshore.interpolation.selection import NEAREST_WITHIN
 from foreshore.jit import kernel
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
 from foreshore.pipeline.tile.checks.overruling import Overruling
+from foreshore.pipeline.tile.in_region import holds_centres, may_cover, widened
 
 HALO = 80.0  # km: to the corner of a water cell's 1° land box
 _DEGREES = NEAREST_WITHIN / KM_PER_DEGREE
+_REGION_HALO = LAND_BOX / 2 + 0.01  # degrees: to the side of a water cell's land box, and a little more
 
 
 class Cells(NamedTuple):
@@ -30,7 +34,7 @@ class Cells(NamedTuple):
     position: Floats  # (n, 3) km
     is_water: Bools
     overruled: Bools  # where `is_water` follows the granule, against the mask
-    own: Bools  # False for the halo: land beyond the tile's ends, which is needed to correct its water cells
+    own: Bools  # False for the halo: land beyond the tile's ends or the region, to correct water cells
 
     def take(self, which: Ints) -> "Cells":
         """Pick cells by index."""
@@ -38,11 +42,19 @@ class Cells(NamedTuple):
 
 
 def cells_under(
-    grid: Grid, stretch: Stretch, footprints: Footprints, mask: Mask, granule: Overruling
+    grid: Grid,
+    stretch: Stretch,
+    footprints: Footprints,
+    mask: Mask,
+    granule: Overruling,
+    region: Region | None = None,
 ) -> Cells:
     """List a tile's cells and its halo's: all that could be interpolated, and a few that cannot."""
     near = stretch.beyond_ends(footprints.position) < HALO + NEAREST_WITHIN
     near &= grid.pole * footprints["tb_lat"] >= -_DEGREES
+    with_halo = region and widened(region, _REGION_HALO, _REGION_HALO)
+    if with_halo:
+        near &= may_cover(with_halo, footprints)
     row, column = _cells_near(grid, footprints["tb_lat"][near], footprints["tb_lon"][near])
     lat, lon, position = cell_centres(grid, row, column)
     is_water = (mask.surface(lat, lon) if grid.pole else mask.at_centres(row, column)) != LAND
@@ -52,6 +64,9 @@ def cells_under(
     to_fly = -stretch.stop.distance(position)
     own = (flown >= 0) & (to_fly > 0)
     halo = ~is_water & (np.minimum(flown, to_fly) > -HALO)
+    if region and with_halo:
+        own &= holds_centres(region, lat, lon)
+        halo &= with_halo.holds(lat, lon)
     wanted = (own | halo) & (grid.pole * lat >= 0)
     return Cells(row, column, lat, lon, position, is_water, overruled, own).take(np.flatnonzero(wanted))
 

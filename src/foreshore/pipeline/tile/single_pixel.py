@@ -8,6 +8,7 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.single_pixel import Samples, correct
 from foreshore.datamodel.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS, WaterReference
 from foreshore.earth.mask_file import LAND
+from foreshore.earth.region import Region
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_SHELF
 from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
@@ -56,10 +57,13 @@ def correct_looks(
     return [of_look(i, i + count) for i in range(count)]
 
 
-def correct_footprints(footprints: Footprints, reference_tb: ReferenceTb) -> dict[str, Array]:
+def correct_footprints(
+    footprints: Footprints, reference_tb: ReferenceTb, region: Region | None = None
+) -> dict[str, Array]:
     """Apply the single-pixel correction to the footprints themselves, as Chaubell et al. 2019 do.
 
-    The fields are shaped (revolutions, slots), and typed and filled as in the file.
+    The fields are shaped (revolutions, slots), and typed and filled as in the file. They are fill outside
+    the `region`.
     """
     places = TimedPlaces(footprints["tb_lat"], footprints["tb_lon"], footprints.time)
     stated = footprints["footprint_surface_status"]
@@ -70,8 +74,9 @@ def correct_footprints(footprints: Footprints, reference_tb: ReferenceTb) -> dic
     look |= {"cell_sea_ice_fraction": footprints.ice(), "cell_footprint_surface_status": is_water}
     look[TOUCHED_BY_SHELF] = footprints.on_ice_shelf()
     look |= correct_looks(places, is_water, [look], reference_tb)[0]
+    kept = region.holds(places.lat, places.lon) if region else slice(None)
     fields = {}
     for field in OF_FOOTPRINT:
         fields[field.name] = np.full(footprints.revolutions.field("tb_lat").shape, field.fill, field.dtype)
-        fields[field.name].put(footprints.slots, field.encode(look[f"cell_{field.name}"]))
+        fields[field.name].put(footprints.slots[kept], field.encode(look[f"cell_{field.name}"])[kept])
     return fields

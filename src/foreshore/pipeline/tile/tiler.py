@@ -29,6 +29,7 @@ from foreshore.pipeline.tile.checks.contradiction import find_contradictions
 from foreshore.pipeline.tile.checks.geolocation import measure_geolocation
 from foreshore.pipeline.tile.checks.overruling import Overruling
 from foreshore.pipeline.tile.encode import encode_rows
+from foreshore.pipeline.tile.in_region import may_have_cells
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, TOUCHED_BY_SHELF, Interpolator, reach_of
 from foreshore.pipeline.tile.multi_pixel import Looks, MultiPixelCorrection
 from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
@@ -49,13 +50,15 @@ class Conditions(NamedTuple):
 class TiledStretch(NamedTuple):
     """A stretch's tiles, and its share of the half-orbit's statistics."""
 
-    tiles: dict[str, TileFields]  # by grid
+    tiles: dict[str, TileFields]  # by grid; none if the stretch is far from the region
     statistics: Statistics
 
 
 def tile_stretch(resources: Resources, stretch: Stretch, conditions: Conditions) -> TiledStretch:
     """Make a stretch's tile on each of the options' grids, and its share of the half-orbit's statistics."""
     tiler = _Tiler(resources, stretch, conditions)
+    if tiler.is_far_from_region():
+        return TiledStretch({}, tiler.statistics())
     tiles, pointing_equations = tiler.tiles(resources.options.grids)
     return TiledStretch(tiles, replace(tiler.statistics(), pointing_equations=pointing_equations))
 
@@ -69,9 +72,12 @@ def stretch_statistics(resources: Resources, stretch: Stretch, conditions: Condi
 
 
 def footprint_fields(resources: Resources, stretch: Stretch, conditions: Conditions) -> dict[str, Array]:
-    """Apply the single-pixel correction to a stretch's footprints themselves, with no grid."""
+    """Apply the single-pixel correction to a stretch's footprints themselves, with no grid.
+
+    Footprints outside the region are fill, so that the rest keep their rows and slots.
+    """
     reference_tb = _Tiler(resources, stretch, conditions).reference_tb
-    return correct_footprints(gather_footprints(stretch.revolutions), reference_tb)
+    return correct_footprints(gather_footprints(stretch.revolutions), reference_tb, resources.options.box)
 
 
 def empty_fields(resources: Resources) -> TileFields:
@@ -105,6 +111,11 @@ class _Tiler:
         self._footprints = within_reach.only(nearby)
         self._interpolator = Interpolator(self._footprints, options)
 
+    def is_far_from_region(self) -> bool:
+        """Tell whether the options name a region in which this stretch can have no cell."""
+        region = self._resources.options.box
+        return region is not None and not may_have_cells(region, self._stretch, self._footprints)
+
     def statistics(self) -> Statistics:
         """Measure the stretch's open water, its fore-minus-aft differences and its geolocation."""
         statistics = measure(self._stretch, self._interpolator, self._open_water, self._open_water_times)
@@ -129,7 +140,8 @@ class _Tiler:
 
     def _grid_looks(self, grid: str, overruling: Overruling) -> tuple[Cells, Looks]:
         """Find the cells that either look covers, and each look's interpolated and single-pixel fields."""
-        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, self._resources.mask, overruling)
+        mask, region = self._resources.mask, self._resources.options.box
+        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, mask, overruling, region)
         fore, aft = (self._interpolator.select(look, cells.position) for look in LOOKS)
         covered = np.flatnonzero((fore[:, 0] != MISSING) | (aft[:, 0] != MISSING))
         cells = cells.take(covered)
