@@ -104,6 +104,7 @@ class Host:
             burst,
             gauges={
                 "backlog_granules": granules,
+                "last_region_miss_timestamp_seconds": 0,
                 'open_water_brightness_kelvin{kind="sea",polarization="v"}': 115
                 + 0.3 * np.sin(minutes // 240),
                 'pointing_offset_meters{axis="along_scan"}': np.where(minutes // 240 == 2, 2500, 300),
@@ -153,6 +154,14 @@ class Host:
             },
         )
         self.services = (self.daemon, self.soil, self.fetcher)
+
+    def miss_region(self, begin, end):
+        """The granules of these minutes give no cell in the daemon's region, and later ones do not come."""
+        missed = (self.granules > 0) & (self.minutes >= begin) & (self.minutes < end)
+        last = np.maximum.accumulate(60 * self.minutes * missed)
+        self.daemon.gauges["last_region_miss_timestamp_seconds"][:] = last
+        for service in (self.daemon, self.soil):
+            service.stop_making(begin)
 
     def scraped(self, step):
         """The series as promtool takes them, with a sample every `step` minutes."""

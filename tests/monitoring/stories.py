@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from tests.monitoring.host import FIRST_BURST, LATENCY
+from tests.monitoring.host import BURST_EVERY, FIRST_BURST, LATENCY
 
 T = 20
 
@@ -107,6 +107,11 @@ def _(host):
 def _(host):
     for service in host.services:
         service.stop_making(T)
+
+
+@story("Nothing comes to a daemon whose half-orbits have been missing its region", begins=T + 2 * BURST_EVERY)
+def _(host):
+    host.miss_region(T, T + 2 * BURST_EVERY)
 
 
 @story("Nothing has ever come, and the daemon is restarted meanwhile", begins=FIRST_BURST)

@@ -64,6 +64,18 @@ def test_a_healthy_day_is_quiet_with_or_without_the_optional_services(tmp_path):
 
 
 @needs_prometheus
+def test_a_day_of_half_orbits_that_miss_the_region_is_quiet(tmp_path):
+    def day(first_miss):
+        host = Host(26 * 60)
+        host.miss_region(first_miss, 26 * 60)
+        host.daemon.restart(700)
+        quiet = expect('max_over_time(ALERTS{alertstate="firing"}[2d])', 26 * 60, [])
+        return f"from minute {first_miss}", host, [quiet]
+
+    play(tmp_path, 10, [day(0), day(20)])
+
+
+@needs_prometheus
 def test_prometheus_accepts_the_rules_and_the_settings():
     assert promtool("check", "config", RULES.with_name("prometheus.yml"))[0] == 0
 

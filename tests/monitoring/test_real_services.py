@@ -60,6 +60,18 @@ def test_a_second_granule_that_is_set_aside_alerts_like_the_first(daemon, coast,
     play(tmp_path, 10, [("set aside twice", host, checks)])
 
 
+def test_a_half_orbit_that_misses_the_region_is_data_even_after_a_restart(daemon, coast, tmp_path):
+    daemon.start(region="40 50 0 10").feed(coast[:8].write(tmp_path))
+    daemon.stop()
+    exported = scrape(daemon.start(), "foreshore", 300)
+    # The process began at minute 0, and the miss was a moment before minute 300.
+    exported['process_start_time_seconds{job="foreshore",instance="foreshore"}'] = 0
+    host = Host(700)
+    host.services = [Recorded(host.minutes, {0: exported})]
+    checks = [firing("ForeshoreNoData", minute, minute == 680) for minute in (400, 640, 680)]
+    play(tmp_path, 10, [("a miss", host, checks)])
+
+
 @pytest.mark.slow
 def test_a_soil_service_that_is_ready_and_makes_nothing_alerts_and_so_does_its_gap(
     daemon, coast, geos, tmp_path

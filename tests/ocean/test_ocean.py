@@ -23,6 +23,18 @@ def make(folder, each, footprint):
         return dataset.sel(lat=slice(5, 40), lon=slice(-105, -70)).load()
 
 
+def test_a_region_has_the_whole_files_values_and_one_that_is_missed_has_no_file(coast, tmp_path):
+    whole = make(tmp_path, coast, 40)
+    command = ["ocean", str(coast.write(tmp_path)), "-o", str(tmp_path / "part"), "--region"]
+    assert main([*command, "40", "50", "0", "10"]) == main([*command, "19", "22", "-89", "-85"]) == 0
+    (path,) = (tmp_path / "part").glob("*.nc")
+    box = {"lat": slice(19, 22), "lon": slice(-89, -85)}
+    with xarray.open_dataset(path) as part:
+        assert list(part.attrs["region"]) == [19, 22, -89, -85]
+        assert part["tb_v_fore"].count() == whole["tb_v_fore"].sel(box).count() > 0
+        xarray.testing.assert_equal(part.sel(box), whole.sel(box))
+
+
 def test_the_first_step_gives_every_whole_degree_with_a_fit_of_two_thousandths(coast, tmp_path):
     footprints = gather_footprints(
         read_granule(

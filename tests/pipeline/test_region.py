@@ -33,7 +33,9 @@ def yucatan(coast, tmp_path_factory):
 def test_any_box_on_a_coast_has_the_whole_products_bits(yucatan, tmp_path, seed):
     granule, whole = yucatan
     cells, random = read(whole), np.random.default_rng(seed)
-    at_shore = (cells["cell_grid_surface_status"] == 1) & (cells["cell_surface_water_fraction_mb_v_fore"] < 0.8)
+    at_shore = (cells["cell_grid_surface_status"] == 1) & (
+        cells["cell_surface_water_fraction_mb_v_fore"] < 0.8
+    )
     centre = random.choice(np.flatnonzero(at_shore))
     lat, lon = float(cells["cell_lat"][centre]), float(cells["cell_lon"][centre])
     # Some edges pass through the very centre of a water cell, whose land then lies outside.
@@ -67,7 +69,9 @@ def test_the_metadata_has_the_region_and_the_whole_half_orbits_verdict(coast, tm
     whole, part = (foreshore.open_product(path).metadata for path in (whole, part))
     assert part["DataQuality"]["suspect"] == 1
     assert part["DataQuality"] == whole["DataQuality"]
-    assert list(part["Extent"]["region"]) == json.loads(part["ProcessStep"]["settings"])["region"] == [*region]
+    assert (
+        list(part["Extent"]["region"]) == json.loads(part["ProcessStep"]["settings"])["region"] == [*region]
+    )
     assert "region" not in whole["Extent"]
     assert "region" not in json.loads(whole["ProcessStep"]["settings"])
 
@@ -100,7 +104,9 @@ def test_corrected_footprints_keep_their_slots_and_are_fill_outside(yucatan, tmp
         np.testing.assert_array_equal(part[TB]["tb_v_surface_corrected"], np.where(inside, tb, -9999))
 
 
-@pytest.mark.parametrize("region", [(), (1, 2, 3), (50, 40, 0, 10), (0, 1, 5, 5), (0, np.nan, 0, 1), "1234", 5])
+@pytest.mark.parametrize(
+    "region", [(), (1, 2, 3), (50, 40, 0, 10), (0, 1, 5, 5), (0, np.nan, 0, 1), "1234", 5]
+)
 def test_a_wrong_region_is_refused_before_any_work(tmp_path, region):
     with pytest.raises(ValueError, match="SOUTH NORTH WEST EAST"):
         foreshore.process(tmp_path / "nothing.h5", tmp_path, region=region)

@@ -118,6 +118,7 @@ def _produce(order, send):
         writer=writer,
         entries=writer.entries,
         statistics=statistics,
+        options=Settings().options(),
         shortfalls=[],
         misses_region=False,
         why_no_cells=lambda screened: None,

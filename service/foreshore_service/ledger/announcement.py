@@ -43,6 +43,7 @@ class Announcement:
     publication_time: float
     tiles: tuple[AnnouncedTile, ...]
     suspect_cause: str = ""  # in words; empty if it is sound
+    region: list[float] | None = None  # south, north, west and east; left out of the JSON if there is none
 
     @property
     def half_orbit(self) -> HalfOrbit:
@@ -50,7 +51,10 @@ class Announcement:
 
     def to_header(self) -> Header:
         """Convert it to the plain dictionary that goes into JSON."""
-        return {**vars(self), "tiles": [dataclasses.asdict(tile) for tile in self.tiles]}
+        header = {**vars(self), "tiles": [dataclasses.asdict(tile) for tile in self.tiles]}
+        if self.region is None:
+            del header["region"]
+        return header
 
     @classmethod
     def from_json(cls, text: str) -> Self:

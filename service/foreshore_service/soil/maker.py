@@ -76,7 +76,8 @@ class Maker:
         if content not in (made and made.content, self._on_disk(half_orbit)):
             lineage = {"complete": np.uint8(complete), "tiles": fingerprint, "content": content}
             stamp = self._store.stamp(half_orbit)
-            path = write_retrieval(self._output, half_orbit, cells, weather, verdict, lineage, stamp)
+            region = self._store.region(half_orbit)
+            path = write_retrieval(self._output, half_orbit, cells, weather, verdict, lineage, stamp, region)
             quality = verdict.with_problems(weather.problems, cells["ancillary_flag"])
             new = NewFile(path, reason, complete, cells, weather, quality)
         self._store.mark_made(

@@ -96,7 +96,13 @@ class TileStore:
             raise WireError("the product's direction is neither A nor D")
         tiles = [tile for tile in get(product, "tiles", list) if get(tile, "grid", str) == "global"]
         revisions = {f"{get(tile, 'index', int):02d}": get(tile, "revision", int) for tile in tiles}
-        text = json.dumps({"quality": Quality.of_announcement(product), "tiles": revisions}).encode()
+        record: dict[str, Any] = {"quality": Quality.of_announcement(product), "tiles": revisions}
+        if "region" in product:
+            edges = get(product, "region", list)
+            if len(edges) != 4 or not all(isinstance(edge, int | float) for edge in edges):
+                raise WireError("the product's region is not four numbers")
+            record |= {"region": edges, "complete": get(product, "complete", bool)}
+        text = json.dumps(record).encode()
         path = self._home(half_orbit) / _VERDICT
         if not tiles or (path.exists() and path.read_bytes() == text):
             return None
@@ -114,6 +120,10 @@ class TileStore:
             for path in self._files(half_orbit)
         )
         return _quality(stored["quality"])._replace(judged=judged)
+
+    def region(self, half_orbit: HalfOrbit) -> list[float] | None:
+        """Give the edges of the region of a half-orbit's product; None if it is whole, or is yet to come."""
+        return (self._record(half_orbit, _VERDICT) or {}).get("region")
 
     def has_every_tile(self, half_orbit: HalfOrbit) -> bool:
         """Tell whether it has as many tiles as its product lists."""
@@ -140,7 +150,9 @@ class TileStore:
             for values in tiles[-1].values():
                 content.update(values.tobytes())
         complete = [bool(tile.pop("complete")) for tile in tiles]
-        return tiles, sum(complete) == TILES, content.hexdigest()[:16]
+        stored = self._record(half_orbit, _VERDICT) or {}
+        expected = len(stored["tiles"]) if stored.get("complete") else TILES  # a region has fewer
+        return tiles, sum(complete) >= expected, content.hexdigest()[:16]
 
     def written(self, half_orbit: HalfOrbit) -> str:
         """Give the fingerprint of the tiles behind the half-orbit's newest file, or "" if there is none."""

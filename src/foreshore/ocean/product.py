@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.averages import NO_AVERAGES
 from foreshore.coast.open_water import WaterEstimator
 from foreshore.datamodel.fields import LOOKS, POLARIZATIONS, Field, per_polarization
+from foreshore.earth.region import Region
 from foreshore.earth.time import to_unix
 from foreshore.errors import printable
 from foreshore.formats.ocean_layout import FORMAT_VERSION
@@ -22,6 +24,7 @@ from foreshore.ocean.gridding import grid_look
 from foreshore.ocean.land import land_brightness_seen
 from foreshore.ocean.matching import Shapes
 from foreshore.ocean.patches import LAT, LON, patches_holding
+from foreshore.pipeline.product.metadata import region_attribute
 from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import Footprints, gather_footprints, is_aft
 from foreshore.pipeline.swath.stretches import REACH, Stretch, Swath
@@ -52,13 +55,14 @@ def make_ocean_file(
     path: Path, resources: Resources, swath: Swath, footprint: int, executor: Executor
 ) -> None:
     """Resample a half-orbit to a footprint of 40 or 70 km, and write it to `path` as netCDF."""
-    write_ocean(path, swath, resample(resources, swath, footprint, executor), footprint)
+    looks = resample(resources, swath, footprint, executor)
+    write_ocean(path, swath, looks, footprint, resources.options.region)
 
 
 def resample(resources: Resources, swath: Swath, footprint: int, executor: Executor) -> dict[str, Look]:
     """Resample a half-orbit to the 0.25° grid and take the land out, for the fore and the aft look.
 
-    `footprint` is the target's size in km, one of FOOTPRINTS.
+    `footprint` is the target's size in km, one of FOOTPRINTS. Only the cells of the options' region are made.
     """
     weather = resources.read_weather(swath)
     swath = resources.with_ancillary(swath, weather, executor.map)
@@ -76,8 +80,9 @@ def resample(resources: Resources, swath: Swath, footprint: int, executor: Execu
     along, across = (sigma**2 for sigma in resources.pattern.ground_sigmas)
     circle = footprint**2 / (8 * math.log(2))
     shapes = Shapes(along, across, *((along, across) if footprint == FOOTPRINTS[0] else (circle, circle)))
+    region = resources.options.box
     tasks = {
-        (look, stretch.index): executor.submit(_grid, stretch, seen, values, look, shapes)
+        (look, stretch.index): executor.submit(_grid, stretch, seen, values, look, shapes, region)
         for stretch, look in itertools.product(swath.stretches, LOOKS)
     }
     looks = {}
@@ -87,8 +92,10 @@ def resample(resources: Resources, swath: Swath, footprint: int, executor: Execu
     return looks
 
 
-def write_ocean(path: Path, swath: Swath, looks: dict[str, Look], footprint: int) -> None:
-    """Write the looks that `resample` made as a netCDF file."""
+def write_ocean(
+    path: Path, swath: Swath, looks: dict[str, Look], footprint: int, region: Sequence[float] | None = None
+) -> None:
+    """Write the looks that `resample` made as a netCDF file, with the edges of the `region` they are of."""
     axes = (Axis("lat", LAT, "degrees_north", "latitude"), Axis("lon", LON, "degrees_east", "longitude"))
     variables = [
         Variable(field.of_look(name), look["row"], look["column"], field.encode(look[field.name]))
@@ -101,7 +108,7 @@ def write_ocean(path: Path, swath: Swath, looks: dict[str, Look], footprint: int
         "footprint_km": np.int32(footprint),
         "format_version": np.int32(FORMAT_VERSION),
     }
-    write_netcdf(path, axes, None, variables, attributes)
+    write_netcdf(path, axes, None, variables, attributes | region_attribute(region))
 
 
 def _channels(footprints: Footprints, land_tb: Floats) -> list[Floats]:
@@ -111,7 +118,9 @@ def _channels(footprints: Footprints, land_tb: Floats) -> list[Floats]:
     return [*tb, *share, *(share * land_tb), footprints.ice()]
 
 
-def _grid(stretch: Stretch, seen: Observations, values: Floats, look: str, shapes: Shapes) -> Floats:
+def _grid(
+    stretch: Stretch, seen: Observations, values: Floats, look: str, shapes: Shapes, region: Region | None
+) -> Floats:
     """Resample one look of one stretch.
 
     Each cell with a value gets a line: its row and column, the channels, and the three measures.
@@ -120,8 +129,13 @@ def _grid(stretch: Stretch, seen: Observations, values: Floats, look: str, shape
     members: Ints = np.flatnonzero(in_reach & (is_aft(seen.azimuth) == (look == "aft")))
     places = seen.position[members]
     patches = patches_holding(places[stretch.beyond_ends(places) < _PATCH_REACH])
+    wanted = stretch.holds(patches.position)
+    if region:
+        wanted &= region.holds(LAT[patches.row], LON[patches.column])
+        if not wanted.any():
+            return np.empty((0, values.shape[1] + 5))
     gridded = grid_look(build_neighbourhood(seen.position, seen.time, members), seen, values, patches, shapes)
-    kept = stretch.holds(patches.position) & np.isfinite(gridded.values[:, 0])
+    kept = wanted & np.isfinite(gridded.values[:, 0])
     return np.column_stack([patches.row, patches.column, *gridded])[kept]
 
 

@@ -21,6 +21,8 @@ def field_map(source: MapFile, name: str | None, region: Region | None, p: str =
     if name is None:
         field, rasters = _before_and_after(source, p)
         title, raster = rasters.popitem()
+        while rasters and np.isnan(raster).all():  # a region of sea ice has no corrected value
+            title, raster = rasters.popitem()
         return _maps(source, field, {f"{field.meaning}: {title.lower()}": raster}, region)
     raster = source.raster(name)
     return _maps(source, source.fields[name], {f"{name}\n{source.fields[name].meaning[:70]}": raster}, region)

@@ -18,7 +18,7 @@ from foreshore.formats.names import SOIL
 from foreshore.formats.soil_layout import FORMAT_VERSION, L2_GROUP, SOIL_FIELDS
 from foreshore.formats.storage.hdf5_write import write_datasets
 from foreshore.formats.storage.walk import expand
-from foreshore.pipeline.product.metadata import identification, location, software, strings
+from foreshore.pipeline.product.metadata import identification, location, region_attribute, software, strings
 from foreshore.soil.doubts import Quality
 from foreshore.soil.weather import SoilWeather
 
@@ -42,6 +42,7 @@ def write_retrieval(
     verdict: Quality,
     lineage: Mapping[str, Any],
     stamp: str | None,
+    region: Iterable[float] | None = None,
 ) -> Path:
     """Write a half-orbit's retrieval, with the weather files that it used and its doubts. Return the path."""
     return write_l2(
@@ -51,6 +52,7 @@ def write_retrieval(
         {"algorithm": "dca", "ancillaryFileNames": strings(sorted(weather.files)), **lineage},
         stamp=stamp,
         quality=verdict.with_problems(weather.problems, cells["ancillary_flag"]),
+        region=region,
     )
 
 
@@ -62,11 +64,12 @@ def write_l2(
     kind: str = SOIL,
     stamp: str | None = None,
     quality: Quality | None = None,
+    region: Iterable[float] | None = None,
 ) -> Path:
     """Write cells as an L2 file in `folder`, under the half-orbit's next counter, and return the path.
 
     `stamp` is the one in the name of the file that the cells came from. Without it, the first cell's time
-    is used.
+    is used. `region` has the edges of the one that they were limited to.
     """
     folder.mkdir(parents=True, exist_ok=True)
     times = cells["tb_time_seconds"]
@@ -75,7 +78,8 @@ def write_l2(
         metadata = {
             "DatasetIdentification": identification(path.name, kind),
             "OrbitMeasuredLocation": location(half_orbit),
-            "Extent": {"rangeBeginningDateTime": to_iso(first), "rangeEndingDateTime": to_iso(last)},
+            "Extent": {"rangeBeginningDateTime": to_iso(first), "rangeEndingDateTime": to_iso(last)}
+            | region_attribute(region),
             "ProcessStep": software(FORMAT_VERSION),
             "Lineage": lineage,
             "DataQuality": (quality or Quality(judged=False)).attributes(),

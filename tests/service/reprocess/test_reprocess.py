@@ -7,8 +7,8 @@ import pytest
 import foreshore
 from tests.support.cluster import Cluster
 from tests.support.daemon import COMMAND, PATIENCE, Daemon, run, wait_until
-from tests.support.granules import AMERICAS, rolled
-from tests.support.products import assert_same_products, read
+from tests.support.granules import AMERICAS, PACIFIC, rolled
+from tests.support.products import assert_is_cut_from, assert_same_products, read
 
 GRIDS = "global,north"
 
@@ -52,6 +52,28 @@ def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_ord
     assert sorted(run(*arguments).stdout.split()) == sorted(first.stdout.split())
     assert [path.stat().st_mtime_ns for path in kept] == before
     assert_like_the_daemons(tmp_path / "out", expected)
+
+
+def test_a_region_takes_its_averages_from_half_orbits_that_miss_it_and_resumes(simulated, coast, tmp_path):
+    region = (19, 22, -91, -86)
+    simulated(PACIFIC, slice(380, 420)).write(tmp_path / "in")
+    coast.renumbered(10).changed(tb_qual_flag_v=1).write(tmp_path / "in")
+    whole = foreshore.process(tmp_path / "in", tmp_path / "whole")[1]
+    arguments = ("reprocess", tmp_path / "in", "-o", tmp_path / "out", "--workers", 1, "--region")
+    note = "foreshore: half-orbits with no cell in the region, and so no file: {} of 2\n"
+
+    first = run(*arguments, *region)
+    (part,) = (tmp_path / "out").glob("*.h5")
+    assert (first.returncode, first.stdout, first.stderr) == (0, f"{part}\n", note.format(1))
+    assert assert_is_cut_from(part, whole, region)["global"]
+    assert {2, 3} & set(read(part)["cell_water_reference_source_fore"])
+
+    elsewhere = run(*arguments, 40, 50, 0, 10)
+    assert (elsewhere.returncode, elsewhere.stdout, elsewhere.stderr) == (0, "", note.format(2))
+    for _ in range(2):  # made again and found the same; then read off the journal
+        again = run(*arguments, *region)
+        assert (again.returncode, again.stdout, again.stderr) == (0, first.stdout, first.stderr)
+    assert list((tmp_path / "out").glob("*.h5")) == [part]
 
 
 def test_bad_geolocation_is_warned_of_and_stays_out_of_the_averages(coast, tmp_path):

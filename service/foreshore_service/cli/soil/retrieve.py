@@ -38,7 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
             verdict = Quality.of_product(product.metadata)
             cells, weather = retriever.retrieve(tiles, half_orbit.direction, verdict)
             lineage = {"complete": int(product.complete)}
-            made = write_retrieval(output, half_orbit, cells, weather, verdict, lineage, stamp_of(path.name))
+            stamp, region = stamp_of(path.name), product.metadata.get("Extent", {}).get("region")
+            made = write_retrieval(output, half_orbit, cells, weather, verdict, lineage, stamp, region)
             for warning in Quality.of_file(made).warnings():
                 report.warn(f"{path}: {warning}")
             return made

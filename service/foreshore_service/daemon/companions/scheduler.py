@@ -74,8 +74,11 @@ class CompanionScheduler:
                 target = companions(path)[kind]
                 if target not in self._failed and not target.exists() and path.exists():
                     kept = {h: self._granules.kept(h) for h in map(half_orbit.shifted, (-1, 0, 1))}
+                    # The product's own region, which the setting may no longer be.
+                    region = tuple(product.region) if product.region else None
+                    settings = self._settings.model_copy(update={"region": region})
                     return CompanionRequest(
-                        kind, path, target, half_orbit, product.revision, self._copies, kept, self._settings
+                        kind, path, target, half_orbit, product.revision, self._copies, kept, settings
                     ), product
         return None
 

@@ -282,6 +282,7 @@ class Reviser:
             arrival_time=trigger.time,
             publication_time=time.time(),
             tiles=tiles,
+            region=list(draft.options.region) if draft.options.region else None,
         )
 
 
