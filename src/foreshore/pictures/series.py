@@ -45,18 +45,26 @@ def draw_series(series: Series, names: Sequence[str]) -> Figure:
     styles: list[tuple[str, Literal["-", "--"]]] = [
         (_COLOURS[i % len(_COLOURS)], "-" if i < len(_COLOURS) else "--") for i in range(len(stations))
     ]
+    lifts = np.linspace(0.4, -0.4, len(stations) + 2)[1:-1]  # so that stations' flags do not hide each other
     for axes, name in zip(panels, names, strict=True):
         field, values = series.fields[name], series.values[name]
         error = series.values.get(errors[name] or "")
-        for station, (colour, dashes) in zip(stations, styles, strict=True):
+        for station, (colour, dashes), lift in zip(stations, styles, lifts, strict=True):
             own = (series.point == station) & np.isfinite(values)
             if not field.codes:
                 axes.plot(time[own], values[own], dashes, color=colour, linewidth=0.7, alpha=0.6)
             for key, (marker, _) in _MARKERS.items():
                 half = own & (direction == key)
                 bars = None if error is None else np.nan_to_num(error[half])
-                _mark(axes, field, time[half], values[half], bars, marker, colour)
-            _mark(axes, field, time[own & suspect], values[own & suspect], None, "x", "black")
+                axes.errorbar(
+                    *_marks(field, time[half], values[half], lift),
+                    bars,
+                    fmt=marker,
+                    color=colour,
+                    markersize=4,
+                    elinewidth=0.8,
+                )
+            axes.plot(*_marks(field, time[own & suspect], values[own & suspect], lift), "kx", markersize=9)
         _label(axes, field, values, errors[name])
     margin = max((time[-1] - time[0]) // 30, np.timedelta64(3, "h"))
     panels[-1].set(xlim=(time[0] - margin, time[-1] + margin), xlabel="Time (UTC)")
@@ -77,15 +85,12 @@ def draw_series(series: Series, names: Sequence[str]) -> Figure:
     return figure
 
 
-def _mark(
-    axes: Axes, field: Field, time: Array, values: Floats, bars: Floats | None, marker: str, colour: str
-) -> None:
-    """Mark some values. A flag gets a mark on the line of each of its meanings that holds."""
-    if field.codes:
-        which, values = np.nonzero(np.array(list(_meanings(field, values).values())).T)  # type: ignore[assignment]
-        time = time[which]
-    size = 9 if marker == "x" else 4
-    axes.errorbar(time, values, bars, fmt=marker, color=colour, markersize=size, elinewidth=0.8)
+def _marks(field: Field, time: Array, values: Floats, lift: float) -> tuple[Array, Array]:
+    """Place some values. A flag gets a mark `lift` above the line of each of its meanings that holds."""
+    if not field.codes:
+        return time, values
+    line, which = np.nonzero(list(_meanings(field, values).values()))
+    return time[which], line + lift
 
 
 def _label(axes: Axes, field: Field, values: Floats, error: str | None) -> None:

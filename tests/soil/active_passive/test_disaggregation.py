@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import xarray
 
+import foreshore
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.mask import load_mask
@@ -168,3 +169,6 @@ def check_the_daily_composite(folder, fields):
         raster = MapFile(sharp).raster(name)
         assert np.isfinite(raster).sum() == len(fields[name])
         assert (raster[fields["EASE_row_index"], fields["EASE_column_index"]] == fields[name]).all()
+        for kind in ("active-passive", "daily-active-passive"):
+            maps = foreshore.open_dataset(folder, fields=name, kind=kind)[name]
+            np.testing.assert_array_equal(maps[-1], raster)

@@ -26,6 +26,7 @@ from foreshore.formats.storage.walk import expand
 _NAME = re.compile(
     r"(SMAP_L(?:1C|2|3)_\w+?_(?:\d{5}_[AD]|\d{8}))(?:_\d{8}T\d{6})?_([A-Z]\d{5})_(\d{3,})(?!\d)", re.ASCII
 )
+_TIME_IN_NAME = re.compile(r"_(\d{8})(T\d{6})?_[A-Z]\d{5}_", re.ASCII)
 
 
 def find_revisions(paths: Iterable[Path], refuse: Callable[[InputError], None]) -> list[list[Path]]:
@@ -72,8 +73,12 @@ def _is_product(path: Path) -> bool:
 def _name_when_written(path: Path) -> str:
     """Read the name that a file states for itself. If it is unreadable, opening it will say why."""
     with contextlib.suppress(InputError), hdf5_read.opened(path) as file:
-        return hdf5_read.attribute(file, "Metadata/DatasetIdentification", "fileName") or ""
+        return _stated_name(file)
     return ""
+
+
+def _stated_name(file: h5py.File) -> str:
+    return hdf5_read.attribute(file, "Metadata/DatasetIdentification", "fileName") or ""
 
 
 def _check_version(file: h5py.File, newest: int) -> None:
@@ -107,44 +112,49 @@ def _layer(path: Path, file: h5py.File, group: str, grid: str) -> Layer:
         kind = kinds.DAILY_ACTIVE_PASSIVE if half else kinds.ACTIVE_PASSIVE
     else:
         kind = kinds.DAILY if half else kinds.SOIL
-    stated = hdf5_read.attribute(file, "Metadata/OrbitMeasuredLocation", "orbitDirection") or ""
-    named = re.search(r"_\d{5}_([AD])_", path.name)
-    direction = half or (named[1] if named else stated[:1].upper())
-    about = (direction, _nominal_time(path, file, half), _suspect_cause(file, half))
+    about = (half or _direction(path, file), _nominal_time(path, file, half), _suspect_cause(file, half))
     if math.isnan(about[1]) and not set(kind.times) & names:
         raise ContentError(f"neither {kind.times[0]} nor its name says when it was observed")
-    layer = Layer(path, kind, GRIDS[grid], group, suffix, names, _shape(file, node, suffix), *about)
-    return layer.fitted(file, (layer.grid, layer.grid.refined(1 / 4)))
+    layer = Layer(path, kind, GRIDS[grid], group, suffix, names, _shape(node, names, suffix), *about)
+    return layer.fitted(node, (layer.grid, layer.grid.refined(1 / 4)))
 
 
-def _shape(file: h5py.File, group: h5py.Group, suffix: str) -> tuple[int, ...]:
+def _shape(group: h5py.Group, names: frozenset[str], suffix: str) -> tuple[int, ...]:
     """Find the shape that a group's fields have, from one that has a value for each cell."""
-    usual = [name + suffix for name in ("cell_row", "EASE_row_index", "latitude", "soil_moisture")]
-    for name in (*usual, *group):
-        if isinstance(group.get(name, getlink=True), h5py.HardLink) and (name in usual or "soil_" in name):
-            dataset = hdf5_read.find_numbers(file, f"{group.name[1:]}/{name}", MAX_VALUES)
+    usual = [name for name in ("cell_row", "EASE_row_index", "latitude") if name in names]
+    for name in (*usual, *sorted(name for name in names if name.startswith("soil_"))):
+        if isinstance(group.get(name + suffix, getlink=True), h5py.HardLink):
+            dataset = hdf5_read.find_numbers(group, name + suffix, MAX_VALUES)
             if dataset is not None and dataset.ndim in (1, 2):
                 return tuple(dataset.shape)
     raise ContentError(f"{group.name[1:]} does not give each cell's row, column and latitude")
 
 
+def _direction(path: Path, file: h5py.File) -> str:
+    """Give a half-orbit's direction, "A" or "D", from its name or its Metadata; empty if neither has it."""
+    if named := re.search(r"_\d{5}_([AD])_", path.name):
+        return named[1]
+    return (hdf5_read.attribute(file, "Metadata/OrbitMeasuredLocation", "orbitDirection") or "")[:1].upper()
+
+
 def _nominal_time(path: Path, file: h5py.File, half: str) -> float:
     """Give the Unix time in a file's name, or NaN. A daily file's halves are put at 06:00 and 18:00."""
-    for name in (path.name, hdf5_read.attribute(file, "Metadata/DatasetIdentification", "fileName") or ""):
-        if match := re.search(r"_(\d{8})(T\d{6})?_[A-Z]\d{5}_", name, re.ASCII):
-            clock = match[2] or ("T180000" if half == "A" else "T060000")
-            with contextlib.suppress(ValueError):
-                return datetime.strptime(match[1] + clock, STAMP).replace(tzinfo=UTC).timestamp()
+    if match := _TIME_IN_NAME.search(path.name) or _TIME_IN_NAME.search(_stated_name(file)):
+        clock = match[2] or ("T180000" if half == "A" else "T060000")
+        with contextlib.suppress(ValueError):
+            return datetime.strptime(match[1] + clock, STAMP).replace(tzinfo=UTC).timestamp()
     return math.nan
 
 
 def _suspect_cause(file: h5py.File, half: str) -> str:
     """Say why a pass must not be trusted, or nothing. `half` is the direction of a daily file's group."""
-    suspect, disagree, cause = (
-        hdf5_read.attribute(file, "Metadata/DataQuality", name) or ""
-        for name in ("suspect", "foreAftDisagree", "suspectCause")
-    )
+    quality = hdf5_read.find(file, "Metadata/DataQuality")
+    if quality is None or "1" not in (
+        hdf5_read.text_attribute(quality, n) for n in ("suspect", "foreAftDisagree")
+    ):
+        return ""
+    cause = hdf5_read.text_attribute(quality, "suspectCause") or ""
     directions = re.findall(r"_\d{5}_([AD])_", cause)  # a daily file names its suspect half-orbits
-    if "1" not in (suspect, disagree) or (half and directions and half not in directions):
+    if half and directions and half not in directions:
         return ""
     return cause or "its fore and aft looks disagree"

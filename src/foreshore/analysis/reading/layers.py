@@ -1,7 +1,9 @@
 """Where one pass lies in a file of any kind, and reading its cells."""
 
+import contextlib
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +14,7 @@ import numpy as np
 from foreshore.analysis.reading.kinds import OCEAN, Kind
 from foreshore.analysis.reading.window import Wanted
 from foreshore.arrays import Array, Bools, Floats, Ints
-from foreshore.datamodel.fields import FILL, Field
+from foreshore.datamodel.fields import BYTE_FILL, FILL, FLAG_FILL, Field
 from foreshore.earth.grids import Grid
 from foreshore.earth.time import to_unix_times
 from foreshore.formats.maps import declare_field
@@ -21,6 +23,7 @@ from foreshore.formats.storage import hdf5_read
 from foreshore.formats.storage.hdf5_read import ContentError
 
 MAX_VALUES = 30_000_000
+_SAMPLE = 256  # cells by whose places a file's grid is recognised
 # The datasets that place cells, in each layout: row, column, latitude and longitude.
 _PLACES = (
     ("cell_row", "cell_column", "cell_lat", "cell_lon"),
@@ -70,9 +73,9 @@ class Layer:
     def declare(self) -> dict[str, Field]:
         """Declare every field that has one number for each cell. Raises InputError."""
         fields = {}
-        with hdf5_read.opened(self.path) as file:
+        with self._opened() as group:
             for name in sorted(self.names):
-                dataset = hdf5_read.find(file, self._home(file, name))
+                dataset = hdf5_read.find(group, self._stored_name(group, name))
                 is_array = isinstance(dataset, h5py.Dataset) and dataset.shape == self.shape
                 if is_array and dataset.dtype.kind in "fu":
                     fields[name] = replace(declare_field(half_orbit_name(name), dataset), name=name)
@@ -85,9 +88,9 @@ class Layer:
         """
         names = list(names)
         stored = [name for name in dict.fromkeys([*names, *self.kind.times]) if name in self.names]
-        with hdf5_read.opened(self.path) as file:
+        with self._opened() as group:
             read = self._from_maps if self.is_map else self._from_lists
-            row, column, found = read(file, stored, wanted)
+            row, column, found = read(group, stored, wanted)
         unknown = np.full(len(row), np.nan, np.float32)
         looks = [found.get(name, unknown).astype(np.float64) for name in self.kind.times]
         time = (np.fmin.reduce(looks) + np.fmax.reduce(looks)) / 2  # or the one look that there is
@@ -105,15 +108,15 @@ class Layer:
         return self.shape == (self.grid.rows, self.grid.columns)
 
     def _from_maps(
-        self, file: h5py.File, names: list[str], wanted: Wanted
+        self, group: h5py.Group, names: list[str], wanted: Wanted
     ) -> tuple[Ints, Ints, dict[str, Floats]]:
         """Read the wanted cells at which any of the named maps has a value."""
         top, bottom = wanted.rows.start, max(wanted.rows.start, wanted.rows.stop)
         if self.kind == OCEAN:  # it is stored from the south up
             rows = slice(self.grid.rows - bottom, self.grid.rows - top)
-            strips = {name: self._numbers(file, name, rows)[::-1] for name in names}
+            strips = {name: self._numbers(group, name, rows)[::-1] for name in names}
         else:
-            strips = {name: self._numbers(file, name, slice(top, bottom)) for name in names}
+            strips = {name: self._numbers(group, name, slice(top, bottom)) for name in names}
         present = np.zeros((bottom - top, self.grid.columns), bool)
         for strip in strips.values():
             present |= ~np.isnan(strip)
@@ -123,41 +126,34 @@ class Layer:
         return down + top, column, {name: strip[down, column] for name, strip in strips.items()}
 
     def _from_lists(
-        self, file: h5py.File, names: list[str], wanted: Wanted
+        self, group: h5py.Group, names: list[str], wanted: Wanted
     ) -> tuple[Ints, Ints, dict[str, Floats]]:
         """Read the wanted cells among those listed. A daily map that was cropped is read as a list too."""
-        index, row, column = self._places(file, self.grid)
-        kept = (row >= wanted.rows.start) & (row < wanted.rows.stop)
-        kept[kept] = wanted.holds(row[kept], column[kept])
-        index, row, column = index[kept], row[kept], column[kept]
-        if not len(index):
-            return row, column, {}
-        width = int(np.prod(self.shape[1:]))
-        rows = slice(int(index[0]) // width, int(index[-1]) // width + 1)
-        index = index - rows.start * width
-        return row, column, {name: self._numbers(file, name, rows).ravel()[index] for name in names}
+        index, row, column = self._places(group, wanted.rows)
+        if (column >= self.grid.columns).any():
+            raise ContentError("some of its cells lie off the grid")
+        kept = wanted.holds(row, column)
+        found = {name: self._at(group, name, index[kept]) for name in names} if kept.any() else {}
+        return row[kept], column[kept], found
 
-    def fitted(self, file: h5py.File, grids: Iterable[Grid]) -> "Layer":
+    def fitted(self, group: h5py.Group, grids: Iterable[Grid]) -> "Layer":
         """Find which of some grids the pass is on, from the shape of its maps or the places of its cells."""
         for grid in grids:
             layer = replace(self, grid=grid)
-            if layer.is_map or layer._lies_on_its_grid(file):
+            if layer.is_map or layer._lies_on_its_grid(group):
                 return layer
         raise ContentError("its cells are on neither the 9 km nor the 36 km EASE2 grid")
 
-    def _lies_on_its_grid(self, file: h5py.File) -> bool:
-        """Compare the stated latitudes with the grid's, for the first few thousand cells."""
-        index, row, column = self._places(file, self.grid)
-        if not ((row >= 0) & (row < self.grid.rows) & (column >= 0) & (column < self.grid.columns)).all():
-            return False
-        index, row, column = index[:4096], row[:4096], column[:4096]
-        rows = slice(0, int(index.max(initial=0)) // int(np.prod(self.shape[1:])) + 1)
-        stated = self._numbers(file, self._place_names[2], rows).ravel()[index]
-        return bool((abs(self.grid.centres(row, column)[0] - stated) < 0.01).all())
+    def _lies_on_its_grid(self, group: h5py.Group) -> bool:
+        """Compare the stated latitudes with the grid's, for the first few cells."""
+        first = slice(0, _SAMPLE) if len(self.shape) == 1 else None  # a cropped map may begin with fill
+        index, row, column = (part[:_SAMPLE] for part in self._places(group, slice(0, MAX_VALUES), first))
+        near = abs(self.grid.centres(row, column)[0] - self._at(group, self._place_names[2], index)) < 0.01
+        return bool((near & (row < self.grid.rows) & (column < self.grid.columns)).all())
 
     @property
     def _place_names(self) -> tuple[str, str, str, str]:
-        """The names of the row, column, latitude and longitude. One of the two pairs may be missing."""
+        """The names of the row, column, latitude and longitude. Some of them may be missing."""
         for row, column, lat, lon in _PLACES:
             if {row, column, lat} <= self.names or {lat, lon} <= self.names:
                 return row, column, lat, lon
@@ -166,32 +162,59 @@ class Layer:
             "so its cells cannot be placed"
         )
 
-    def _places(self, file: h5py.File, grid: Grid) -> tuple[Ints, Ints, Ints]:
-        """List each cell that has a place: its index among the stored values, its row and its column."""
-        names = self._place_names
-        indexed = set(names[:2]) <= self.names
-        first, second = (self._numbers(file, n).ravel() for n in (names[:2] if indexed else names[2:]))
-        index = np.flatnonzero(np.isfinite(first + second))
-        first, second = first[index], second[index]
-        row, column = (first, second) if indexed else np.floor(grid.locate(first, second))
-        return index, row.astype(np.int64), column.astype(np.int64)
+    def _places(self, group: h5py.Group, rows: slice, first: slice | None = None) -> tuple[Ints, Ints, Ints]:
+        """List the cells in some rows of the grid: their index among the stored values, row and column.
 
-    def _numbers(self, file: h5py.File, name: str, rows: slice | None = None) -> Floats:
+        `first` keeps the search to the start of the stored values.
+        """
+        row_name, column_name, lat_name, lon_name = self._place_names
+        if {row_name, column_name} <= self.names:
+            row = self._numbers(group, row_name, first).ravel()
+            index = np.flatnonzero((row >= rows.start) & (row < rows.stop))
+            row, column = row[index], self._at(group, column_name, index)
+        else:
+            lat, lon = (self._numbers(group, name, first).ravel() for name in (lat_name, lon_name))
+            row, column = np.floor(self.grid.locate(lat, lon))
+            index = np.flatnonzero((row >= rows.start) & (row < rows.stop))
+            row, column = row[index], column[index]
+        placed = column >= 0
+        return index[placed], row[placed].astype(np.int64), column[placed].astype(np.int64)
+
+    def _at(self, group: h5py.Group, name: str, index: Ints) -> Floats:
+        """Read a field at some increasing indexes among its stored values."""
+        if not len(index):
+            return np.zeros(0, np.float32)
+        width = math.prod(self.shape[1:])
+        rows = slice(int(index[0]) // width, int(index[-1]) // width + 1)
+        return self._numbers(group, name, rows).ravel()[index - rows.start * width]
+
+    def _numbers(self, group: h5py.Group, name: str, rows: slice | None = None) -> Floats:
         """Read some rows of a field as floats, with NaN for fill."""
-        dataset = hdf5_read.find_numbers(file, self._home(file, name), MAX_VALUES)
+        dataset = hdf5_read.find_numbers(group, self._stored_name(group, name), MAX_VALUES)
         if dataset is None or dataset.shape != self.shape:
             raise ContentError(f"{name}{self.suffix} does not have one value for each cell")
         stored: Array = hdf5_read.read_array(dataset, rows)
         values = stored.astype(np.result_type(stored, np.float32))
-        usual = {"u1": 254, "u2": 65534}.get(stored.dtype.str[1:], FILL)
-        values[(values == usual) | np.isin(stored, dataset.attrs.get("_FillValue", ()))] = np.nan
+        usual = {"u1": BYTE_FILL, "u2": FLAG_FILL}.get(stored.dtype.str[1:], FILL)
+        # Only soil files can be NASA's, with fill values of their own. An attribute is slow to read.
+        stated = dataset.attrs.get("_FillValue", usual) if self.kind.is_soil else usual
+        for fill in {usual, *np.ravel(stated).tolist()}:
+            values[values == fill] = np.nan
         return values
 
-    def _home(self, file: h5py.File, name: str) -> str:
-        """Give a field's path in the file. NASA links its baseline to one of the options."""
-        link = file[self.group or "/"].get(name + self.suffix, getlink=True)
-        target = link.path.rpartition("/")[2] if isinstance(link, h5py.SoftLink) else name + self.suffix
-        return f"{self.group}/{target}".lstrip("/")
+    def _stored_name(self, group: h5py.Group, name: str) -> str:
+        """Give the name of a field's dataset. NASA links its baseline to one of the options."""
+        stored = name + self.suffix
+        link = group.get(stored, getlink=True) if self.kind.is_soil else None
+        return str(link.path.rpartition("/")[2]) if isinstance(link, h5py.SoftLink) else stored
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[h5py.Group]:
+        """Open the pass's group, and turn whatever goes wrong into one InputError."""
+        with hdf5_read.opened(self.path) as file:
+            if (group := hdf5_read.find(file, self.group) if self.group else file) is None:
+                raise ContentError(f"it no longer has {self.group}")
+            yield group
 
 
 def half_orbit_name(name: str) -> str:
