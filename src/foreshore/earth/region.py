@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from foreshore.arrays import Bools, Floats
 
 
@@ -18,6 +20,13 @@ class Region(NamedTuple):
     def holds(self, lat: Floats, lon: Floats) -> Bools:
         """Whether each place lies in the box, edges included."""
         return (lat >= self.south) & (lat <= self.north) & ((lon - self.west) % 360 <= self.east - self.west)
+
+    def holds_centres(self, lat: Floats, lon: Floats) -> Bools:
+        """Whether each cell is the region's. Its centre is first rounded as a product stores it.
+
+        A polar grid has centres on the meridians of 45° and 135°, which rounding must not put on either side.
+        """
+        return self.holds(*(degrees.astype(np.float32).astype(np.float64) for degrees in (lat, lon)))
 
 
 def parse_region(edges: Iterable[float | str]) -> Region:

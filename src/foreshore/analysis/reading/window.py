@@ -163,4 +163,6 @@ def _inside(grid: Grid, region: Region) -> Bools:
     """Mark each cell of a grid whose centre lies in a region."""
     row, column = np.arange(grid.rows)[:, None], np.arange(grid.columns)
     # A strip at a time, since every cell of a polar grid has its own latitude and longitude.
-    return np.concatenate([region.holds(*grid.centres(strip, column)) for strip in np.array_split(row, 16)])
+    return np.concatenate(
+        [region.holds_centres(*grid.centres(strip, column)) for strip in np.array_split(row, 16)]
+    )

@@ -17,7 +17,7 @@ from foreshore.jit import kernel
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
 from foreshore.pipeline.tile.checks.overruling import Overruling
-from foreshore.pipeline.tile.in_region import holds_centres, may_cover, widened
+from foreshore.pipeline.tile.in_region import may_cover, widened
 
 HALO = 80.0  # km: to the corner of a water cell's 1° land box
 _DEGREES = NEAREST_WITHIN / KM_PER_DEGREE
@@ -65,7 +65,7 @@ def cells_under(
     own = (flown >= 0) & (to_fly > 0)
     halo = ~is_water & (np.minimum(flown, to_fly) > -HALO)
     if region and with_halo:
-        own &= holds_centres(region, lat, lon)
+        own &= region.holds_centres(lat, lon)
         halo &= with_halo.holds(lat, lon)
     wanted = (own | halo) & (grid.pole * lat >= 0)
     return Cells(row, column, lat, lon, position, is_water, overruled, own).take(np.flatnonzero(wanted))

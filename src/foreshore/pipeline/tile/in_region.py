@@ -6,7 +6,7 @@ cells have the same bits as in the whole product.
 
 import numpy as np
 
-from foreshore.arrays import Bools, Floats
+from foreshore.arrays import Bools
 from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.region import Region
 from foreshore.interpolation.selection import NEAREST_WITHIN
@@ -14,14 +14,6 @@ from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
 
 _COVERS = 1.05 * NEAREST_WITHIN  # km from a footprint to its furthest cell, with room for the Earth's shape
-
-
-def holds_centres(region: Region, lat: Floats, lon: Floats) -> Bools:
-    """Tell which cells are a region's. Their centres are first rounded as a file stores them.
-
-    A polar grid has centres on the meridians of 45° and 135°, which rounding must not put on either side.
-    """
-    return region.holds(*(degrees.astype(np.float32).astype(np.float64) for degrees in (lat, lon)))
 
 
 def widened(region: Region, north_south: float, east_west: float) -> Region:
