@@ -116,6 +116,8 @@ def _layer(path: Path, file: h5py.File, group: str, grid: str) -> Layer:
     if math.isnan(about[1]) and not set(kind.times) & names:
         raise ContentError(f"neither {kind.times[0]} nor its name says when it was observed")
     layer = Layer(path, kind, GRIDS[grid], group, suffix, names, _shape(node, names, suffix), *about)
+    if kind == kinds.TB and "cell_tb_v_land" in names:
+        return layer  # ours, and so on the 9 km grid
     return layer.fitted(node, (layer.grid, layer.grid.refined(1 / 4)))
 
 
