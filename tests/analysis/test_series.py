@@ -90,6 +90,13 @@ def test_a_point_without_values_is_told_why(results, series, kind, place, more, 
     assert why in said
 
 
+def test_a_point_beyond_a_regional_product_is_told_of_the_region(results, tmp_path, series):
+    with h5py.File(path := later(results.tb, tmp_path), "r+") as file:
+        file["Metadata/Extent"].attrs["region"] = [10.0, 30, -95, -75]
+    assert "the region for which the files were made, 10 30 -95 -75" in series(path, "--point", 50, 10)[2]
+    assert "outside every swath" in series(path, "--point", 11, -94)[2]
+
+
 def test_recommended_only_keeps_the_passes_that_the_flag_recommends(results, tmp_path, series):
     good, bad = (
         later(results.soil, tmp_path, n, retrieval_qual_flag=lambda f, n=n: 0 * f + n) for n in (0, 1)

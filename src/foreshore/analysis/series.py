@@ -9,6 +9,7 @@ import numpy as np
 from foreshore.analysis.export.contents import iso
 from foreshore.analysis.points import Point
 from foreshore.analysis.reading.collection import HALVES, Collection
+from foreshore.analysis.reading.files import region_of
 from foreshore.analysis.reading.layers import Layer
 from foreshore.analysis.reading.window import CellsUnder
 from foreshore.arrays import Floats, Ints
@@ -104,6 +105,10 @@ def _lacking(series: Series, asked: bool) -> Iterator[tuple[int, list[str]]]:
 def _why_none(collection: Collection, point: Point, names: list[str], covered: bool, status: float) -> str:
     """Say why a point has no value of some fields. `status` is its cell's surface in a TB product, or NaN."""
     request = collection.request
+    made_for = None if covered else region_of(collection.layers[-1].path)
+    if made_for and not made_for.holds(*_centre(collection, point))[0]:
+        edges = " ".join(f"{edge:g}" for edge in made_for[1:])
+        return f"it lies outside the region for which the files were made, {edges}"
     is_soil = any(x.kind.is_soil and names[0].removesuffix(x.suffix) in x.names for x in collection.layers)
     if is_soil and not covered and _is_on_water(collection, point):  # soil files list land alone
         return "the centre of its cell is on water, and soil moisture is for land"
@@ -124,6 +129,10 @@ def _is_on_water(collection: Collection, point: Point) -> bool:
     from foreshore.earth.mask import load_mask  # it takes a second to load, so only when it is needed
     from foreshore.earth.mask_file import LAND
 
+    return bool(load_mask().surface(*_centre(collection, point))[0] != LAND)
+
+
+def _centre(collection: Collection, point: Point) -> tuple[Floats, Floats]:
+    """Give the latitude and longitude of the centre of a point's cell."""
     grid = collection.grid
-    cell = np.floor(grid.locate(np.array([point.lat]), np.array([point.lon])))
-    return bool(load_mask().surface(*grid.centres(*cell))[0] != LAND)
+    return grid.centres(*np.floor(grid.locate(np.array([point.lat]), np.array([point.lon]))))

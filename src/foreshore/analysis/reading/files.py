@@ -13,6 +13,7 @@ from foreshore.analysis.reading import kinds
 from foreshore.analysis.reading.layers import MAX_VALUES, Layer
 from foreshore.analysis.reading.window import OCEAN_GRID
 from foreshore.earth.grids import GRIDS
+from foreshore.earth.region import Region, parse_region
 from foreshore.earth.time import STAMP
 from foreshore.errors import InputError
 from foreshore.formats import ocean_layout, soil_layout
@@ -62,6 +63,14 @@ def open_layers(path: Path, grid: str) -> list[Layer]:
             )
         _check_version(file, soil_layout.FORMAT_VERSION)
         return [_layer(path, file, group, "global") for group in groups]
+
+
+def region_of(path: Path) -> Region | None:
+    """Read the region for which a file was made. It is None for a whole one, or if it cannot be read."""
+    with contextlib.suppress(InputError), hdf5_read.opened(path) as file:
+        extent = hdf5_read.find(file, "Metadata/Extent") or file
+        return parse_region(extent.attrs["region"]) if "region" in extent.attrs else None
+    return None
 
 
 def _is_product(path: Path) -> bool:
