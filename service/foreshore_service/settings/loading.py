@@ -4,7 +4,9 @@ import codecs
 import difflib
 import logging
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -35,6 +37,9 @@ def load_settings(config: Path | None, flags: Mapping[str, Any], environment: Ma
     except ValidationError as invalid:
         error = invalid.errors()[0]
         cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if error["type"] in ("int_type", "float_type", "bool_type") and isinstance(error["input"], str):
+            quoted = error["loc"] and given[str(error["loc"][0])][1] == str(config)
+            cause += ", written without quotes" if quoted else ""
         if not error["loc"]:
             raise UsageError(f"{config or 'settings'}: {cause}") from None
         value, origin = given[str(error["loc"][0])]
@@ -53,14 +58,18 @@ def _read_file(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = raw.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
+        values = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise UsageError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from error
-    except (OSError, tomllib.TOMLDecodeError) as error:
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: {_syntax_cause(text, error)}") from error
+    except OSError as error:
         raise UsageError(f"{path}: {describe(error)}") from error
-    if (version := values.pop("format", FORMAT)) != FORMAT:
+    if isinstance(version := values.pop("format", FORMAT), str):
+        raise UsageError(f"{path}: format = {version!r} is text: write format = {FORMAT}, without quotes")
+    if version != FORMAT:
         raise UsageError(f"{path}: format = {version!r}, and this version reads format {FORMAT}")
     for key, value in values.items():
         if key not in Settings.model_fields:
@@ -71,6 +80,22 @@ def _read_file(path: Path) -> dict[str, Any]:
             )
             raise UsageError(printable(f"{path}: unknown setting {key!r}; {hint}"))
     return {key: _anchored(key, value, path.absolute().parent) for key, value in values.items()}
+
+
+def _syntax_cause(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Show the line at which TOML failed, and name a character there that only looks like the right one."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    if not place:
+        return describe(error)
+    line = text.split("\n")[int(place[1]) - 1]
+    found = line[int(place[2]) - 1 :][:1]
+    if found.isascii() or found.isalnum():
+        return describe(error) + ("" if "@" in line else f": {printable(line.strip()[:80])}")  # a password?
+    name = "non-breaking space" if found == "\xa0" else unicodedata.name(found, "control character").lower()
+    return (
+        f"line {place[1]}, column {place[2]} has a {name} (U+{ord(found):04X}), as text pasted from a page "
+        "or a word processor may: retype it with plain spaces, quotes and hyphens"
+    )
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
