@@ -70,6 +70,28 @@ class SharpenedTbFlag(enum.IntFlag):
     NOT_RECOMMENDED = 1
 
 
+class LandCover(enum.IntEnum):
+    """The IGBP classes, as MODIS numbers them."""
+
+    WATER = 0
+    EVERGREEN_NEEDLELEAF_FOREST = 1
+    EVERGREEN_BROADLEAF_FOREST = 2
+    DECIDUOUS_NEEDLELEAF_FOREST = 3
+    DECIDUOUS_BROADLEAF_FOREST = 4
+    MIXED_FOREST = 5
+    CLOSED_SHRUBLAND = 6
+    OPEN_SHRUBLAND = 7
+    WOODY_SAVANNA = 8
+    SAVANNA = 9
+    GRASSLAND = 10
+    PERMANENT_WETLAND = 11
+    CROPLAND = 12
+    URBAN = 13
+    CROPLAND_AND_NATURAL_VEGETATION = 14
+    SNOW_AND_ICE = 15
+    BARREN = 16
+
+
 _MOISTURE = ("<f4", "cm**3/cm**3", (0.02, 1))
 _BITS = ("<u2", "1", (0, 65533))
 
@@ -139,7 +161,7 @@ _FIELDS = (
     Field("radar_water_body_fraction", "<f4", "1", (0, 1), "The static fraction, as in NASA's files"),
     Field("freeze_thaw_fraction", "<f4", "1", (0, 1), "1 where GEOS has the top soil layer frozen, else 0"),
     Field("surface_temperature", "<f4", "K", (0, 400), "Effective soil temperature"),
-    Field("landcover_class", "<u1", "1", (0, 16), "The cell's commonest IGBP class"),
+    Field("landcover_class", "<u1", "1", (0, 16), "The cell's commonest IGBP class", LandCover),
     Field("clay_fraction", "<f4", "1", (0, 1), "Clay fraction"),
     Field("sand_fraction", "<f4", "1", (0, 1), "Sand fraction, from the ancillary file"),
     Field("organic_content", "<f4", "1", (0, 1000), "Organic content, from the ancillary file"),

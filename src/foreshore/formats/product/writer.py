@@ -17,6 +17,10 @@ from foreshore.formats.product.layout import FOOTPRINT_GROUP, GROUPS, TILE_TABLE
 from foreshore.formats.storage.hdf5_write import Column, create_dataset, write_metadata
 from foreshore.formats.storage.scratch_file import ScratchFile
 
+# netCDF-4's own mark for a dataset that it is not to read. The netCDF4 package cannot read the table's rows,
+# and without this it warns of them whichever group is opened.
+_NOT_A_VARIABLE = "This is a netCDF dimension but not a netCDF variable."
+
 
 def product_template(empty: Mapping[str, Array]) -> bytes:
     """Build the bytes of a product file that has every field of `empty` and no cells.
@@ -80,7 +84,8 @@ class ProductWriter:
                     column.flush(chunk)
         if self._working:
             write_metadata(self._file, metadata)
-            self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
+            table = self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
+            table.make_scale(f"{_NOT_A_VARIABLE}{len(table):10d}")
         self._close()
         self._scratch.keep_as(path)
 

@@ -99,7 +99,11 @@ def create_dataset(group: h5py.Group, field: Field, inner: tuple[int, ...] = ())
 def write_metadata(file: h5py.File, metadata: Mapping[str, Mapping[str, Any]]) -> None:
     """Write groups of attributes under Metadata."""
     for name, attributes in metadata.items():
-        file.create_group(f"Metadata/{name}").attrs.update(attributes)
+        stored = file.create_group(f"Metadata/{name}").attrs
+        for key, value in attributes.items():
+            # GDAL crashes on an empty array of variable-length strings, and reads one of fixed length.
+            is_empty = isinstance(value, np.ndarray) and value.dtype.kind == "O" and not value.size
+            stored[key] = np.zeros(0, "S1") if is_empty else value
 
 
 def _describe(dataset: h5py.Dataset, field: Field) -> None:
