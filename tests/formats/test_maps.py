@@ -10,11 +10,11 @@ from pyproj import CRS, Transformer
 
 import foreshore
 from foreshore.earth.region import Region
-from foreshore.formats.maps import MapFile
 from foreshore.pictures import plots
 from foreshore_service.cli.main import main
 from tests.support.granules import PACIFIC
 from tests.support.products import read
+from tests.support.results import collect
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # rasterio's
 
@@ -76,7 +76,7 @@ def test_a_reader_written_like_geosldas_and_the_hdf_eos_examples_opens_a_product
 
 def test_a_map_across_180_is_framed_tightly_and_shows_the_cells_where_they_are(product):
     fields = read(product)
-    figure = plots.field_map(MapFile(product), "cell_lon", None)
+    figure = plots.field_map(collect(product), "cell_lon")
     image = figure.axes[0].images[-1]
     west, east, _, _ = image.get_extent()
     assert west < 180 < east < west + np.ptp(fields["cell_lon"] % 360) + 4
@@ -86,8 +86,10 @@ def test_a_map_across_180_is_framed_tightly_and_shows_the_cells_where_they_are(p
 
 
 def test_the_water_fraction_plot_shows_the_slope_gone(coast, tmp_path):
-    source = MapFile(foreshore.process(coast.write(tmp_path), tmp_path)[0])
-    land = plots.against_water_fraction(source, Region("", 15, 25, -95, -80)).axes[0]
+    source = collect(
+        foreshore.process(coast.write(tmp_path), tmp_path)[0], region=Region("", 15, 25, -95, -80)
+    )
+    land = plots.against_water_fraction(source).axes[0]
     before, _, after = (line.get_ydata() for line in land.get_legend_handles_labels()[0])
     assert before[0] - before[10] > 60 > 20 > abs(after[0] - after[10])
 

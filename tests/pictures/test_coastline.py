@@ -21,3 +21,11 @@ def test_lakes_and_islands_are_outlined_and_ponds_are_not():
     assert outlines_around(-97.98, 52.42) == 2  # Reindeer Island, in it
     assert outlines_around(-100.0, 50.68) == 0  # Clear Lake, of 29 km²
     assert len(lines) < 200
+
+
+def test_at_the_scale_of_a_swath_only_great_lakes_are_outlined():
+    view = View(GLOBAL, np.zeros(1, int), np.zeros(1, int), Region("A swath", -85, 85, -140, 10))
+    view.draw(axes := Figure().subplots(), np.broadcast_to(np.nan, (GLOBAL.rows, GLOBAL.columns)), "")
+    lines = axes.collections[0].get_paths()[0].to_polygons(closed_only=False)
+    in_lake_country = [line for line in lines if (abs(line - (-103, 57)) < (7, 7)).all()]
+    assert 1 <= len(in_lake_country) <= 6

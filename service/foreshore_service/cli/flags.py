@@ -63,17 +63,6 @@ def catch_signals() -> list[int]:
     return signals
 
 
-def add_map_flags(parser: argparse.ArgumentParser, output: str) -> None:
-    """Add the input file, the output and the grid. `output` is the output's placeholder in the help."""
-    parser.add_argument(
-        "file", type=Path, metavar="PRODUCT", help="a product, or an L2 or L3 soil moisture file"
-    )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar=output)
-    parser.add_argument(
-        "--grid", choices=["global", "north", "south"], default="global", help="default: %(default)s"
-    )
-
-
 def add_region_flag(parser: argparse.ArgumentParser, what: str) -> None:
     """Add --region, whose four numbers `parse_region` checks. `what` begins its help."""
     parser.add_argument(

@@ -1,53 +1,49 @@
-"""Draw a product or a soil moisture file: a map, before and after, against water fraction, or the shore."""
+"""Draw TB, soil moisture or ocean files: a map, before and after, against water fraction, or the shore.
+
+Several files make one mosaic, of the newest value in each cell. The morning and the evening of daily files
+are drawn apart. A flag is drawn as named categories.
+"""
 
 import argparse
 from pathlib import Path
 
-from foreshore_service.cli.flags import add_map_flags
+from foreshore.errors import ForeshoreError, printable
+from foreshore_service.cli.flags import add_region_flag
+from foreshore_service.cli.progress import Report
+from foreshore_service.cli.reading import add_reading_flags, read_files
 
 _VIEWS = ("map", "before-after", "water-fraction", "shore-offset")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_map_flags(parser, "X.png")
-    parser.add_argument("--view", choices=_VIEWS, default=_VIEWS[0], help="default: %(default)s")
-    parser.add_argument(
-        "--field", metavar="NAME", help="for a map (default: land and water TB, or soil moisture)"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="X.png", help="or .pdf, .svg or .jpg")
+    add("--view", choices=_VIEWS, default=_VIEWS[0], help="default: %(default)s")
+    add("--field", metavar="NAME", help="for a map (default: corrected TB, or soil moisture)")
+    add(
         "--polarization", choices=["v", "h"], type=str.lower, default="h", help="without --field (default: h)"
     )
-    parser.add_argument(
-        "--region",
-        type=float,
-        nargs=4,
-        metavar=("SOUTH", "NORTH", "WEST", "EAST"),
-        help="degrees (default: the swath)",
-    )
+    add_region_flag(parser, "the map's frame (default: around the values)")
+    add_reading_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foreshore.earth.region import Region
-    from foreshore.errors import ForeshoreError
-    from foreshore.formats.maps import MapFile
     from foreshore.pictures import plots
 
-    region = None
-    if arguments.region:
-        south, north, west, east = arguments.region
-        if not (-90 <= south < north <= 90 and max(abs(west), abs(east)) <= 360 and west != east):
-            raise ForeshoreError("--region is SOUTH NORTH WEST EAST in degrees, such as 41 50 -93 -76")
-        region = Region("", south, north, west, west + ((east - west) % 360 or 360))
     if arguments.field and arguments.view != "map":
         raise ForeshoreError(f"--field is for --view map, and not for {arguments.view}")
-    source = MapFile(arguments.file, arguments.grid)
+    plots.picture_format(arguments.output)  # before the long part
+    if arguments.view == "shore-offset":
+        arguments.kind = arguments.kind or "tb"
+    report = Report()
+    collection = read_files(arguments, [arguments.field] if arguments.field else None, report)
     if arguments.view == "map":
-        figure = plots.field_map(source, arguments.field, region, arguments.polarization)
+        figure = plots.field_map(collection, arguments.field or None, arguments.polarization)
     elif arguments.view == "shore-offset":
-        figure = plots.shore_offset(source, region)
+        figure = plots.shore_offset(collection)
     else:
         draw = plots.before_and_after if arguments.view == "before-after" else plots.against_water_fraction
-        figure = draw(source, region, arguments.polarization)
+        figure = draw(collection, arguments.polarization)
     plots.save(figure, arguments.output)
-    print(Path(arguments.output))
-    return 0
+    print(printable(str(arguments.output)))
+    return report.status

@@ -12,7 +12,8 @@ from foreshore.datamodel.revolutions import TURN
 from foreshore.earth.region import Region
 from foreshore.errors import ForeshoreError
 from foreshore.formats.product.reader import open_product
-from foreshore.pictures.maps import Scale
+from foreshore.pictures.captions import CORRECTED, MULTI_PIXEL, SINGLE_PIXEL, UNCORRECTED
+from foreshore.pictures.maps import MOISTURE_COLOURS, Scale
 from foreshore.pictures.plots import save
 from foreshore.pictures.truth import Comparison, beside_truth
 from foreshore.simulation.granule import simulate_granule
@@ -30,11 +31,7 @@ from foreshore_service.reports.tables import print_table
 _FIRST = HalfOrbit(55201, "A")  # up the Americas, on 1 June 2025
 _COAST = REGIONS[2]
 _LAKES = Region("Lakes Winnipeg and Manitoba", 48.0, 54.0, -104.5, -95.5)
-_PANELS = {
-    "uncorrected": "Before correction",
-    "single": "Single-pixel correction",
-    "multi": "Multi-pixel estimate",
-}
+_PANELS = {"uncorrected": UNCORRECTED, "single": SINGLE_PIXEL, "multi": MULTI_PIXEL}
 
 
 def demonstrate(folder: Path, half_orbits: int) -> None:
@@ -110,12 +107,12 @@ def _soil(folder: Path) -> None:
     simulator = Simulator(MappedScene(time=flight.revolutions[0] * TURN), shores=REALISTIC)
     cells = retrieve_overpass(simulator, flight, Ancillary())
     recommended = cells["retrieval_qual_flag_coastal"] == 0
-    fields = {"Without correction": "soil_moisture_uncorrected", "Corrected": "soil_moisture"}
+    fields = {UNCORRECTED: "soil_moisture_uncorrected", CORRECTED: "soil_moisture"}
     estimates = {title: np.where(recommended, cells[name], np.nan) for title, name in fields.items()}
     places = (cells["EASE_row_index"], cells["EASE_column_index"], cells["surface_water_fraction_mb_h"])
     soil = Comparison(_LAKES, *places, recommended, cells["truth"], estimates)
     title = "Recommended soil moisture, with the default parameters"
-    save(beside_truth(soil, title, "m³/m³", Scale("YlGnBu", 0.05, 0.5), 0.15), folder / "soil.png")
+    save(beside_truth(soil, title, "m³/m³", Scale(MOISTURE_COLOURS, 0.05, 0.5), 0.15), folder / "soil.png")
     errors = soil.errors() | {"Stated": cells["soil_moisture_total_error"]}
     edges = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7])
     rows = [

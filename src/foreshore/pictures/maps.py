@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.image import AxesImage
 from matplotlib.path import Path
 
@@ -15,10 +16,14 @@ from foreshore.earth.mask import load_mask
 from foreshore.earth.mask_file import LAND
 from foreshore.earth.region import Region
 
+NO_VALUE = {"Water, no value": "white", "Land, no value": "0.82"}
+# Yellow to blue, without the palest tenth, which could be taken for no value.
+MOISTURE_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.12, 1, 256)))
+
 _PIXELS = 900  # along the longer side
-_BACKGROUND = ListedColormap(["white", "0.82"])  # water, land
+_BACKGROUND = ListedColormap(list(NO_VALUE.values()))
 # A lake gets no outline if it is under this many km², taken as within these bounds in pixels.
-_POND_AREA, _POND_PIXELS = 200.0, (3, 250)
+_POND_AREA, _POND_PIXELS = 200.0, (25, 250)
 
 
 class View:
@@ -79,7 +84,7 @@ class View:
         else:
             axes.xaxis.set_major_formatter(lambda x, _: _longitude(x))
             axes.yaxis.set_major_formatter(lambda y, _: _latitude(y))
-            axes.locator_params(nbins=6)
+            axes.locator_params(nbins=6, steps=[1, 2, 3, 6, 10])  # which all divide 360
         return image
 
     def _without_ponds(self, coastline: Path) -> Path:
@@ -99,7 +104,7 @@ class View:
 class Scale(NamedTuple):
     """A Matplotlib colour map, and the values at its two ends."""
 
-    cmap: str
+    cmap: str | Colormap
     vmin: float
     vmax: float
 

@@ -1,177 +1,171 @@
-"""The pictures of `foreshore plot`."""
+"""The pictures of `foreshore plot`: one function for each view of a collection of files."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from foreshore.analysis.reading.collection import HALVES, Collection
+from foreshore.analysis.reading.kinds import OCEAN, TB
+from foreshore.analysis.reading.mosaic import newest_together
 from foreshore.arrays import Floats
-from foreshore.datamodel.fields import LOOKS, Field
-from foreshore.earth.region import Region
-from foreshore.errors import ForeshoreError, InputError, printable
-from foreshore.formats.maps import MapFile
+from foreshore.datamodel.fields import LOOKS, Field, SurfaceStatus
+from foreshore.errors import ForeshoreError, NothingFoundError
 from foreshore.formats.storage.durable import write_file
-from foreshore.pictures.maps import Scale, View
+from foreshore.pictures.captions import (
+    CORRECTED,
+    MULTI_PIXEL,
+    SINGLE_PIXEL,
+    UNCORRECTED,
+    axis_label,
+    start_figure,
+    where_nothing_is,
+)
+from foreshore.pictures.panels import Row, draw_maps
+
+# For each panel's title, the fields whose mean it shows: the two looks, or land and water.
+Sources = Mapping[str, Sequence[str]]
 
 
-def field_map(source: MapFile, name: str | None, region: Region | None, p: str = "h") -> Figure:
-    """Draw a map of one field. With no name, draw the file's main corrected field, in polarization `p`."""
+def field_map(collection: Collection, name: str | None, p: str = "h") -> Figure:
+    """Draw a map of one field. With no name, draw the main corrected field, in polarization `p`."""
     if name is None:
-        field, rasters = _before_and_after(source, p)
-        title, raster = rasters.popitem()
-        while rasters and np.isnan(raster).all():  # a region of sea ice has no corrected value
-            title, raster = rasters.popitem()
-        return _maps(source, field, {f"{field.meaning}: {title.lower()}": raster}, region)
-    raster = source.raster(name)
-    return _maps(source, source.fields[name], {f"{name}\n{source.fields[name].meaning[:70]}": raster}, region)
+        field, stages = _stages(collection, p)
+        for stage, names in reversed(stages.items()):  # a region of sea ice has no corrected value
+            rows = _rows(collection, {f"{field.meaning}: {stage.lower()}": names})
+            if rows[0].has_value:
+                break
+        return draw_maps(collection, field, rows)
+    field = collection.field(name)
+    return draw_maps(collection, field, _rows(collection, {f"{name}\n{field.meaning[:80]}": [name]}))
 
 
-def before_and_after(source: MapFile, region: Region | None, p: str = "h") -> Figure:
-    """Draw maps of a file's main field without and with the coastal correction, on one colour scale."""
-    return _maps(source, *_before_and_after(source, p), region)
+def before_and_after(collection: Collection, p: str = "h") -> Figure:
+    """Draw maps of the main field without and with the coastal correction, on one colour scale."""
+    field, stages = _stages(collection, p)
+    if UNCORRECTED not in stages:
+        collection.listener.warn("the files have no soil_moisture_uncorrected, so only one map is drawn")
+    return draw_maps(collection, field, _rows(collection, stages))
 
 
-def shore_offset(source: MapFile, region: Region | None) -> Figure:
+def shore_offset(collection: Collection) -> Figure:
     """Draw how far the water has advanced beyond the mapped shore: everywhere, and where that is sure."""
-    if "cell_shore_offset" not in source.fields:
-        raise InputError(
-            source.path, "it has no cell_shore_offset: only a TB product of this version has one"
-        )
-    offset, error = source.raster("cell_shore_offset"), source.raster("cell_shore_offset_error")
+    if "cell_shore_offset" not in collection.available:
+        raise NothingFoundError("the files have no cell_shore_offset: only TB products of this version do")
+    (row,) = _rows(collection, {"error": ["cell_shore_offset_error"], "offset": ["cell_shore_offset"]})
+    error, offset = row.rasters.values()
     rasters = {
         "Advance of the water beyond the mapped shore": offset,
         "Where it is over twice its error": np.where(abs(offset) > 2 * error, offset, np.nan),
     }
-    return _maps(source, source.fields["cell_shore_offset"], rasters, region)
+    return draw_maps(collection, collection.field("cell_shore_offset"), [row._replace(rasters=rasters)])
 
 
-def against_water_fraction(source: MapFile, region: Region | None, p: str = "h") -> Figure:
+def against_water_fraction(collection: Collection, p: str = "h") -> Figure:
     """Plot coastal cells against their water fraction, as in figure 9 of Chaubell et al. 2019.
 
     A good correction leaves no slope, so it can be judged without any truth.
     """
-    field, rasters = _before_and_after(source, p)
-    is_product = "cell_row" in source.fields
-    fraction = (
-        _mean_of_looks(source, f"cell_surface_water_fraction_mb_{p}")
-        if is_product
-        else source.raster(f"surface_water_fraction_mb_{p}")
-    )
-    row, column = np.nonzero((fraction > 0.01) & (fraction < 0.99))
-    if region:
-        inside = region.holds(*source.grid.centres(row, column))
-        row, column = row[inside], column[inside]
-    if not len(row):
-        raise InputError(source.path, "it has no coastal cells" + (" in that region" if region else ""))
-    status = source.raster("cell_grid_surface_status" if is_product else "grid_surface_status")[row, column]
-    sides = {"Land cells": 0, "Water cells": 1} if is_product else {"Land cells": 0}
-    figure = _figure(source, (5.5 * len(sides) + 1, 5))
-    for axes, (title, side) in zip(
-        figure.subplots(1, len(sides), squeeze=False)[0], sides.items(), strict=True
-    ):
-        x = fraction[row, column][status == side]
-        for i, (label, raster) in enumerate(rasters.items()):
-            y = raster[row, column][status == side]
-            every = len(x) // 4000 + 1
-            axes.plot(x[::every], y[::every], ".", color=f"C{i}", markersize=2, alpha=0.25)
-            bins = [np.isfinite(y) & (x // 0.05 == k) for k in range(20)]
-            medians = [np.median(y[members]) if members.sum() >= 10 else np.nan for members in bins]
-            axes.plot(np.arange(0.025, 1, 0.05), medians, "o-", color=f"C{i}", markersize=4, label=label)
-        axes.set(
-            title=f"{title} (lines are medians)", xlabel="Water fraction", ylabel=_label(field), xlim=(0, 1)
-        )
-        axes.grid(alpha=0.3)
-        axes.legend()
+    field, stages = _stages(collection, p)
+    is_ocean = collection.kind == OCEAN
+    if is_ocean:
+        about, sides = {"fraction": _looks("land_fraction")}, [SurfaceStatus.WATER]
+    elif collection.kind == TB:
+        about = {"fraction": _looks(f"cell_surface_water_fraction_mb_{p}")}
+        about["surface"], sides = ["cell_grid_surface_status"], list(SurfaceStatus)
+    else:
+        about = {"fraction": [f"surface_water_fraction_mb_{p}"], "surface": ["grid_surface_status"]}
+        sides = [SurfaceStatus.LAND]
+    rows = _rows(collection, about | stages)
+    panels = {}
+    for row in rows:
+        fraction = 1 - row.rasters["fraction"] if is_ocean else row.rasters["fraction"]
+        for side in sides:
+            kept = (fraction > 0.01) & (fraction < 0.99) & (row.rasters.get("surface", side) == side)
+            values = {stage: row.rasters[stage][kept] for stage in stages}
+            panels[row.titled(f"{side.name.title()} cells (lines are medians)")] = fraction[kept], values
+    if not any(np.isfinite(y).any() for _, values in panels.values() for y in values.values()):
+        raise NothingFoundError(f"the files have no coastal cell with a value {where_nothing_is(collection)}")
+    figure = start_figure(collection, [row.half for row in rows], (max(5.5 * len(panels) + 1, 8), 5))
+    for axes, title in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        _dots_and_medians(axes, *panels[title])
+        axes.set(title=title, xlabel="Water fraction", ylabel=axis_label(field), xlim=(0, 1))
     return figure
+
+
+def picture_format(path: Path) -> str:
+    """Give the format that a path's suffix names, or raise ForeshoreError."""
+    kind = path.suffix.removeprefix(".").lower()
+    if kind not in ("png", "pdf", "svg", "jpg"):
+        raise ForeshoreError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg")
+    return kind
 
 
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the path's suffix names."""
-    kind = path.suffix.removeprefix(".").lower()
     image = io.BytesIO()
-    if kind not in ("png", "pdf", "svg", "jpg"):
-        raise ForeshoreError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg")
-    figure.savefig(image, format=kind, dpi=110)
+    figure.savefig(image, format=picture_format(path), dpi=110, bbox_inches="tight")  # or labels may be cut
     path.parent.mkdir(parents=True, exist_ok=True)
     write_file(path, image.getbuffer())
 
 
-def _before_and_after(source: MapFile, p: str) -> tuple[Field, dict[str, Floats]]:
-    """Return a file's main field, and its rasters by title: uncorrected first, and best corrected last."""
-    if "cell_row" not in source.fields:
-        evening_only = "soil_moisture_pm" in source.fields and np.isnan(source.raster("soil_moisture")).all()
-        side = "_pm" if evening_only else ""
-        names = {
-            "Without the coastal correction": "soil_moisture_uncorrected",
-            "Corrected at the coast": "soil_moisture",
-        }
-        rasters = {
-            title: source.raster(name + side)
-            for title, name in names.items()
-            if name in source.fields or name == "soil_moisture"
-        }
-        return Field("soil_moisture", "<f4", "m³/m³", None, "Soil moisture"), rasters
-    return Field("cell_tb", "<f4", "K", None, f"{p.upper()}-polarized TB"), {
-        "Before correction": _mean_of_looks(source, f"cell_tb_{p}"),
-        "Single-pixel correction": _mean_of_looks(source, f"cell_tb_{p}_surface_corrected"),
-        "Land and water apart": np.fmax(
-            source.raster(f"cell_tb_{p}_land"), source.raster(f"cell_tb_{p}_water")
-        ),
+def _stages(collection: Collection, p: str) -> tuple[Field, dict[str, list[str]]]:
+    """Give the files' main quantity and its sources at each stage: uncorrected first, best corrected last."""
+    if collection.kind.is_soil:
+        stages = {UNCORRECTED: ["soil_moisture_uncorrected"], CORRECTED: ["soil_moisture"]}
+        if "soil_moisture_uncorrected" not in collection.available:
+            del stages[UNCORRECTED]
+        return Field("soil_moisture", "<f4", "m³/m³", None, "Soil moisture"), stages
+    field = Field("TB", "<f4", "K", None, f"{p.upper()}-polarized TB")
+    if collection.kind == OCEAN:
+        return field, {UNCORRECTED: _looks(f"tb_{p}"), CORRECTED: _looks(f"tb_{p}_land_corrected")}
+    return field, {
+        UNCORRECTED: _looks(f"cell_tb_{p}"),
+        SINGLE_PIXEL: _looks(f"cell_tb_{p}_surface_corrected"),
+        MULTI_PIXEL: [f"cell_tb_{p}_land", f"cell_tb_{p}_water"],  # a cell has one or the other
     }
 
 
-def _mean_of_looks(source: MapFile, name: str) -> Floats:
-    """Return the raster of a field's mean over the fore and aft looks."""
-    fore, aft = (source.raster(f"{name}_{look}") for look in LOOKS)
-    mean: Floats = (np.fmin(fore, aft) + np.fmax(fore, aft)) / 2  # or the one look that there is
+def _looks(name: str) -> list[str]:
+    """Name a field's fore and aft looks."""
+    return [f"{name}_{look}" for look in LOOKS]
+
+
+def _rows(collection: Collection, sources: Sources) -> list[Row]:
+    """Mosaic the passes into a row of maps. Daily files give a row for each half of the day that has a value.
+
+    In each cell, all the maps of a row come from one pass: the newest that has a value for the last map.
+    """
+    leading = list(sources.values())[-1]
+    names = list(dict.fromkeys([*leading, *(name for group in sources.values() for name in group)]))
+    seen = {one.half for one in collection.passes()}
+    rows = []
+    for half in [half for half in HALVES.values() if half in seen] if collection.layers[0].is_daily else [""]:
+        rasters = newest_together(collection.narrowed(half), names, len(leading)).rasters
+        rows.append(
+            Row(half, {title: _mean([rasters[n] for n in group]) for title, group in sources.items()})
+        )
+    collection.check_any_usable()
+    return [row for row in rows if row.has_value] or rows[:1]
+
+
+def _mean(rasters: Sequence[Floats]) -> Floats:
+    """Average one or two rasters. Where only one has a value, that is taken."""
+    first, last = rasters[0], rasters[-1]
+    mean: Floats = first if first is last else (np.fmin(first, last) + np.fmax(first, last)) / 2
     return mean
 
 
-def _maps(source: MapFile, field: Field, rasters: Mapping[str, Floats], region: Region | None) -> Figure:
-    """Draw rasters of one field as maps with a shared colour bar. Raises InputError if all are empty."""
-    row, column = np.nonzero(np.any([np.isfinite(raster) for raster in rasters.values()], axis=0))
-    view = View(source.grid, row, column, region) if len(row) else None
-    shown = np.array([view.sample(raster) for raster in rasters.values()] if view else [])
-    if view is None or np.isnan(shown).all():
-        where = "in that region" if region else f"on the {source.grid.name} grid"
-        raise InputError(source.path, f"it has no value of {field.name} {where}")
-    count = len(rasters)
-    across = count if view.aspect > 0.6 else 1
-    width = min(13 / across, 8 / view.aspect, 10) if across > 1 or count == 1 else 9
-    figure = _figure(
-        source, (max(across * width + 2, 7.5), count / across * (width * view.aspect + 0.8) + 0.6)
-    )
-    panels = figure.subplots(count // across, across, squeeze=False).ravel()
-    for axes, (title, raster) in zip(panels, rasters.items(), strict=True):
-        image = view.draw(axes, raster, title, **_scale(field, shown)._asdict())
-    figure.colorbar(image, ax=panels, label=_label(field), extend="both", shrink=0.85, aspect=30)
-    return figure
-
-
-def _scale(field: Field, shown: Floats) -> Scale:
-    """Choose a field's colours, and a range that leaves out the 0.5% of floats at each extreme."""
-    low, high = np.nanpercentile(shown, [0.5, 99.5] if field.dtype[1] == "f" else [0, 100]).tolist()
-    if field.name == "cell_shore_offset":  # blue where water has advanced, and red where it has retreated
-        limit = max(-low, high, 1.0)
-        return Scale("Spectral", -limit, limit)
-    return Scale(
-        "YlGnBu" if "moisture" in field.name else "turbo" if field.units == "K" else "viridis", low, high
-    )
-
-
-def _label(field: Field) -> str:
-    """Return a short label for a field's axis or colour bar, with its units."""
-    return (
-        field.name
-        if field.units == "1"
-        else f"{field.meaning if len(field.meaning) < 25 else field.name} ({field.units})"
-    )
-
-
-def _figure(source: MapFile, size: tuple[float, float]) -> Figure:
-    """Start a figure of a size in inches, titled with the file's name."""
-    figure = Figure(figsize=size, layout="compressed")
-    figure.suptitle(printable(source.path.name), fontsize="medium", parse_math=False)
-    return figure
+def _dots_and_medians(axes: Axes, fraction: Floats, values: Mapping[str, Floats]) -> None:
+    """Plot a few thousand of the cells at each stage, and the medians of all in twentieths of fraction."""
+    every = len(fraction) // 4000 + 1
+    for i, (label, y) in enumerate(values.items()):
+        axes.plot(fraction[::every], y[::every], ".", color=f"C{i}", markersize=2, alpha=0.25)
+        bins = [np.isfinite(y) & (fraction // 0.05 == k) for k in range(20)]
+        medians = [np.median(y[members]) if members.sum() >= 10 else np.nan for members in bins]
+        axes.plot(np.arange(0.025, 1, 0.05), medians, "o-", color=f"C{i}", markersize=4, label=label)
+    axes.grid(alpha=0.3)
+    axes.legend()

@@ -3,16 +3,20 @@
 import os
 import pickle
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.errors import InputError
 from foreshore.formats.counters import hold_counter
 from foreshore.formats.names import OCEAN, PRODUCT
 from foreshore_service.runtime.logs import set_up_logging
 
 if TYPE_CHECKING:
     from foreshore_service.settings.model import Settings
+
+Item = TypeVar("Item")
 
 
 class CompanionRequest(NamedTuple):
@@ -28,14 +32,28 @@ class CompanionRequest(NamedTuple):
     settings: "Settings"
 
 
+class _Strict:
+    """Listens to the reader of one product, and fails if that cannot be used."""
+
+    def refuse(self, error: InputError) -> None:
+        raise error
+
+    def warn(self, text: str) -> None:
+        """Say nothing: the daemon has logged that the product is suspect, and the picture says so."""
+
+    def track(self, items: Sequence[Item], unit: str) -> Sequence[Item]:
+        return items
+
+
 def _quicklook(request: CompanionRequest) -> None:
     """Draw a map of the product's first grid that has cells."""
-    from foreshore.formats.maps import MapFile
+    from foreshore.analysis.reading.collection import Request, read_products
     from foreshore.formats.product.reader import open_product
     from foreshore.pictures import plots
 
     grid = next(name for name, fields in open_product(request.product).items() if len(fields["cell_row"]))
-    plots.save(plots.field_map(MapFile(request.product, grid), None, None), request.target)
+    collection = read_products([request.product], Request(grid), _Strict())
+    plots.save(plots.field_map(collection, None), request.target)
 
 
 def _ocean(request: CompanionRequest) -> None:

@@ -1,5 +1,6 @@
 """Many files, read as passes over one place. Memory follows the place, and not the number of files."""
 
+import copy
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -127,6 +128,13 @@ class Collection:
             limited = np.isfinite([self.request.since, self.request.until]).any()
             raise NothingFoundError(f"the files have no value {where}{' at that time' * bool(limited)}")
         return self._passes
+
+    def narrowed(self, half: str = "") -> "Collection":
+        """Keep the passes of one half of the day, or of both, less those whose files have proved damaged."""
+        part = copy.copy(self)
+        usable = [one for one in self.passes() if one.layer.path not in self._unusable]
+        part._passes = [one for one in usable if half in ("", one.half)]
+        return part
 
     def read(
         self, layer: Layer, names: Iterable[str], wanted: Wanted | None = None, every_cell: bool = False

@@ -40,10 +40,11 @@ def mosaics(collection: Collection, names: Sequence[str]) -> Iterator[Mosaic]:
         yield newest_together(collection, group)
 
 
-def newest_together(collection: Collection, names: Sequence[str]) -> Mosaic:
+def newest_together(collection: Collection, names: Sequence[str], leading: int = 1) -> Mosaic:
     """Map some fields so that, in each cell, all come from one pass: the newest that has the first.
 
-    Where no pass has the first, they come from the newest that covers the cell.
+    Where no pass has the first, they come from the newest that covers the cell. With `leading`, any of
+    that many names counts as the first, as either look of a field may.
     """
     window = collection.window
     rank = np.full(window.shape, -np.inf)
@@ -54,7 +55,8 @@ def newest_together(collection: Collection, names: Sequence[str]) -> Mosaic:
     for one in collection.listener.track(collection.passes(), "passes"):
         cells = collection.read(one.layer, names)
         down, across = window.place(cells.row, cells.column)
-        score = cells.time + _WITH_VALUE * ~np.isnan(cells.values[names[0]])
+        has_value = ~np.isnan([cells.values[name] for name in names[:leading]]).all(axis=0)
+        score = cells.time + _WITH_VALUE * has_value
         wins = score >= rank[down, across]
         place = (down[wins], across[wins])
         rank[place] = score[wins]

@@ -1,0 +1,65 @@
+"""The words on a picture: the names of the methods, and a title that says what was observed and when."""
+
+import textwrap
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from foreshore.analysis.reading.collection import Collection
+from foreshore.datamodel.fields import Field
+from foreshore.errors import printable
+
+UNCORRECTED = "Before correction"
+SINGLE_PIXEL = "Single-pixel correction"
+MULTI_PIXEL = "Multi-pixel estimate"
+CORRECTED = "Corrected at the coast"  # soil moisture and ocean TB, which have one correction
+
+_FLAGS = {"nasa": "NASA's flag", "coastal": "the coastal flag"}
+_MOST_SUSPECTS = 3  # that a title names; standard error names them all
+_LETTERS_PER_INCH = 11
+_LINE = 0.18  # inches
+
+
+def start_figure(collection: Collection, halves: Sequence[str], size: tuple[float, float]) -> Figure:
+    """Start a figure whose title gives the files, the passes with their times, and any that is suspect.
+
+    `halves` are those of the day that are drawn apart, or one empty name. `size` is in inches, and the
+    title's height is added to it.
+    """
+    parts = [collection.narrowed(half) for half in halves]
+    layers = [one.layer for part in parts for one in part.passes()]
+    paths = {layer.path for layer in layers}
+    kind = collection.kind.name.replace("tb", "TB")
+    lines = [layers[0].path.name if len(paths) == 1 else f"{len(paths)} {kind} files, the newest on top"]
+    lines += [text[0].upper() + text[1:] for text in (part.describe() for part in parts)]
+    if collection.request.recommended:
+        lines.append(f"Only what {_FLAGS[collection.request.recommended]} recommends")
+    suspects = {layer.path.name: layer.suspect_cause for layer in layers if layer.suspect_cause}
+    for name, cause in list(suspects.items())[:_MOST_SUSPECTS]:
+        named = f" {name}:" if len(paths) > 1 else ""
+        lines.append(f"SUSPECT:{named} {textwrap.shorten(cause, 200, placeholder=' …')}")
+    if len(suspects) > _MOST_SUSPECTS:
+        lines.append(f"and {len(suspects) - _MOST_SUSPECTS} more suspect")
+    width, height = size
+    lines = [
+        part for line in lines for part in textwrap.wrap(printable(line), int(width * _LETTERS_PER_INCH))
+    ]
+    figure = Figure(figsize=(width, height + _LINE * len(lines)), layout="compressed")
+    colour = "firebrick" if suspects else "black"
+    figure.suptitle("\n".join(lines), fontsize="medium", color=colour, parse_math=False)
+    return figure
+
+
+def axis_label(field: Field) -> str:
+    """Give a short label for a field's axis or colour bar, with its units."""
+    if field.units == "1":
+        return field.name
+    units = field.units.replace("cm**3/cm**3", "m³/m³")
+    return f"{field.meaning if len(field.meaning) < 25 else field.name} ({units})"
+
+
+def where_nothing_is(collection: Collection) -> str:
+    """End a message that nothing was found, with the limits that the user set."""
+    request = collection.request
+    where = "in that region" if request.region else f"on the {collection.grid.name} grid"
+    return where + (f" that {_FLAGS[request.recommended]} recommends" if request.recommended else "")
