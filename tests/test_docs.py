@@ -1,5 +1,6 @@
 """The manual's examples run, and its tables follow the code."""
 
+import csv
 import re
 import shlex
 import subprocess
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
+from pyproj import Transformer
 
 from foreshore import Tile
 from foreshore.datamodel.fields import DIAGNOSTIC, OF_CELL, OF_LOOK, REST_OF_NASA, WEATHER
@@ -21,6 +24,7 @@ from tests.support.daemon import PATIENCE
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def examples(language, pages=PAGES):
@@ -29,20 +33,40 @@ def examples(language, pages=PAGES):
     ]
 
 
-@pytest.mark.slow
-def test_every_shell_example_runs_and_then_the_python_one(tmp_path, monkeypatch):
+def run_shell_examples(pages, revolutions, monkeypatch):
+    """Run the pages' commands in order. For speed, `simulate` makes only some revolutions of each granule."""
     whole = orbit.granule_revolutions
-    # Short granules, for speed.
-    monkeypatch.setattr(orbit, "granule_revolutions", lambda half_orbit: whole(half_orbit)[450:490])
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "config").symlink_to(ROOT / "config")
-    lines = "".join(examples("sh")).splitlines()
-    assert len(lines) > 10
+    monkeypatch.setattr(orbit, "granule_revolutions", lambda half_orbit: whole(half_orbit)[revolutions])
+    lines = "".join(examples("sh", pages)).splitlines()
+    assert len(lines) > 5
     for line in lines:
         program, *words = shlex.split(line, comments=True)
         arguments = [str(match) for word in words for match in (Path().glob(word) if "*" in word else [word])]
         assert "fetch" not in words, line
         assert (program, main(arguments)) == ("foreshore", 0), line
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # rasterio's
+def test_the_tutorial_ends_with_a_map_and_a_series_that_agree(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_shell_examples([TUTORIAL], slice(565, 605), monkeypatch)
+    with Path("station.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["time"][:10] for row in rows] == ["2025-06-01", "2025-06-05"]
+    with rasterio.open("lakes.tif") as raster:
+        place = Transformer.from_crs(4326, raster.crs.to_wkt()).transform(49.6, -98.0)
+        (bands,) = raster.sample([place])
+    newest = [float(rows[-1][name]) for name in ("soil_moisture", "soil_moisture_total_error")]
+    assert bands == pytest.approx(newest, abs=1e-4)
+    assert sorted(path.stem for path in Path().glob("*.png")) == ["lakes", "quality", "station"]
+
+
+@pytest.mark.slow
+def test_every_other_shell_example_runs_and_then_the_python_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    run_shell_examples([page for page in PAGES if page != TUTORIAL], slice(450, 490), monkeypatch)
     (code,) = examples("python", [ROOT / "docs/usage.md"])
     exec(code, names := {})
     assert names["result"].flag == 0
