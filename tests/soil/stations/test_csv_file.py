@@ -113,6 +113,9 @@ def test_a_time_zone_is_honoured(tmp_path, header, value):
         "time [CEST]",
         "Date/Time (Pacific)",
         "# Time zone: local\ntime",
+        "# Timestamps: Central Daylight Time\ntime",
+        "Logged in Mountain Time\ntime",
+        "# Time: CEST\ntime",
     ],
 )
 def test_an_unknown_time_zone_is_asked_for(tmp_path, start):
@@ -144,6 +147,10 @@ def test_times_that_a_change_of_the_clocks_leaves_open_are_counted(tmp_path):
         ("sm_5cm,sm_10cm", "NA,0.25"),
         ("sm_5cm,sm_5cm_flag,sm_10cm,sm_10cm_flag", "0.9,D01,0.25,G"),
         ("depth_in_cm,sm", "5,0.25"),
+        ('"Water Content, m³/m³ (LGR S/N: 20512345, SEN S/N: 20498765)"', "0.25"),
+        ("sm_5cm_a,sm_5cm_b,sm_10cm", "0.2,0.3,0.4"),
+        ("VWC 5 cm probe 1,VWC 5 cm probe 2", "0.2,0.3"),
+        ("sm_5cm_a,sm_5cm_b,sm_5cm_a_flag,sm_5cm_b_flag", "0.25,0.9,G,D01"),
         ("SM (1 meter),SM (2 ft),SM (5 centimetres)", "0.4,0.4,0.25"),
         ("depth (mm),sm", "50,0.25"),
         ("depth,sm", "0-5 cm,0.25"),
@@ -170,6 +177,30 @@ def test_the_shallowest_good_sensor_is_used(tmp_path, header, values):
 def test_a_refusal_gives_the_true_cause(tmp_path, header, values, complaint):
     with pytest.raises(InputError, match=complaint):
         read(tmp_path, f"lat,lon,time,{header}\n46.5,6.5,2025-06-13 12:00,{values}\n")
+
+
+@pytest.mark.parametrize("line", ["# Sensor depth: {} cm", "Depth (cm),{},,", '"depth_cm";"0-{}"'])
+def test_a_depth_above_the_headers_is_honoured(tmp_path, line):
+    others = "# Snow depth: 80 cm\n# Depth to bedrock: 2 m"
+    text = f"{others}\n{line}\nlat,lon,time,sm\n46.5,6.5,2025-06-13 12:00Z,0.25\n"
+    (station,), tally = read(tmp_path, text.format(5))
+    assert is_the_one_reading(station)
+    assert tally.lines() == []
+    with pytest.raises(InputError, match=r"too deep: the sensor reaches 0\.5 m.*from the line"):
+        read(tmp_path, text.format(50))
+
+
+@pytest.mark.parametrize("unit", ["m^3/m^3", ""])
+def test_a_campbell_logger_has_two_rows_under_its_headers(tmp_path, unit):
+    text = (
+        '"TOA5","A","CR1000","1234","CR1000.Std.32","CPU:soil.CR1","1","Hourly"\n'
+        '"TIMESTAMP","RECORD","lat","lon","VWC_5cm_Avg"\n'
+        f'"TS","RN","","","{unit}"\n'
+        '"","","Smp","Smp","Avg"\n'
+        '"2025-06-13 12:00:00",1,46.5,6.5,0.25\n'
+    )
+    (station,), _ = read(tmp_path, text)
+    assert is_the_one_reading(station)
 
 
 def test_every_reading_is_kept_or_counted(tmp_path):

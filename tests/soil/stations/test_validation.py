@@ -97,6 +97,7 @@ def test_no_name_becomes_a_formula_or_a_number(tmp_path):
     [
         (f"A,6.5,46.5,{NOON},0.2", "its place is in no land cell"),
         ("A,46.5,6.5,2025-06-13 06:00,0.2", "no reading lies within an hour"),
+        ("A,46.5,6.5,2024-06-13 06:00,0.2", "the readings run from 2024-06-13T06:00:00Z to"),
         (f"A,46.5,6.5,{NOON},0.2", "the most is 1; see --min-pairs"),
     ],
 )

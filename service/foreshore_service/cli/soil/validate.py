@@ -76,7 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
     remarks = _count_unpaired(matches, arguments.min_pairs)
     if not (pairs := list(matches.pairs())):
         causes = [*remarks.lines(thing="station"), *matches.tally.lines(thing="retrieval"), *tally.lines()]
-        raise InputError(arguments.stations[0], "; ".join(["no reading pairs with a retrieval", *causes[:6]]))
+        causes = ["no reading pairs with a retrieval", *causes[:6], *matches.periods()]
+        raise InputError(arguments.stations[0], "; ".join(causes))
 
     arguments.output.mkdir(parents=True, exist_ok=True)
     save_table(arguments.output / "pairs.csv", pairs)

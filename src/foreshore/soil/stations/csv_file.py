@@ -24,6 +24,15 @@ _ZONE_IN_PREAMBLE = re.compile(
     r"|\btime(?:stamp)?s?\b[^\n\d]*?\b(?P<loose>(?:UTC|GMT) ?[-+] ?[\d:.]+|local|LST)\b",
     re.IGNORECASE,
 )
+_ZONE_BY_NAME = re.compile(
+    r"(?i:\b(?:\w+ (?:standard|daylight(?: savings?)?|summer)|eastern|central(?: european)?|mountain|pacific)"
+    r" time\b)|(?i:\btime(?:stamp)?s?\b)(?: in)?[ \t:=,;\"(\[]+(?P<letters>[A-Z]{1,3}[SDE]T)\b"
+)
+_DEPTH_IN_PREAMBLE = re.compile(
+    r"^[#\s\"]*(?:(?:sensor|probe|measurement|installation)[ _])?depth"
+    r"(?:[ _(\[]*(?:in )?(?:[cm]?m|in(?:ch(?:es)?)?|ft)[)\]]?)?[ \t:=,;\"]+-?\.?\d.*",
+    re.IGNORECASE | re.MULTILINE,
+)
 _SCAN_SITE = re.compile(r"^#\s*(?:SCAN|SNOTEL) (\w+): (.+?)(?:, [A-Z]{2})?[\s,;\"]*$", re.MULTILINE)
 _SCAN_TITLE = re.compile(r"^# (.+ \(\d+\))[\s,;]*$", re.MULTILINE)
 
@@ -44,7 +53,10 @@ def add_table(readings: Readings, path: Path, raw: bytes) -> None:
     """Add a file's readings, or raise InputError with the line at fault."""
     try:
         if not (table := read_table(decode(raw), read_layout)):
-            raise ValueError("no line names the columns station, lat, lon, time and soil_moisture")
+            raise ValueError(
+                "no line names the columns of both a time and soil moisture; "
+                "head them like station, lat, lon, time and soil_moisture_5cm"
+            )
         reader = _RowReader(readings, table, path.stem)
         for number, cells in table.rows:
             try:
@@ -68,8 +80,8 @@ class _RowReader:
             header.upper() in ("WBANNO", "UTC_TIME", "LST_TIME") for header in layout.headers
         )
         self._name = _named_above(table.preamble) or ("" if self._has_places else file_name)
-        above = _ZONE_IN_PREAMBLE.search(table.preamble)
-        said = (above["said"] or above["scan"] or above["loose"]).strip(" .") if above else ""
+        self._depth_above = _depth_above(table.preamble)
+        said = _zone_above(table.preamble)
         self._zone = next((c.zone for c in reversed(layout.clocks) if c.zone), split_zone(said)[0] or said)
         self._zone_is_known = self._zone == "UTC" or bool(split_zone(f" {self._zone}")[0])
         rows = [self._padded(cells) for _, cells in table.rows]
@@ -139,6 +151,8 @@ class _RowReader:
 
     def _depth(self, cells: list[str], sensor: Sensor) -> tuple[float, str]:
         """Return a reading's depth in metres, or NaN, and what was assumed about its unit."""
+        if "depth" not in self._layout.plain and math.isnan(sensor.depth):
+            return self._depth_above
         if "depth" not in self._layout.plain or not (math.isnan(sensor.depth) or sensor.guess):
             return sensor.depth, sensor.guess
         text = self._cell(cells, "depth")
@@ -199,6 +213,28 @@ class _RowReader:
 
     def _padded(self, cells: list[str]) -> list[str]:
         return cells + [""] * (len(self._layout.headers) - len(cells))
+
+
+def _zone_above(preamble: str) -> str:
+    """Find what the lines above the headers say of the time zone, or return ""."""
+    if stated := _ZONE_IN_PREAMBLE.search(preamble):
+        return (stated["said"] or stated["scan"] or stated["loose"]).strip(" .")
+    named = _ZONE_BY_NAME.search(preamble)
+    return (named["letters"] or named[0]) if named else ""
+
+
+def _depth_above(preamble: str) -> tuple[float, str]:
+    """Read a line such as "Sensor depth: 5 cm" as metres, or give NaN. Also say where the depth came from."""
+    lines = [re.sub(r'[#"\s]+', " ", line).strip(" ,;") for line in _DEPTH_IN_PREAMBLE.findall(preamble)]
+    depths = []
+    for line in lines:
+        if math.isnan(depth := stated_depth(line)):  # the unit stands apart, as in "Depth (cm): 5"
+            depth = number_in(re.findall(r"\d+(?:[.,]\d+)?|\.\d+", line)[-1]) * depth_unit(line)
+        depths.append(depth)
+    if not depths:
+        return math.nan, ""
+    depth, line = max(zip(depths, lines, strict=True))
+    return depth, f"from the line {line!r}"
 
 
 def _named_above(preamble: str) -> str:

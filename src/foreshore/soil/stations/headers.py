@@ -26,6 +26,8 @@ _NUMBER = r"\d*[.,]?\d+"
 _DEPTH = re.compile(rf'(?:{_NUMBER} ?(?:[cm]?m)? ?(?:-|to|_) ?)?({_NUMBER})[ _]?([cm]?m|ft|in|")(?![a-z])')
 _SCAN_CODE = re.compile(rf"sms\.[a-z]-\d+:-?({_NUMBER})")  # SMS.I-1:-2 is the first sensor at two inches
 _SCAN_STATION = re.compile(r"(.+ \(\w+\)) (Soil Moisture Percent.*)")  # in a report with a column per station
+_SERIAL_NUMBER = re.compile(r"\b(s/n|sn|serial( number| no)?)\b[ .:#]*[\w-]+")
+_REPLICATE = re.compile(r"(?<![a-z])([a-d]|(rep(licate)?|probe|sensor|port)[ _]?\d+)(?![a-z])")
 _TIME_WORDS = {"date", "day", "time", "datetime", "timestamp", "stamp"}
 _IDLE_WORDS = re.compile(r"[ymdhs]+|iso|t|and|of|in|am|pm|ts|obs|observation|measurement|reading|sample|end")
 _UTC_WORDS = {"utc", "gmt", "z", "ut"}
@@ -107,7 +109,7 @@ def read_layout(headers: list[str]) -> Layout | None:
         )
     pattern = rf"(({_MOISTURE}){_TRIMMINGS})?({_FLAG})"
     flags = [flag for i, header in enumerate(headers) if (flag := _sensor(i, header, pattern))]
-    sensors = [sensor._replace(flag=_flag_of(sensor, flags)) for sensor in sensors]
+    sensors = [sensor._replace(flag=_flag_of(sensor, sensors, flags)) for sensor in sensors]
     return Layout(headers, plain_columns(headers), _best_clocks(clocks), sensors)
 
 
@@ -138,10 +140,11 @@ def _sensor(column: int, header: str, pattern: str) -> Sensor | None:
     """Interpret a header as `pattern` with a depth and units, or return None if it is something else."""
     named = _SCAN_STATION.fullmatch(header)
     text = _VOLUMETRIC.sub(" ", _short_units(named[2] if named else header))
-    text = _SCAN_CODE.sub(r"sms \1in", text)
-    if not re.fullmatch(f"({pattern}){_TRIMMINGS}", _bare(_DEPTH.sub(" ", text))):
-        return None
+    text = _SERIAL_NUMBER.sub(" ", _SCAN_CODE.sub(r"sms \1in", text))
     depth, guess = stated_depth(text), ""
+    name = text if math.isnan(depth) else _REPLICATE.sub(" ", _DEPTH.sub(" ", text))
+    if not re.fullmatch(f"({pattern}){_TRIMMINGS}", _bare(name)):
+        return None
     if math.isnan(depth) and (numbers := re.findall(_NUMBER, text)):
         number = float(numbers[-1].replace(",", "."))
         if not number.is_integer() and number < 2:
@@ -154,9 +157,17 @@ def _sensor(column: int, header: str, pattern: str) -> Sensor | None:
     return Sensor(column, header, depth, percent, named[1] if named else "", guess=guess)
 
 
-def _flag_of(sensor: Sensor, flags: list[Sensor]) -> int | None:
-    """Choose a sensor's column of flags: the next one for its depth, or else one for the whole row."""
-    own = [flag.column for flag in flags if (flag.depth, flag.station) == (sensor.depth, sensor.station)]
+def _flag_of(sensor: Sensor, sensors: list[Sensor], flags: list[Sensor]) -> int | None:
+    """Choose a sensor's column of flags: the next one for its depth, or else one for the whole row.
+
+    Where the sensors at one depth have a column of flags each, they are paired in order.
+    """
+    peers, own = (
+        [each.column for each in columns if (each.depth, each.station) == (sensor.depth, sensor.station)]
+        for columns in (sensors, flags)
+    )
+    if own and len(own) == len(peers):
+        return own[peers.index(sensor.column)]
     shared = [flag.column for flag in flags if math.isnan(flag.depth)]
     return min(own or shared, key=lambda column: (column < sensor.column, column), default=None)
 

@@ -13,6 +13,7 @@ from foreshore.soil.stations.zones import plain_signs
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "nd", "missing", "?", "."}
 _PREAMBLE = 2000  # lines; a report of SCAN lists every station above its headers
 _UNITS = re.compile(r"[(\[]?(%|pct|percent|c?m\^?[3³][/ ]c?m\^?-?[3³])[)\]]?", re.IGNORECASE)
+_PROCESSING = {"", "Avg", "Smp", "Min", "Max", "Tot", "Std", "Med", "TMn", "TMx", "WVc"}  # Campbell's TOA5
 # USCRN's files have no headers. These are the columns of hourly02 and subhourly01, by their number.
 _USCRN_LINE = re.compile(r"\d{5} +\d{8} +\d{4} +\d{8} +\d{4} ")
 _USCRN_DAILY_LINE = re.compile(r"\d{5} +\d{8} +-?\d+\.\d+ +-?\d+\.\d+ +-?\d+\.\d+ ")
@@ -65,6 +66,8 @@ def read_table(text: str, interpret: Callable[[list[str]], Meaning | None]) -> T
                 if data and _is_units(data[0][1]):
                     units = itertools.zip_longest(headers, data.pop(0)[1][: len(headers)], fillvalue="")
                     meaning = interpret([f"{name} ({unit})" if unit else name for name, unit in units])
+                    if data and set(data[0][1]) <= _PROCESSING:
+                        data.pop(0)
             except ValueError as error:
                 raise ValueError(f"line {number}: {error}") from None
             for at, cells in data:
@@ -99,7 +102,8 @@ def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, l
 
 def _is_units(cells: list[str]) -> bool:
     """Whether a row gives the columns' units, as loggers write it under the headers."""
-    return any(map(_UNITS.fullmatch, cells)) and not re.search(r"\d{4}|\d:\d\d", " ".join(cells))
+    has_units = cells[0] == "TS" or any(map(_UNITS.fullmatch, cells))
+    return has_units and not re.search(r"\d{4}|\d:\d\d", " ".join(cells))
 
 
 def _unwrapped(cell: str) -> str:

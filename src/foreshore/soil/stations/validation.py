@@ -49,6 +49,7 @@ class Matches:
         self._cells = row * GLOBAL.columns + column % GLOBAL.columns
         self._pairs: dict[tuple[int, str], list[Pair]] = {}
         self._covered: set[int] = set()
+        self._unmet: list[float] = []  # the times of retrievals that had no reading near them
         self.tally = Tally()
 
     def add(self, source: MapFile, direction: str) -> None:
@@ -75,6 +76,7 @@ class Matches:
                     self.tally.note(station.name, LEFT_OUT, "its ancillary_flag puts it in doubt")
                 elif abs(station.time[nearest] - time) > _WITHIN:
                     self.tally.note(station.name, LEFT_OUT, "no reading lies within an hour of it")
+                    self._unmet.append(time)
                 else:
                     reading = float(station.time[nearest]), float(station.moisture[nearest])
                     pair = Pair(
@@ -85,6 +87,16 @@ class Matches:
     def uncovered(self) -> list[str]:
         """Name the stations whose cell is in none of the half-orbits."""
         return [station.name for i, station in enumerate(self._stations) if i not in self._covered]
+
+    def periods(self) -> list[str]:
+        """Say when the readings were made, and the retrievals that met none. Empty if there are none such."""
+        if not self._unmet:
+            return []
+        readings = [float(end) for i in self._covered for end in self._stations[i].time[[0, -1]]]
+        return [
+            f"the {what} run from {_iso(min(times))} to {_iso(max(times))}"
+            for what, times in (("readings", readings), ("retrievals", self._unmet))
+        ]
 
     def series(self) -> Iterator[tuple[Station, str, list[Pair]]]:
         """Yield each station and time of day, "AM" or "PM", that has pairs, with those in time order."""
