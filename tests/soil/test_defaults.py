@@ -120,3 +120,4 @@ def test_the_notice_is_given_once_and_not_for_a_few_cells(tmp_path):
         notice.consider(np.array(flags, np.uint16), tmp_path / "ancillary.h5")
     (text,) = said
     assert "ancillary.h5 lacks values for 50%" in text
+    assert "vegetation for 50%" in text

@@ -177,6 +177,32 @@ def test_the_real_granule_is_read_when_blanked_and_thinned(reference_data, tmp_p
     np.testing.assert_allclose(opacity, nasa[names[0]][keep], atol=1e-6)
 
 
+def test_a_renamed_file_in_a_folder_is_not_passed_over_in_silence(tmp_path, capsys):
+    for name in (f"{NAME}.1", "subset.nc4", f"{NAME}.iso.xml", "ancillary.h5"):
+        write(tmp_path / name, cut(only(daily(), *DEGREES)))
+    assert soil("ancillary", tmp_path, "-o", tmp_path / "ancillary.h5") == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "subset.nc4: not read" in line
+
+
+@pytest.mark.parametrize(("flag", "warned"), [(3, True), (4, False), (65534, False)])
+def test_our_own_defaults_do_not_pass_for_nasas_without_a_warning(flag, warned, tmp_path, capsys):
+    fields = cut(only(daily(), *DEGREES) | {"ancillary_flag": np.full(ROW.shape, flag, "u2")})
+    assert soil("ancillary", write(tmp_path / NAME, fields), "-o", tmp_path / "ancillary.h5") == 0
+    assert ("with default parameters" in capsys.readouterr().err) == warned
+
+
+@pytest.mark.parametrize(
+    ("output", "cause"), [("box.h5", "would replace"), (NAME, "would replace"), ("", "it is a folder")]
+)
+def test_the_output_never_replaces_one_of_nasas_files(output, cause, tmp_path, capsys):
+    files = [write(tmp_path / name, cut(only(daily(), *DEGREES))) for name in ("box.h5", NAME)]
+    before = [path.read_bytes() for path in files]
+    assert soil("ancillary", files[0], "-o", tmp_path / output) == 2
+    assert cause in capsys.readouterr().err
+    assert [path.read_bytes() for path in files] == before
+
+
 @pytest.fixture(scope="module")
 def product(coast, tmp_path_factory):
     folder = tmp_path_factory.mktemp("product")

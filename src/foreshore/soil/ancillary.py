@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
-from foreshore.datamodel.fields import FILL, Field
+from foreshore.datamodel.fields import FILL, FLAG_FILL, Field
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.time import to_unix
 from foreshore.errors import InputError
@@ -148,6 +148,16 @@ def build_ancillary(
     for path in sorted(set(months) - used):
         refuse_once(InputError(path, "its soil and vegetation parameters are all fill, or out of range"))
     return counts
+
+
+def holds_defaults(path: Path) -> bool:
+    """Tell whether a file is one of our own retrievals, with a cell that rests on the default parameters."""
+    try:
+        flags = NasaFile(path).all_of("ancillary_flag")
+    except InputError:
+        return False  # `build_ancillary` says what is wrong with it
+    defaults = AncillaryFlag.DEFAULT_SOIL | AncillaryFlag.DEFAULT_VEGETATION
+    return bool((flags[flags < FLAG_FILL].astype(int) & defaults).any())
 
 
 def _month(source: NasaFile) -> int | None:

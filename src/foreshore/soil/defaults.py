@@ -51,6 +51,11 @@ class DefaultsNotice:
         cause = "there is no ancillary file"
         if source:
             cause = f"{source} lacks values for {defaulted.mean():.0%} of a half-orbit's cells in that month"
+            soil, vegetation = (
+                np.mean(ancillary_flag & bit > 0)
+                for bit in (AncillaryFlag.DEFAULT_SOIL, AncillaryFlag.DEFAULT_VEGETATION)
+            )
+            cause += f" (clay, density, roughness or albedo for {soil:.0%}; vegetation for {vegetation:.0%})"
         self._say(f"{cause}, so default soil and vegetation parameters are used. {_REMEDY}")
 
 

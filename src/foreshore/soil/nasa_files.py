@@ -65,7 +65,7 @@ class NasaFile:
         """Find its month, 1 to 12, in its name, its Metadata or its cells' times."""
         if match := _DATE.search(self._labels):
             return int(match[1])
-        times = self._all_of("tb_time_seconds")
+        times = self.all_of("tb_time_seconds")
         times = times[(times > 0) & (times < 4e9)]
         return datetime.fromtimestamp(to_unix(float(np.median(times))), UTC).month if len(times) else None
 
@@ -78,7 +78,7 @@ class NasaFile:
             return False
         if any(re.fullmatch("(albedo|roughness_coefficient)_sca[hv]", name) for name in self.names):
             return True
-        if len(roughness := self._all_of("roughness_coefficient")):
+        if len(roughness := self.all_of("roughness_coefficient")):
             return bool(np.percentile(roughness, 90) > _ROUGHEST_SCA)
         release = re.search(r"_R(\d{5})_", self._labels, re.ASCII)
         return bool(release and int(release[1]) >= _FIRST_DCA_RELEASE)
@@ -107,7 +107,7 @@ class NasaFile:
             values = np.where(stored == FILL, np.nan, hdf5_read.unpacked(dataset, stored))
         return np.atleast_1d(values[0] if values.ndim == 3 and len(values) == 1 else values)
 
-    def _all_of(self, name: str) -> Floats:
+    def all_of(self, name: str) -> Floats:
         """Gather the values that a variable has on either side, wherever they lie."""
         sides = (self._numbers(name, side) for side in _SIDES if (name, side) in self._homes)
         return np.concatenate([np.zeros(0), *(values[np.isfinite(values)] for values in sides)])

@@ -109,7 +109,9 @@ def as_netcdf(folder, seen, day, half_orbit):
 
 
 @pytest.mark.parametrize("write_radar", [as_swath, as_netcdf])
-def test_the_command_sharpens_from_either_kind_of_radar_file_and_conserves_each_mean(tmp_path, write_radar):
+def test_the_command_sharpens_from_either_kind_of_radar_file_and_conserves_each_mean(
+    tmp_path, write_radar, capsys
+):
     for day in range(10, 17):
         seen = sight(0, day, side=3)
         half_orbit = HalfOrbit(1500 + 15 * day, "D")
@@ -157,6 +159,20 @@ def test_the_command_sharpens_from_either_kind_of_radar_file_and_conserves_each_
     assert set(fields["spacecraft_overpass_time_seconds"]) == {from_stamp("20150516T121000")}
     if write_radar is as_netcdf:
         check_the_daily_composite(tmp_path, fields)
+        assert "warning" not in capsys.readouterr().err
+        check_the_warnings(tmp_path, capsys)
+
+
+def check_the_warnings(folder, capsys):
+    """A suspect half-orbit is said to be so, and one overpass alone is said to be too few."""
+    path = max(folder.glob("SMAP_L2_SM_P_E_*"))
+    with h5py.File(path, "r+") as file:
+        file.require_group("Metadata/DataQuality").attrs["suspectCause"] = "its geolocation is off"
+    (folder / "16.nc").rename(folder / "16.nc4")
+    assert main(["soil", "disaggregate", str(path), "--radar", str(folder), "-o", str(folder / "one")]) == 0
+    suspect, coarse = capsys.readouterr().err.splitlines()
+    assert "it is suspect" in suspect
+    assert "no cell was sharpened, mostly since the window has too few overpasses" in coarse
 
 
 def check_the_daily_composite(folder, fields):

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     from foreshore.formats.names import SOIL
     from foreshore.formats.storage.walk import expand
     from foreshore.soil.active_passive.radar import scenes_in
-    from foreshore.soil.active_passive.run import disaggregate
+    from foreshore.soil.active_passive.run import disaggregate, warnings_about
     from foreshore.soil.files import newest_files
 
     with as_settings():
@@ -44,7 +44,10 @@ def run(arguments: argparse.Namespace) -> int:
     report = Report()
     scenes = []
     for path in expand(
-        arguments.radar, lambda p: p.match("*_S0_*.h5") or p.suffix == ".nc", "radar file", report.refuse
+        arguments.radar,
+        lambda p: p.match("*_S0_*.h5") or p.suffix in (".nc", ".nc4"),
+        "radar file",
+        report.refuse,
     ):
         try:
             scenes += scenes_in(path)
@@ -52,5 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
             report.refuse(error)
     files = newest_files(arguments.files, SOIL, report.refuse)
     periods = arguments.window_days * 86_400, arguments.within_hours * 3600
-    report.follow(disaggregate(files, scenes, arguments.output, *periods, report.refuse, mask), len(files))
+
+    def with_warnings(path: Path) -> Path:
+        for warning in warnings_about(path):
+            report.warn(f"{path}: {warning}")
+        return path
+
+    made = disaggregate(files, scenes, arguments.output, *periods, report.refuse, mask)
+    report.follow(map(with_warnings, made), len(files))
     return report.status

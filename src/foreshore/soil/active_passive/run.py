@@ -26,6 +26,12 @@ _CARRIED = (
     "ancillary_flag surface_temperature clay_fraction bulk_density albedo roughness_coefficient "
     "grid_surface_status surface_water_fraction_mb_v surface_water_fraction_mb_h"
 )
+_WHY_COARSE = {
+    SharpeningFlag.NO_RADAR: "the radar saw none of its land",
+    SharpeningFlag.SHORT_HISTORY: "the window has too few overpasses; give those of several weeks",
+    SharpeningFlag.LOW_DYNAMIC_RANGE: "the backscatter hardly varies over the window",
+    SharpeningFlag.NO_SLOPE: "TB does not clearly fall as the backscatter rises",
+}
 
 
 def disaggregate(
@@ -83,6 +89,16 @@ def disaggregate(
             yield _write(output, half_orbit, source, sharpened, scene)
 
 
+def warnings_about(path: Path) -> list[str]:
+    """List what a user should be told of an active-passive file: its doubts, and if nothing was sharpened."""
+    warnings = Quality.of_file(path).warnings()
+    flags, counts = np.unique(open_l2(path).numbers("disaggregation_flag").astype(int), return_counts=True)
+    if len(flags) and set(flags) <= set(_WHY_COARSE):
+        with_radar = counts * (flags != SharpeningFlag.NO_RADAR)
+        warnings.append(f"no cell was sharpened, mostly since {_WHY_COARSE[flags[with_radar.argmax()]]}")
+    return warnings
+
+
 def _land_tb(source: MapFile) -> tuple[Ints, Ints, Floats]:
     """Read a soil file's rows and columns, and its land TB in V and H."""
     if "tb_v_disaggregated" in source.fields:
@@ -114,7 +130,9 @@ def _scene_for(source: MapFile, scenes: Sequence[Scene], within: float) -> Scene
         scenes, key=lambda s: (f"_{half_orbit}_" not in s.path.name, abs(s.time - middle)), default=None
     )
     if scene is None or abs(scene.time - middle) > within:
-        raise InputError(source.path, f"no radar scene lies within {within / 3600:g} hours of it")
+        raise InputError(
+            source.path, f"no radar scene lies within {within / 3600:g} h of it; see --within-hours"
+        )
     return scene
 
 
