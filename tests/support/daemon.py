@@ -41,7 +41,7 @@ def run(*arguments, env=None, fresh=False, **options):
 
 
 def free_ports(count):
-    """From below the range that the kernel hands out, and apart for each worker, so that none is snatched."""
+    """From below the range that the kernel hands out, and apart for each process, so none is snatched."""
     ports = []
     while len(ports) < count:
         port = next(_candidates)
@@ -54,9 +54,19 @@ def free_ports(count):
     return ports
 
 
-_candidates = iter(
-    range(15_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16), 32_000)
-)
+def _unclaimed_ports():
+    """Claim a hundred at a time by holding the first, since a daemon's ports are free while it restarts."""
+    for first in range(20_000, 32_000, 100):
+        with socket.socket() as claim:
+            try:
+                claim.bind(("127.0.0.1", first))
+            except OSError:
+                continue
+            claim.detach()  # it stays bound until this process ends
+        yield from range(first + 1, first + 100)
+
+
+_candidates = _unclaimed_ports()
 
 
 class Daemon:
@@ -105,7 +115,10 @@ class Daemon:
 
     def log(self, event=None):
         """The lines of this run. Each must be JSON."""
-        lines = [json.loads(line) for line in self._log.read_text().split("\n")[:-1]]
+        try:
+            lines = [json.loads(line) for line in self.text().split("\n")[:-1]]
+        except json.JSONDecodeError as error:
+            raise AssertionError(f"a line of the log is not JSON: {error.doc}") from error
         return [line for line in lines if event in (None, line["event"])]
 
     def text(self):
