@@ -5,6 +5,7 @@ import shutil
 
 import foreshore
 from foreshore_service.ledger.report import read_status
+from tests.support.daemon import wait_until
 from tests.support.deliveries import box, with_times
 from tests.support.granules import rewrite
 from tests.support.products import assert_same_products
@@ -39,11 +40,15 @@ def test_a_bare_name_is_read_and_a_token_is_never_shown(daemon, coast, tmp_path)
     shutil.copy(granule, daemon.inbox / "partial_k3j2x9ab")
     (bad := tmp_path / f"{granule.name}?token=SECRET").write_text("oops")
     daemon.start().feed(granule.rename(tmp_path / "download?token=SECRET"))
+    wait_until(lambda: daemon.metric("backlog_granules") == 0)
+    # Counted before the bad file comes, since that is read again if it had not settled the first time.
+    assert daemon.metric("stage_seconds_count", stage="copy") == 1
     assert daemon.feed(bad)["file"] == str(daemon.inbox / granule.name)
     assert daemon.outcomes() == [1, 0, 1]
-    assert daemon.metric("stage_seconds_count", stage="copy") == 2
     assert [line["level"] for line in daemon.log("water fractions integrated")] == ["warning"]
     assert "SECRET" not in daemon.text() + str(read_status(daemon.state, 10))
     daemon.stop()
     daemon.start().feed(coast[20:30].write(tmp_path))
-    assert daemon.outcomes() == [1, 0, 0]  # the ledger still knows the others by their full names
+    # The ledger knows the others by their full names, so neither is read again.
+    assert daemon.outcomes() == [1, 1, 0]
+    assert daemon.metric("stage_seconds_count", stage="copy") == 1
