@@ -188,6 +188,14 @@ groups:
           summary: A subscriber waits for a product that the daemon cannot read
           runbook_url: docs/runbook.md#foreshorereplayfailing
 
+      - alert: ForeshoreOutputAway
+        expr: max_over_time(foreshore_unreachable_products[5m]) > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: The output folder is not the one that holds the daemon's products
+          runbook_url: docs/runbook.md#foreshoreoutputaway
+
       # While the daemon is silent too, ForeshoreNoData says it all.
       - alert: ForeshoreSoilNoData
         expr: >

@@ -105,6 +105,7 @@ class Host:
             gauges={
                 "backlog_granules": granules,
                 "last_region_miss_timestamp_seconds": 0,
+                "unreachable_products": 300 * (minutes == 150),
                 'open_water_brightness_kelvin{kind="sea",polarization="v"}': 115
                 + 0.3 * np.sin(minutes // 240),
                 'pointing_offset_meters{axis="along_scan"}': np.where(minutes // 240 == 2, 2500, 300),

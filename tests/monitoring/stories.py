@@ -163,6 +163,11 @@ def _(host):
     host.daemon.counts['replay_requests_total{outcome="failed"}'][T:] = 10
 
 
+@story("The output volume is away, and its mount point is writable")
+def _(host):
+    host.daemon.gauges["unreachable_products"][T:] = 300
+
+
 @story("The soil service is ready and makes nothing")
 def _(host):
     host.soil.stop_making(T)

@@ -116,7 +116,7 @@ class History:
             self.leave()
 
     def volume_is_away(self):
-        """It may leave an empty mount point, and the daemon may restart meanwhile."""
+        """It may leave an empty mount point, and the daemon may restart or prune meanwhile."""
         self.leave()  # so that there is something to replay
         self.granules_arrive()
         self.output.rename(self.away)
@@ -124,6 +124,8 @@ class History:
             self.output.mkdir()
         if self.maybe(0.3):
             self.daemon_restarts()
+        if self.maybe(0.5):
+            self.retention_prunes()
         self.subscriber_takes_some_tiles()
         self.away.replace(self.output)
         self.subscriber_catches_up()

@@ -85,6 +85,8 @@ class Metrics(ServiceMetrics):
             "afterwork", "Files made after a product", kind=["ocean", "quicklook"], outcome=["made", "failed"]
         )
         self.pruned = self._counter("pruned_files", "Files deleted by retention", kind=["product", "granule"])
+        self.unknown = self._gauge("unknown_products", "Products in the output that the ledger does not know")
+        self.out_of_reach = self._gauge("unreachable_products", "Products that were put in another folder")
         self.queued = self._gauge("queued_bytes", "Held for slow clients", socket=["publish", "replay"])
         self.overflows = self._counter(
             "queue_overflows",

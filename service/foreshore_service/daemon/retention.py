@@ -7,13 +7,13 @@ round finds the same files due, and records them then.
 
 import contextlib
 import logging
-import os
 import shutil
 import time
 from pathlib import Path
 
 from foreshore.datamodel.half_orbit import HalfOrbit
 from foreshore.formats.names import companions
+from foreshore_service.daemon.inventory import Inventory
 from foreshore_service.daemon.metrics import Metrics
 from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.pruning import KeptGranules, PruningLedger, StoredProduct
@@ -30,6 +30,7 @@ class Retention:
     def __init__(self, database: Database, output: Path, settings: Settings, metrics: Metrics) -> None:
         self._database = database
         self._ledger = PruningLedger(database)
+        self._inventory = Inventory(database, output, settings.prune_unknown, metrics)
         self._output = output
         self._copies = database.path.with_name("granules")
         self._settings = settings
@@ -52,13 +53,15 @@ class Retention:
     def _delete_products(self, now: float) -> None:
         """Delete old products with their companions. The limits on size spare the very newest product."""
         settings = self._settings
-        products = [p for p in self._ledger.stored_products() if p.sequence not in self._unrecorded]
-        sizes = self._sizes(products)
+        products, names = self._inventory.take()
+        products = [product for product in products if product.sequence not in self._unrecorded]
+        sizes = self._sizes(products, names)
+        newest = next((product for product in reversed(products) if product.sequence is not None), None)
         excess = sum(sizes) - settings.product_gigabytes * GIGABYTE
         lacking = shortfall(self._output, settings.keep_free_gigabytes)
         for product, size in zip(products, sizes, strict=True):
             since_replaced = 0 if product.superseded is None else now - product.superseded
-            makes_room = size > 0 and product is not products[-1]
+            makes_room = size > 0 and product is not newest and product is not products[-1]
             exceeded = {
                 "product_days": now - product.published > settings.product_days * _DAY,
                 "superseded_days": since_replaced > settings.superseded_days * _DAY,
@@ -68,21 +71,23 @@ class Retention:
             if not (limit := next((name for name, over in exceeded.items() if over), None)):
                 continue
             path = self._output / product.name
-            for file in (*companions(path).values(), path):
+            for file in companions(path).values():
                 file.unlink(missing_ok=True)
+            try:
+                path.unlink()
+            except FileNotFoundError:
+                if product.name in names:  # the volume may have just gone away, so look again next round
+                    return
             excess -= size
             lacking -= size
-            self._unrecorded[product.sequence] = product
+            if product.sequence is not None:
+                self._unrecorded[product.sequence] = product
             self._metrics.pruned.labels("product").inc()
             early = limit == "keep_free_gigabytes"
             log("product pruned", logging.WARNING if early else logging.INFO, file=path, limit=limit)
 
-    def _sizes(self, products: list[StoredProduct]) -> list[int]:
+    def _sizes(self, products: list[StoredProduct], names: set[str]) -> list[int]:
         """Give the bytes that each product takes with its companions; 0 if it was deleted by hand."""
-        try:
-            names = set(os.listdir(self._output))  # noqa: PTH208 (five times as fast)
-        except OSError:  # the folder is away, which the worker reports
-            names = set()
         sizes = [product.size if product.name in names else 0 for product in products]
         if any(name.endswith((".png", ".nc")) for name in names):
             for place, product in enumerate(products):
@@ -111,9 +116,9 @@ class Retention:
 
     def _record(self, closed: list[KeptGranules], dropped: list[KeptGranules], now: float) -> None:
         """Enter the deletions in the ledger, and forget its old rows."""
-        for product in list(self._unrecorded.values()):
+        for sequence, product in list(self._unrecorded.items()):
             self._ledger.mark_deleted(product)
-            del self._unrecorded[product.sequence]
+            del self._unrecorded[sequence]
         with self._database.transaction():
             for kept in closed:
                 self._ledger.close_half_orbit(kept.number)

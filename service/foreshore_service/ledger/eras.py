@@ -7,15 +7,26 @@ after a backup is restored, sequence numbers recur, but under another mark.
 import os
 import time
 import uuid
+from pathlib import Path
 
 from foreshore_service.ledger.database import Database
 
 _FOLDER_OF_PRODUCT = "(SELECT folder FROM eras WHERE first <= sequence ORDER BY first DESC LIMIT 1)"
+_REPLACED_AFTER = 86_400.0  # s of publishing into another folder, after which the first counts as removed
 
 
 def folder_identity(status: os.stat_result) -> str:
     """Tell a folder from another under the same path, such as the mount point beneath a volume."""
     return f"{status.st_dev}:{status.st_ino}"
+
+
+def look_in(folder: Path) -> tuple[str, set[str]]:
+    """Give a folder's identity and the names in it, both of one folder even if it is swapped meanwhile."""
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        return folder_identity(os.fstat(descriptor)), set(os.listdir(descriptor))  # noqa: PTH208
+    finally:
+        os.close(descriptor)
 
 
 class EraLedger:
@@ -44,15 +55,18 @@ class EraLedger:
         rows = self._query("SELECT mark FROM eras WHERE first <= ? ORDER BY first DESC LIMIT 1", sequence)
         return str(rows[0][0]) if rows else ""
 
-    def folder(self, sequence: int) -> str | None:
-        """Give the identity of the folder that a product was put in, if it is known."""
-        rows = self._query("SELECT folder FROM eras WHERE first <= ? ORDER BY first DESC LIMIT 1", sequence)
-        return str(rows[0][0]) if rows else None
+    def out_of_reach(self, folder: str, names: set[str]) -> set[str]:
+        """Name the products that a folder with these names lacks because they were put in another.
 
-    def names_in(self, folder: str | None) -> set[str]:
-        """Name the products that were put in a folder, and that retention has not deleted."""
-        rows = self._query(f"SELECT name FROM products WHERE on_disk AND {_FOLDER_OF_PRODUCT} IS ?", folder)
-        return {name for (name,) in rows}
+        Any other missing product was deleted: its own folder, or a copy of that, is here without it.
+        """
+        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'eras'"):
+            return set()  # an earlier release's ledger, on a disk too full to add the table
+        rows = self._query(f"SELECT name, {_FOLDER_OF_PRODUCT} FROM products WHERE on_disk")
+        here = {folder} | {home for name, home in rows if name in names}
+        away = {name for name, home in rows if home not in here}
+        since = self.in_use_since(folder) if away else None
+        return set() if since is not None and time.time() - since > _REPLACED_AFTER else away
 
     def in_use_since(self, folder: str) -> float | None:
         """Give the Unix time since which every product has gone into a folder; None if the last did not."""

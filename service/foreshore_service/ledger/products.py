@@ -63,6 +63,10 @@ class ProductLedger:
         row = (announcement.sequence, number, announcement.name, announcement.bytes, now, text)
         self._query("INSERT INTO products VALUES (?, ?, ?, ?, ?, NULL, 1, ?)", *row)
 
+    def is_on_disk(self, sequence: int) -> bool:
+        """Tell whether retention has yet to delete a product."""
+        return bool(self._query("SELECT 1 FROM products WHERE sequence = ? AND on_disk", sequence))
+
     def last_sequence(self) -> int:
         """Give the highest sequence number ever used, even if its row is pruned; 0 if none."""
         return int(

@@ -9,7 +9,7 @@ from foreshore_service.ledger.database import Database
 class StoredProduct(NamedTuple):
     """A product whose file has not been deleted."""
 
-    sequence: int
+    sequence: int | None  # None if the ledger does not know it
     name: str
     size: int  # bytes
     published: float  # Unix time

@@ -146,6 +146,7 @@ class Settings(BaseModel):
     product_days: Positive = 30
     product_gigabytes: Positive = 100
     keep_free_gigabytes: Annotated[float, Field(ge=0)] = 0
+    prune_unknown: bool = False
     superseded_days: Positive = 1
     rebuild_days: Positive = 2
     rebuild_gigabytes: Positive = 10

@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -52,3 +53,43 @@ def test_companions_count_towards_the_size_limit(daemon, coast, tmp_path):
     first.with_suffix(".png").write_bytes(bytes(5_000_000))
     assert daemon.wait_for("product pruned")["limit"] == "product_gigabytes"
     assert list(daemon.output.glob("SMAP*")) == [second]
+
+
+def test_products_on_a_volume_that_is_away_are_reported_and_pruned_only_when_it_is_back(
+    daemon, coast, tmp_path
+):
+    daemon.start().feed(coast[:10].write(tmp_path))
+    daemon.stop()
+    volume = daemon.output.rename(tmp_path / "volume")
+    daemon.start(product_days=1e-9)  # it makes an empty folder, like a mount point
+    assert daemon.wait_for("products are out of reach")["count"] == 1
+    assert daemon.metric("unreachable_products") == 1
+    daemon.feed(coast[:10].renumbered(4).write(tmp_path))
+    assert "24344_A" in daemon.wait_for("product pruned")["file"]
+    assert len(daemon.log("product pruned")) == len(daemon.log("products are out of reach")) == 1
+    volume.replace(daemon.output)
+    assert pruned(daemon, 2) == []
+    assert daemon.metric("unreachable_products") == 0
+
+
+def test_unknown_products_are_reported_and_pruned_in_order_of_age_if_asked(daemon, coast, tmp_path):
+    daemon.start().feed(coast[:10].write(tmp_path))
+    daemon.stop()
+    (forgotten,) = daemon.products()
+    forgotten.with_suffix(".png").write_text("its quick-look")
+    nasas = shutil.copy(forgotten, forgotten.with_name(forgotten.name.replace("_F00001", "_R19240")))
+    shutil.rmtree(daemon.state)
+    (granule,) = daemon.inbox.iterdir()
+    granule.unlink()
+
+    daemon.start(product_gigabytes=1e-9).feed(coast[:10].renumbered(4).write(tmp_path))
+    (line,) = daemon.log("products that the ledger does not know")
+    assert (line["level"], line["file"], line["count"]) == ("warning", str(forgotten), 1)
+    assert daemon.metric("unknown_products") == 1
+    daemon.stop()
+    assert forgotten.exists()
+
+    daemon.start(prune_unknown=True)
+    assert pruned(daemon, 1) == ["24342_A_001", "24344_A_001"]
+    assert list(daemon.output.glob("*24342_A*")) == [nasas]
+    wait_until(lambda: daemon.metric("unknown_products") == 0)

@@ -4,9 +4,7 @@ The difference matters, since a subscriber's cursor passes a tile that is gone, 
 """
 
 import contextlib
-import os
 import sqlite3
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,10 +14,8 @@ from foreshore.errors import InputError, describe
 from foreshore.formats.product.reader import open_product
 from foreshore_service.ledger.announcement import Announcement
 from foreshore_service.ledger.database import Database
-from foreshore_service.ledger.eras import EraLedger, folder_identity
+from foreshore_service.ledger.eras import EraLedger, look_in
 from foreshore_service.ledger.products import ProductLedger
-
-_REPLACED_AFTER = 86_400.0  # s of publishing into another folder, after which the first counts as removed
 
 
 class GoneError(Exception):
@@ -68,27 +64,18 @@ class Shelf:
 
     def _was_removed(self, product: Announcement) -> bool:
         """Tell whether a product's file was deleted. Raises InputError if its whole folder is away."""
-        home = self._eras.folder(product.sequence)
-        neighbours = self._eras.names_in(home)
-        if product.name not in neighbours:
+        if not self._products.is_on_disk(product.sequence):
             return True  # by retention
         folder, names = self._look()
-        if product.name in names:
-            return False
-        if folder == home or names & neighbours:  # its own folder, or a copy of that
-            return True
-        since = self._eras.in_use_since(folder)
-        if since is not None and time.time() - since > _REPLACED_AFTER:
-            return True
-        raise InputError(self._output, "this is not the folder that held the product: is its volume mounted?")
+        if product.name in self._eras.out_of_reach(folder, names):
+            raise InputError(
+                self._output, "this is not the folder that held the product: is its volume mounted?"
+            )
+        return product.name not in names
 
     def _look(self) -> tuple[str, set[str]]:
-        """Give the output folder's identity and the names in it, both of one folder even if it is swapped."""
+        """Give the output folder's identity and the names in it."""
         try:
-            descriptor = os.open(self._output, os.O_RDONLY | os.O_DIRECTORY)
-            try:
-                return folder_identity(os.fstat(descriptor)), set(os.listdir(descriptor))  # noqa: PTH208
-            finally:
-                os.close(descriptor)
+            return look_in(self._output)
         except OSError as error:
             raise InputError(self._output, f"the output folder cannot be read: {describe(error)}") from error
