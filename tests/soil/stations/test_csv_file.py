@@ -22,6 +22,7 @@ SAVED = {
     "American": 'Mine\n\nDate,Time,"ID",LAT,LON,VWC [-]\n6/13/25,12:00 PM,Léman,46.5,6.5,.25\n'.encode(),
     "a named month": CLEAN.replace("2025-06-13T", "13-Jun-25 ").encode(),
     "two spellings": (CLEAN + CLEAN.splitlines()[1].upper()).encode(),
+    "an accent typed apart": (CLEAN + CLEAN.splitlines()[1].replace("é", "e\u0301")).encode(),
     "an offset": CLEAN.replace("T12:00:00Z", " 14:00+02:00").encode(),
     "gaps": (CLEAN + "".join(f"Léman,46.5,6.5,2025-06-14 12:00,{v}\n" for v in ("", "NA", "-9999"))).encode(),
     "depths and flags": b"name,lat,lon,utc,depth (cm),sm,flag\n"

@@ -6,6 +6,7 @@ Nothing ambiguous is guessed, and every reading is either kept or counted with a
 import csv
 import math
 import re
+import unicodedata
 from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 
@@ -172,7 +173,8 @@ class _RowReader:
             point = place.lat, place.lon
         if not name:
             return self._last_at.setdefault(point, Site(f"{point[0]:g} {point[1]:g}", *point))
-        site = self._sites.setdefault(("".join(name.casefold().split()), *point), Site(name, *point))
+        spelling = "".join(unicodedata.normalize("NFKC", name).casefold().split())
+        site = self._sites.setdefault((spelling, *point), Site(name, *point))
         self._last_at[point] = site
         return site
 
