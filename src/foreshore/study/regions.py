@@ -25,7 +25,7 @@ REGIONS = (
     Region("Baja California", 22.0, 34.0, -119.0, -108.0),
     Region("United Kingdom", 49.5, 62.5, -11.0, 2.5),
 )
-# The multi-pixel estimator's constants were chosen on these, which its reported figures do not use.
+# Most of the multi-pixel estimator's constants were chosen on these, which its reported figures do not use.
 TUNING_REGIONS = (
     Region("Aegean", 35.0, 42.0, 20.0, 29.0),
     Region("Philippines", 5.0, 19.0, 118.0, 127.0),

@@ -40,8 +40,9 @@ _FLAT = 0.03  # the second mixture's variance over the first's, before it is fit
 # `margin` multiplies the shore's bend (see `shoreline.Feature`): it is the contrast times a mean squared km.
 _MOVED = Effects(along=2.0, cross=2.0, width=0.03, sea=1.0, lake=1.5, margin=200.0)
 _MARSH = _MOVED._replace(sea=0.0, lake=0.0, margin=40.0)
+_IN_PLACE = _MARSH._replace(margin=0.0)
 # The gain in log likelihood for which shores count as displaced; more if it is by under _SLIGHT km.
-_LIKELY_MOVED, _SURELY_MOVED, _SLIGHT = 6.0, 40.0, 0.22
+_LIKELY_MOVED, _SURELY_MOVED, _SLIGHT = 12.0, 40.0, 0.25
 _OTHER_WIDTH = 0.03  # in log(width): beyond this, the beam is tabulated again
 _OF_THE_WIDTH = 0.15  # the share of an error of width that the linear model may miss
 _LINEAR = 0.6  # km: a smaller mean advance needs no new table
@@ -142,7 +143,12 @@ class _Learner:
         return equations.solve_sparingly(_MOVED._replace(margin=0.0)).effects
 
     def with_moved_shores(self, tabulator: Tabulator, guess: Effects) -> _Explanation:
-        """Take the shores to have moved. A large mean advance is found by Gauss-Newton steps."""
+        """Take the shores to have moved. A large mean advance is found by Gauss-Newton steps.
+
+        Even a slight doubt about the shore is costly on an islet, so the shores stay in place unless the data
+        clearly ask otherwise.
+        """
+        mapped = tabulator
         for _ in range(_STEPS):
             if max(abs(guess.sea), abs(guess.lake)) < _LINEAR:
                 break
@@ -151,12 +157,15 @@ class _Learner:
             guess = self.guess(tabulator)
         typical = TYPICAL._replace(margin=_BEND_VARIES**2)
         moved = self._fitted(tabulator, *self._sampled(tabulator), typical, guess, _MOVED)
-        if any(tabulator.advance):
-            return moved
-        # Even a slight doubt about the shore is costly on an islet, so the data must ask for it.
-        in_place = moved._replace(variances=scaled(moved.variances, (*SHORES, "margin"), 0.0))
+        if moved.solved.effects.margin > 0:  # a bend can only add water
+            moved = self._solved(
+                tabulator, moved.rows, moved.values, moved.variances, _MOVED._replace(margin=0.0)
+            )
+        fixed = scaled(moved.variances, (*SHORES, "margin"), 0.0)
+        in_place = self._solved(mapped, *self._sampled(mapped), fixed, _IN_PLACE)
+        advance = np.add(tabulator.advance, (moved.solved.effects.sea, moved.solved.effects.lake))
+        slight = max(*advance**2, *(getattr(moved.variances, name) for name in SHORES)) < _SLIGHT**2
         gain = moved.likelihood(self.shore) - in_place.likelihood(self.shore)
-        slight = max(getattr(moved.variances, name) for name in SHORES) < _SLIGHT**2
         return moved if gain > (_SURELY_MOVED if slight else _LIKELY_MOVED) else in_place
 
     def with_marsh(self, tabulator: Tabulator) -> _Explanation:
@@ -201,6 +210,12 @@ class _Learner:
     ) -> _Explanation:
         """Fit the variances to what a guess at the stretch-wide errors leaves, and then find those anew."""
         variances = fit(rows, values - guess.in_rows(rows), self._sample, typical, EVERYTHING)
+        return self._solved(tabulator, rows, values, variances, prior)
+
+    def _solved(
+        self, tabulator: Tabulator, rows: Array, values: Floats, variances: Variances, prior: Effects
+    ) -> _Explanation:
+        """Find the stretch-wide errors under some variances."""
         equations = stretch_wide.equations(rows, values, self.shore, variances)
         solved = equations.solve_sparingly(prior)
         return _Explanation(tabulator, rows, values, variances, solved, equations.of_pointing(solved.prior))

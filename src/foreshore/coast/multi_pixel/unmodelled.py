@@ -1,6 +1,6 @@
 """The errors that the multi-pixel model leaves out, which are added to its kriging variances.
 
-The constants were set on the tuning regions of `study.regions`, so that about 95% of errors lie within 2σ.
+The constants were tuned on simulated scenes, so that about 95% of errors lie within 2σ.
 """
 
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from foreshore.arrays import Floats
 
+_LAND_FACTOR = 1.12  # on the land's variance: the fitted variances are themselves uncertain
 _ISLET = 0.8  # more variance for a speck of land, whose place in a beam the 5 km cells give only roughly
 _CURVED = (5.0, 20.0)  # more variance, by the share of a beam's land that has changed and by its square
 _WIDTH_ON_LAND, _WIDTH_ON_WATER = 18.0, 12.0  # K per unit of log(width) by which the beam is not as stated
@@ -32,7 +33,7 @@ class Circumstances(NamedTuple):
     def on_land(self, variance: Floats) -> Floats:
         """Give the whole variance of the land's TB. Unlike the model, it is not linear in `changed`."""
         share = self.changed / (self.land + 0.01)
-        factor = 1 + _ISLET * (1 - self.own_land) ** 4 + _CURVED[0] * share + _CURVED[1] * share**2
+        factor = _LAND_FACTOR + _ISLET * (1 - self.own_land) ** 4 + _CURVED[0] * share + _CURVED[1] * share**2
         whole: Floats = variance * factor + (_WIDTH_ON_LAND * self.width * (1 - self.land)) ** 2
         return whole
 
