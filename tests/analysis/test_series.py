@@ -154,3 +154,15 @@ def test_the_picture_has_the_values_their_errors_and_named_flags(results, tmp_pa
     assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == ["_$a^$", "Evening"]
     assert run("series", tmp_path, "--point", *LAND, "-o", tmp_path / "x.png") == 0
     assert matplotlib.image.imread(tmp_path / "x.png").std() > 0.01
+
+
+def test_tb_and_soil_moisture_of_one_pass_share_a_row(results, tmp_path, series):
+    tb = [later(results.tb, tmp_path, day, cell_tb_v_land=plus(day)) for day in (0, 1)]
+    soil = [later(results.soil, tmp_path, day, soil_moisture=plus(day / 10)) for day in (1, 2)]
+    fields = "cell_tb_v_land,soil_moisture,source_file"
+    rows = series(tmp_path, "--point", *LAND, "--fields", fields)[1]
+    for name, alone, expected in (("cell_tb_v_land", tb, rows[:2]), ("soil_moisture", soil, rows[1:])):
+        apart = series(*alone, "--point", *LAND, "--fields", name)[1]
+        assert [row[name] for row in expected] == [row[name] for row in apart]
+    assert (len(rows), rows[0]["soil_moisture"], rows[2]["cell_tb_v_land"]) == (3, "", "")
+    assert set(rows[1]["source_file"].split()) == {tb[1].name, soil[0].name}

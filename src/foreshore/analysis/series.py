@@ -8,7 +8,7 @@ import numpy as np
 
 from foreshore.analysis.export.contents import iso
 from foreshore.analysis.points import Point
-from foreshore.analysis.reading.collection import HALVES, Collection
+from foreshore.analysis.reading.collection import HALVES, Collection, by_half_orbit
 from foreshore.analysis.reading.files import region_of
 from foreshore.analysis.reading.layers import Layer
 from foreshore.analysis.reading.window import CellsUnder
@@ -17,10 +17,10 @@ from foreshore.datamodel.fields import Field, SurfaceStatus
 from foreshore.errors import printable
 
 # Columns that describe a row's pass, and can be asked for like fields.
-LABELS: dict[str, Callable[[Layer], str | int]] = {
-    "half_of_day": lambda layer: HALVES.get(layer.direction, ""),
-    "suspect": lambda layer: int(bool(layer.suspect_cause)),
-    "source_file": lambda layer: printable(layer.path.name),
+LABELS: dict[str, Callable[[Sequence[Layer]], str | int]] = {
+    "half_of_day": lambda files: HALVES.get(files[0].direction, ""),
+    "suspect": lambda files: int(any(layer.suspect_cause for layer in files)),
+    "source_file": lambda files: printable(" ".join(layer.path.name for layer in files)),
 }
 _STATUS = "cell_grid_surface_status"
 
@@ -30,21 +30,21 @@ class Series:
     """A table with a row for each pass over each point, in time order."""
 
     points: Sequence[Point]
-    layers: Sequence[Layer]
+    sources: Sequence[Sequence[Layer]]  # of each pass: one file, or a TB product and its soil file
     fields: dict[str, Field]
     point: Ints  # each row's index in `points`
-    layer: Ints  # and in `layers`
+    source: Ints  # and in `sources`
     time: Floats  # Unix time at which the cell was observed
     values: dict[str, Floats]  # NaN for fill
 
     def rows(self, columns: Sequence[str]) -> Iterator[dict[str, Any]]:
         """Yield each row's station, place and time, and some fields or LABELS. Fill is empty."""
-        for index, (point, layer) in enumerate(zip(self.point, self.layer, strict=True)):
+        for index, (point, source) in enumerate(zip(self.point, self.source, strict=True)):
             name, lat, lon = self.points[point]
             row: dict[str, Any] = {"station": name, "lat": lat, "lon": lon, "time": iso(self.time[index])}
             for column in columns:
                 if column in LABELS:
-                    row[column] = LABELS[column](self.layers[layer])
+                    row[column] = LABELS[column](self.sources[source])
                 elif np.isnan(value := self.values[column][index]):
                     row[column] = ""
                 else:
@@ -66,23 +66,28 @@ def read_series(collection: Collection, points: Sequence[Point], names: Sequence
     covered = np.zeros(len(points), bool)
     status = np.full(len(points), np.nan)
     parts = []
-    for index, layer in enumerate(collection.listener.track(collection.layers, "passes")):
-        cells = collection.read(layer, [*names, _STATUS], under)
-        point, cell = under.match(cells.row, cells.column)
-        status[point] = np.fmax(status[point], cells.values[_STATUS][cell])
-        covered[point] = True
-        if collection.request.recommended and not covered.all():
-            covered[under.match(*collection.read(layer, [], under, every_cell=True)[:2])[0]] = True
-        kept = np.any([np.isfinite(cells.values[name][cell]) for name in names], axis=0)
-        point, cell = point[kept], cell[kept]
-        parts.append(
-            (point, np.full(len(point), index), cells.time[cell], *(cells.values[n][cell] for n in names))
-        )
+    sources = by_half_orbit(collection.layers)
+    for index, files in enumerate(collection.listener.track(sources, "passes")):
+        time = np.full(len(points), np.nan)
+        found = {name: np.full(len(points), np.nan, np.float32) for name in names}
+        for layer in files:
+            cells = collection.read(layer, [*names, _STATUS], under)
+            point, cell = under.match(cells.row, cells.column)
+            status[point] = np.fmax(status[point], cells.values[_STATUS][cell])
+            covered[point] = True
+            if collection.request.recommended and not covered.all():
+                covered[under.match(*collection.read(layer, [], under, every_cell=True)[:2])[0]] = True
+            time[point] = np.fmin(time[point], cells.time[cell])
+            for name, column in found.items():
+                found[name] = column.astype(np.result_type(column, cells.values[name]), copy=False)
+                found[name][point] = np.fmax(column[point], cells.values[name][cell])  # one file has it
+        point = np.flatnonzero(np.any([np.isfinite(column) for column in found.values()], axis=0))
+        parts.append((point, np.full(len(point), index), time[point], *(found[n][point] for n in names)))
     collection.check_any_usable()
-    point, layers, time, *values = map(np.concatenate, zip(*parts, strict=True))
+    point, source, time, *values = map(np.concatenate, zip(*parts, strict=True))
     order = np.lexsort([point, np.round(time)])
     columns = {name: column[order] for name, column in zip(names, values, strict=True)}
-    series = Series(points, collection.layers, fields, point[order], layers[order], time[order], columns)
+    series = Series(points, sources, fields, point[order], source[order], time[order], columns)
     for index, lacking in _lacking(series, asked=bool(collection.request.fields)):
         why = f"it lies beyond the edge of the {collection.grid.name} grid"
         if under.number[index] >= 0:

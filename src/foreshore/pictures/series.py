@@ -40,8 +40,8 @@ def draw_series(series: Series, names: Sequence[str]) -> Figure:
     figure = Figure(figsize=(11, max(1 + 2.3 * len(names), 1.5 + 0.25 * len(stations))), layout="constrained")
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     time = np.round(series.time).astype("datetime64[s]")
-    direction = np.array([layer.direction for layer in series.layers])[series.layer]
-    suspect = np.array([bool(layer.suspect_cause) for layer in series.layers])[series.layer]
+    direction = np.array([files[0].direction for files in series.sources])[series.source]
+    suspect = np.array([any(x.suspect_cause for x in files) for files in series.sources])[series.source]
     styles: list[tuple[str, Literal["-", "--"]]] = [
         (_COLOURS[i % len(_COLOURS)], "-" if i < len(_COLOURS) else "--") for i in range(len(stations))
     ]

@@ -238,3 +238,16 @@ def test_without_the_extra_geotiff_says_what_to_install_and_netcdf_works(
     assert run("export", results.soil, "-o", tmp_path / "x.tif") == 2
     assert 'needs rasterio: run pip install ".[geo]"' in capsys.readouterr().err
     assert run("export", results.soil, "-o", tmp_path / "x.nc", *REGION) == 0
+
+
+def test_tb_and_soil_moisture_of_one_pass_share_a_step(results, days, tmp_path):
+    tb = later(results.tb, tmp_path / "in", 2)
+    names = ["cell_tb_v_land", "soil_moisture"]
+    assert run("export", tb.parent, *REGION, "--fields", ",".join(names), "-o", tmp_path / "x.nc") == 0
+    lazy = foreshore.open_dataset(tb.parent, region=YUCATAN, fields=names)
+    with xarray.open_dataset(tmp_path / "x.nc") as written:
+        for both in (written, lazy):
+            assert (both["cell_tb_v_land"].count(["y", "x"]) > 0).values.tolist() == [False, False, True]
+            for name, alone in zip(names, (tb, days[2]), strict=True):
+                expected = foreshore.open_dataset(alone, region=YUCATAN)[name]
+                np.testing.assert_array_equal(both[name][2], expected[0])

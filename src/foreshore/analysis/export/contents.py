@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from foreshore.analysis.reading.collection import HALVES, Collection, Pass
+from foreshore.analysis.reading.collection import HALVES, Collection, Pass, by_half_orbit
 from foreshore.analysis.reading.layers import Layer
 from foreshore.analysis.reading.mosaic import mosaics
 from foreshore.analysis.reading.window import LatLonGrid
@@ -43,6 +43,10 @@ class Step(NamedTuple):
         """One of "morning", "evening" and "morning and evening"."""
         return " and ".join(half for half in HALVES.values() if any(one.half == half for one in self.passes))
 
+    def layer_with(self, name: str) -> Layer:
+        """Give the pass from which a stack reads a field: the TB product's or the soil file's."""
+        return next((one for one in self.passes if name in one.layer.names), self.passes[0]).layer
+
 
 class Map(NamedTuple):
     """One field at one step, on the window, with NaN where it has no value."""
@@ -68,7 +72,9 @@ class Stack:
     def maps(self) -> Iterator[Map]:
         """Read every map, holding few in memory at a time."""
         for index, step in enumerate(self.collection.listener.track(self.steps, "passes")):
-            yield from self._read(step.passes[0].layer, list(self.fields), index)
+            for one in step.passes:
+                names = [name for name in self.fields if step.layer_with(name) is one.layer]
+                yield from self._read(one.layer, names, index)
 
     def coordinates(self) -> dict[str, Coordinate]:
         """Build the axes, the latitude and longitude of the cells, the projection, and each step's labels."""
@@ -130,7 +136,9 @@ class Stack:
         return {"units": field.units, "long_name": field.meaning, "grid_mapping": "crs", **codes}
 
     def _find_steps(self) -> list[Step]:
-        return [Step(one.time, [one]) for one in self.collection.passes()]
+        passes = {one.layer: one for one in self.collection.passes()}
+        groups = by_half_orbit(list(passes))
+        return [Step(passes[group[0]].time, [passes[layer] for layer in group]) for group in groups]
 
     def _read(self, layer: Layer, names: list[str], step: int) -> Iterator[Map]:
         """Read some fields of one pass."""

@@ -57,7 +57,7 @@ class _Maps(BackendArray):
         if values.size:
             part = self._stack.window.part(rows, columns)
             for into, step in zip(values, steps, strict=True):
-                layer = self._stack.steps[step].passes[0].layer
+                layer = self._stack.steps[step].layer_with(self._field.name)
                 cells = self._stack.collection.read(layer, [self._field.name], part)
                 raster = part.raster(cells.row, cells.column, cells.values[self._field.name])
                 into[:] = self._field.encode(raster[np.ix_(rows - rows.min(), columns - columns.min())])

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -229,6 +230,24 @@ def read_products(paths: Iterable[Path], request: Request, listener: Listener) -
     if not (layers := [layer for layer in layers if request.half in (None, HALVES.get(layer.direction))]):
         raise NothingFoundError(f"the files have no {request.half} pass")
     return Collection(layers, request, listener)
+
+
+def by_half_orbit(layers: Sequence[Layer]) -> list[list[Layer]]:
+    """Put each TB product with the soil file of its half-orbit, since they are one pass. Others stand alone.
+
+    The two share no field. Two kinds of soil file do, so they are never joined.
+    """
+    groups: list[list[Layer]] = []
+    waiting: dict[tuple[str, bool], list[Layer]] = {}  # by half-orbit, and whether it is the TB product
+    for layer in layers:
+        named = re.search(r"_\d{5}_[AD]_", layer.path.name)
+        if named and (group := waiting.pop((named[0], layer.kind != TB), None)):
+            group.append(layer)
+            continue
+        groups.append([layer])
+        if named:
+            waiting.setdefault((named[0], layer.kind == TB), groups[-1])
+    return groups
 
 
 def _newest_usable(revisions: list[Path], grid: str, listener: Listener) -> list[Layer]:
