@@ -251,3 +251,19 @@ def test_tb_and_soil_moisture_of_one_pass_share_a_step(results, days, tmp_path):
             for name, alone in zip(names, (tb, days[2]), strict=True):
                 expected = foreshore.open_dataset(alone, region=YUCATAN)[name]
                 np.testing.assert_array_equal(both[name][2], expected[0])
+
+
+@pytest.mark.parametrize("more", [["-o", "x.nc"], ["-o", "x.tif", "--mosaic"]])
+def test_an_export_without_values_says_so(results, tmp_path, capsys, monkeypatch, more):
+    monkeypatch.chdir(tmp_path)
+    flagged = later(results.soil, tmp_path, 0, retrieval_qual_flag=lambda flag: flag | 1)
+    failed = later(results.soil, tmp_path, 1, soil_moisture=lambda values: 0 * values - 9999)
+
+    def said(*words):
+        assert run("export", *words, *REGION, *more) == 0
+        return capsys.readouterr().err
+
+    fields = ("--fields", "soil_moisture,surface_flag")
+    assert "the nasa flag recommends no retrieval" in said(flagged, *fields, "--recommended", "nasa")
+    assert "only fill in the export's soil_moisture\n" in said(failed, *fields)
+    assert said(flagged, failed, *fields) == ""

@@ -70,7 +70,25 @@ class Stack:
         self.steps = self._find_steps()
 
     def maps(self) -> Iterator[Map]:
-        """Read every map, holding few in memory at a time."""
+        """Yield every map, holding few in memory at a time. Then warn of results that were all fill."""
+        collection = self.collection
+        main = [name for name in collection.kind.main[:1] if collection.kind.is_soil]
+        empty = [name for name in collection.request.fields or main if name in collection.fields]
+        any_value = False
+        for one in self._maps():
+            if (empty or not any_value) and not np.isnan(one.raster).all():
+                any_value = True
+                empty = [name for name in empty if name not in (one.name, one.name.removesuffix("_pm"))]
+            yield one
+        collection.check_any_usable()
+        if empty or not any_value:
+            by = collection.request.recommended
+            why = f"the {by} flag recommends no retrieval there" if by else "no pass has a value there"
+            what = f"the export's {', '.join(empty)}" if any_value else "the export"
+            collection.listener.warn(f"there is only fill in {what}{f': {why}' * (not any_value)}")
+
+    def _maps(self) -> Iterator[Map]:
+        """Read every map."""
         for index, step in enumerate(self.collection.listener.track(self.steps, "passes")):
             for one in step.passes:
                 names = [name for name in self.fields if step.layer_with(name) is one.layer]
@@ -176,8 +194,8 @@ class Mosaic(Stack):
         meaning = f"Time at which {self._names[0]} was observed"
         self.fields["observation_time"] = Field("observation_time", "<f8", _UNIX_TIME, None, meaning)
 
-    def maps(self) -> Iterator[Map]:
-        """Make every map, holding few in memory at a time."""
+    def _maps(self) -> Iterator[Map]:
+        """Make every map."""
         for part in mosaics(self.collection, self._names):
             yield from (Map(name, 0, raster) for name, raster in part.rasters.items())
             if self._names[0] in part.rasters:
@@ -215,8 +233,8 @@ class OneFile(Stack):
         if not self.fields:
             raise NothingFoundError("the file has no evening pass there")
 
-    def maps(self) -> Iterator[Map]:
-        """Read every map, holding few in memory at a time."""
+    def _maps(self) -> Iterator[Map]:
+        """Read every map."""
         for layer, names in self._names.items():
             yield from self._read(layer, names, 0)
 

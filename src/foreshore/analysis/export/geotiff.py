@@ -53,7 +53,6 @@ def write_geotiff(path: Path, stack: Stack) -> None:
             for name, step, raster in stack.maps():
                 if (name, step) in bands:
                     image.write(np.where(np.isnan(raster), FILL, raster).astype(dtype), bands[name, step])
-        stack.collection.check_any_usable()
         block = 256 if len(bands) <= 100 else 128
         # Overviews take the nearest cell, since a mean of flags is no flag.
         options = {"compress": "deflate", "level": 1, "resampling": "nearest", "bigtiff": "if_safer"}
