@@ -82,6 +82,7 @@ def test_named_fields_are_the_only_columns_for_tb_and_ocean(results, series):
         ("tb", SEA, ["--fields", "cell_tb_v_land"], "on water"),
         ("tb", LAND, ["--fields", "cell_tb_v_water"], "on land"),
         ("soil", LAND, ["--until", "2019-08-21"], "outside every swath of that time"),
+        ("soil", LAND, ["--since", "2020-01-01"], "; the files are from 2019-08-22\n"),
     ],
 )
 def test_a_point_without_values_is_told_why(results, series, kind, place, more, why):
@@ -166,3 +167,17 @@ def test_tb_and_soil_moisture_of_one_pass_share_a_row(results, tmp_path, series)
         assert [row[name] for row in expected] == [row[name] for row in apart]
     assert (len(rows), rows[0]["soil_moisture"], rows[2]["cell_tb_v_land"]) == (3, "", "")
     assert set(rows[1]["source_file"].split()) == {tb[1].name, soil[0].name}
+
+
+def test_a_daily_file_keeps_the_region_so_that_what_lies_beyond_is_told(results, tmp_path, series, capsys):
+    with h5py.File(path := later(results.soil, tmp_path), "r+") as file:
+        file["Metadata/Extent"].attrs["region"] = [10.0, 30, -95, -75]
+    assert run("soil", "daily", path, "-o", daily := tmp_path / "daily") == 0
+    assert "the region for which the files were made, 10 30 -95 -75" in series(daily, "--point", 50, 10)[2]
+    assert run("export", daily, "--region", 40, 50, 0, 10, "-o", tmp_path / "x.nc") == 1
+    assert "they were made for the region 10 30 -95 -75" in capsys.readouterr().err
+
+
+def test_a_point_on_land_is_told_why_an_ocean_file_has_no_tb(results, series):
+    assert "on land, and that is given for the ocean" in series(results.ocean, "--point", *LAND)[2]
+    assert series(results.ocean, "--point", *SEA)[2] == ""

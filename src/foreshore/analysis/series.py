@@ -10,6 +10,7 @@ from foreshore.analysis.export.contents import iso
 from foreshore.analysis.points import Point
 from foreshore.analysis.reading.collection import HALVES, Collection, by_half_orbit
 from foreshore.analysis.reading.files import region_of
+from foreshore.analysis.reading.kinds import OCEAN
 from foreshore.analysis.reading.layers import Layer
 from foreshore.analysis.reading.window import CellsUnder
 from foreshore.arrays import Floats, Ints
@@ -99,6 +100,8 @@ def read_series(collection: Collection, points: Sequence[Point], names: Sequence
 def _lacking(series: Series, asked: bool) -> Iterator[tuple[int, list[str]]]:
     """Yield each point that never has a result, or a result that was `asked` for, with the fields' names."""
     results = [name for name, field in series.fields.items() if not field.codes and "_error" not in name]
+    if not asked:  # an ocean file has these over land too
+        results = [name for name in results if not name.startswith(("land_fraction_", "noise_reduction_"))]
     results = results or list(series.fields)
     has = {name: set(series.point[np.isfinite(series.values[name])].tolist()) for name in results}
     for index in range(len(series.points)):
@@ -119,7 +122,9 @@ def _why_none(collection: Collection, point: Point, names: list[str], covered: b
         return "the centre of its cell is on water, and soil moisture is for land"
     if not covered:
         limited = request.half or np.isfinite([request.since, request.until]).any()
-        return f"it lies outside every swath{' of that time' * bool(limited)}"
+        return f"it lies outside every swath{' of that time' * bool(limited)}{collection.days_held()}"
+    if collection.kind == OCEAN and not _is_on_water(collection, point):
+        return "the centre of its cell is on land, and that is given for the ocean"
     if status == SurfaceStatus.WATER and (is_soil or any("_land" in name for name in names)):
         return "the centre of its cell is on water, and that is given for land"
     if status == SurfaceStatus.LAND and any(name.endswith(("_water", "_water_error")) for name in names):

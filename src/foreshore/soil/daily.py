@@ -19,8 +19,9 @@ from foreshore.formats.counters import next_counter
 from foreshore.formats.maps import MapFile
 from foreshore.formats.names import ALGORITHM_ID
 from foreshore.formats.soil_layout import FORMAT_VERSION, L3_GROUPS, OPTIONS, SOIL_FIELDS
+from foreshore.formats.storage import hdf5_read
 from foreshore.formats.storage.hdf5_write import write_datasets
-from foreshore.pipeline.product.metadata import identification, software, strings
+from foreshore.pipeline.product.metadata import identification, region_attribute, software, strings
 from foreshore.soil.doubts import Quality, in_doubt
 
 _KIND = "SMAP_L3_SM_P_E"
@@ -46,8 +47,18 @@ def write_daily(folder: Path, day: str, sources: Mapping[HalfOrbit, MapFile]) ->
             "DataQuality": Quality.of_files(source.path for source in sources.values()).attributes(),
         }
         metadata["Lineage"] = {"inputFileNames": strings(source.path.name for source in sources.values())}
+        regions = {_region_of(source.path) for source in sources.values()}
+        if len(regions) == 1 and (region := regions.pop()):
+            metadata["Extent"] = region_attribute(region)
         write_datasets(path, itertools.chain(*maps), metadata)
     return path
+
+
+def _region_of(path: Path) -> tuple[float, ...]:
+    """Read the edges of the region for which a half-orbit's file was made; none for a whole one."""
+    with hdf5_read.opened(path) as file:
+        extent = hdf5_read.find(file, "Metadata/Extent")
+        return () if extent is None else tuple(np.ravel(extent.attrs.get("region", ())).tolist())
 
 
 def _composite(

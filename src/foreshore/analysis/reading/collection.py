@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from foreshore.analysis.reading.files import find_revisions, open_layers
+from foreshore.analysis.reading.files import find_revisions, open_layers, region_of
 from foreshore.analysis.reading.kinds import KINDS, OCEAN, TB, Kind
 from foreshore.analysis.reading.layers import Cells, Layer
 from foreshore.analysis.reading.recommended import FLAGS, read_recommended
@@ -127,8 +127,23 @@ class Collection:
             self.check_any_usable()
             where = "in that region" if self.request.region else f"on the {self.grid.name} grid"
             limited = np.isfinite([self.request.since, self.request.until]).any()
-            raise NothingFoundError(f"the files have no value {where}{' at that time' * bool(limited)}")
+            made_for = region_of(self.layers[-1].path) if self.request.region else None
+            edges = " ".join(f"{edge:g}" for edge in made_for[1:]) if made_for else ""
+            raise NothingFoundError(
+                f"the files have no value {where}{' at that time' * bool(limited)}{self.days_held()}"
+                + f"; they were made for the region {edges}" * bool(made_for)
+            )
         return self._passes
+
+    def days_held(self) -> str:
+        """Give a clause with the days in the files' names, for a user whose span of time held nothing."""
+        times = [layer.nominal_time for layer in self.layers if np.isfinite(layer.nominal_time)]
+        if not times or not np.isfinite([self.request.since, self.request.until]).any():
+            return ""
+        days = dict.fromkeys(
+            f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d}" for time in (min(times), max(times))
+        )
+        return f"; the files are from {' to '.join(days)}"
 
     def narrowed(self, half: str = "") -> "Collection":
         """Keep the passes of one half of the day, or of both, less those whose files have proved damaged."""
