@@ -151,7 +151,7 @@ def test_the_picture_has_the_values_their_errors_and_named_flags(results, tmp_pa
     np.testing.assert_array_equal(values.lines[0].get_ydata(), found.values["soil_moisture"])
     bars = [np.ptp(segment[:, 1]) / 2 for lines in values.collections for segment in lines.get_segments()]
     assert bars == pytest.approx(found.values["soil_moisture_error"], rel=1e-4)
-    assert flags.get_yticklabels()[1].get_text() == "not recommended"
+    assert [label.get_text() for label in flags.get_yticklabels()[:2]] == ["recommended", "not recommended"]
     assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == ["_$a^$", "Evening"]
     assert run("series", tmp_path, "--point", *LAND, "-o", tmp_path / "x.png") == 0
     assert matplotlib.image.imread(tmp_path / "x.png").std() > 0.01
@@ -181,3 +181,10 @@ def test_a_daily_file_keeps_the_region_so_that_what_lies_beyond_is_told(results,
 def test_a_point_on_land_is_told_why_an_ocean_file_has_no_tb(results, series):
     assert "on land, and that is given for the ocean" in series(results.ocean, "--point", *LAND)[2]
     assert series(results.ocean, "--point", *SEA)[2] == ""
+
+
+def test_the_legend_tells_apart_stations_whose_names_do_not(results):
+    points = [Point("well", *LAND), Point("well", 20.2, -88.1), Point("東京 2", *LAND), Point("Río", *LAND)]
+    figure = draw_series(read_series(collect(results.soil), points, ["soil_moisture"]), ["soil_moisture"])
+    labels = [text.get_text().strip() for text in figure.legends[0].get_texts()]
+    assert labels[:4] == ["well (20.1N 88W)", "well (20.2N 88.1W)", "?? 2 (20.1N 88W)", "Río"]

@@ -7,12 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 
+from foreshore.analysis.points import Point, unnamed
 from foreshore.analysis.series import Series
 from foreshore.arrays import Array, Floats
 from foreshore.datamodel.fields import Field
 from foreshore.errors import ForeshoreError, printable
+from foreshore.formats.soil_layout import RetrievalFlag
 
 MOST_STATIONS, MOST_PANELS = 20, 12
 _COLOURS = [f"C{number}" for number in range(10)]
@@ -70,9 +73,10 @@ def draw_series(series: Series, names: Sequence[str]) -> Figure:
     panels[-1].set(xlim=(time[0] - margin, time[-1] + margin), xlabel="Time (UTC)")
     panels[-1].xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))  # type: ignore[no-untyped-call]
     panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    labels = _station_labels([series.points[station] for station in stations])
     keys = [
-        (Line2D([], [], color=colour, linestyle=dashes), printable(series.points[station].name)[:40])
-        for station, (colour, dashes) in zip(stations, styles, strict=True)
+        (Line2D([], [], color=colour, linestyle=dashes), label)
+        for label, (colour, dashes) in zip(labels, styles, strict=True)
     ]
     marks = [mark for key, mark in _MARKERS.items() if key in direction] + [("x", "Suspect")] * int(
         suspect.any()
@@ -83,6 +87,17 @@ def draw_series(series: Series, names: Sequence[str]) -> Figure:
     for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
+
+
+def _station_labels(points: Sequence[Point]) -> list[str]:
+    """Name some stations. One whose name is shared, or has letters that the font lacks, gets its place too."""
+    letters = get_font(findfont(FontProperties())).get_charmap()
+    names = [printable(point.name)[:40] for point in points]
+    drawn = ["".join(letter if ord(letter) in letters else "?" for letter in name) for name in names]
+    return [
+        label if label == name and names.count(name) == 1 else f"{label} ({unnamed(point.lat, point.lon)})"
+        for point, name, label in zip(points, names, drawn, strict=True)
+    ]
 
 
 def _marks(field: Field, time: Array, values: Floats, lift: float) -> tuple[Array, Array]:
@@ -112,4 +127,4 @@ def _meanings(field: Field, values: Floats) -> dict[str, Array]:
     if "flag_values" in described:
         return {name: numbers == code for name, code in zip(names, described["flag_values"], strict=True)}
     bits = {name: numbers & mask > 0 for name, mask in zip(names, described["flag_masks"], strict=True)}
-    return {"none set": numbers == 0} | bits
+    return {"recommended" if field.codes is RetrievalFlag else "none set": numbers == 0} | bits
