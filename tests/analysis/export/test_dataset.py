@@ -80,3 +80,13 @@ def test_a_wrong_argument_is_one_of_our_errors(results, wrong):
 def test_open_product_points_other_kinds_of_file_here(results, kind):
     with pytest.raises(foreshore.InputError, match=r"foreshore\.open_dataset"):
         foreshore.open_product(getattr(results, kind))
+
+
+def test_a_pattern_is_expanded_unless_it_is_a_real_name(results, tmp_path):
+    paths = [later(results.soil, tmp_path / "[a]", day) for day in range(2)]
+    later(results.soil, tmp_path / "a", 2)
+    for given in (tmp_path / "[a]", f"{tmp_path}/?a?/*.h5"):
+        opened = foreshore.open_dataset(given, region=YUCATAN)
+        assert opened["source_file"].values.tolist() == [path.name for path in paths]
+    with pytest.raises(foreshore.InputError, match=r"\*\.hdf: no such file"):
+        foreshore.open_dataset(f"{tmp_path}/*.hdf")

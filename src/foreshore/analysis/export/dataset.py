@@ -1,5 +1,7 @@
 """Finished files as one xarray Dataset."""
 
+import glob
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -32,7 +34,7 @@ def open_dataset(
     Parameters
     ----------
     paths : path-like, or iterable of path-like
-        Files, or folders of them. The newest revision of each is used.
+        Files, folders of them, or patterns such as ``"soil/*.h5"``. The newest revision of each is used.
     grid : {"global", "north", "south"}, default "global"
         The grid of TB products. The other kinds have one each.
     region : (south, north, west, east) or None, default None
@@ -74,7 +76,8 @@ def open_dataset(
         box = None if region is None else parse_region(region)
     except ValueError as error:
         raise ForeshoreError(str(error)) from None
-    given = [Path(paths)] if isinstance(paths, str | PathLike) else list(map(Path, paths))
+    named = [paths] if isinstance(paths, str | PathLike) else paths
+    given = [path for name in named for path in _matching(os.fspath(name))]
     names = [fields] if isinstance(fields, str) else list(fields) if fields is not None else None
     listener = _Warnings()
     try:
@@ -86,6 +89,12 @@ def open_dataset(
     finally:
         listener.release()
     return lazy_dataset(stack)
+
+
+def _matching(name: str) -> list[Path]:
+    """List what a pattern matches. A path that exists stands for itself, as does a pattern with no match."""
+    matches = [] if os.path.lexists(name) else glob.glob(name, recursive=True)  # noqa: PTH207 (may be absolute)
+    return [Path(match) for match in sorted(matches) or [name]]
 
 
 class _Warnings:
