@@ -90,7 +90,7 @@ def draw_series(series: Series, names: Sequence[str]) -> Figure:
 
 
 def _station_labels(points: Sequence[Point]) -> list[str]:
-    """Name some stations. One whose name is shared, or has letters that the font lacks, gets its place too."""
+    """Name some stations. A name that is shared, or has letters that the font lacks, gets the place too."""
     letters = get_font(findfont(FontProperties())).get_charmap()
     names = [printable(point.name)[:40] for point in points]
     drawn = ["".join(letter if ord(letter) in letters else "?" for letter in name) for name in names]
