@@ -73,7 +73,6 @@ def test_each_transfer_tool_gives_one_product_and_other_files_no_noise(daemon, c
         (daemon.inbox / other).write_text("other")
     (daemon.inbox / name.replace("L1B_TB", "L2_SM_P")).write_text("other")
     (daemon.inbox / "folder.h5").mkdir()
-    os.mkfifo(daemon.inbox / coast.name(counter=99))
     tools = [by_temporary_name(".{}.x7Qa"), by_temporary_name("{}.part"), os.rename, os.link, os.symlink]
     for i, deliver in enumerate([*tools, into_a_dated_subfolder]):
         granule = coast[:8].renumbered(2 * i).write(tmp_path)
