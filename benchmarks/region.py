@@ -47,7 +47,9 @@ def main():
     medians = np.median(rounds[1:], axis=0)
     shares = medians[:, :2] / medians[0, :2]
     for name, (clock, cpu, cells), (of_clock, of_cpu) in zip(REGIONS, medians, shares, strict=True):
-        print(f"{name}: {cells:,.0f} cells, {clock:.2f} s ({of_clock:.0%}), {cpu:.2f} s of CPU ({of_cpu:.0%})")
+        print(
+            f"{name}: {cells:,.0f} cells, {clock:.2f} s ({of_clock:.0%}), {cpu:.2f} s of CPU ({of_cpu:.0%})"
+        )
     print(f"Every region under {TARGET:.0%} of the whole: {'yes' if (shares[1:] < TARGET).all() else 'no'}")
 
 

@@ -127,6 +127,8 @@ class NasaFile:
         for axis, size in enumerate((grid.rows, grid.columns)):
             index = np.expand_dims(np.arange(size, dtype=float), 1 - axis) if whole else np.array(np.nan)
             for unit, values in reversed(coordinates[axis]):
+                if whole and np.nanmin(values) == np.nanmax(values):  # a placeholder, which places nothing
+                    continue
                 found = np.floor(_position(grid, axis, unit, values))
                 index = np.where((found >= 0) & (found < size), found, index)
             indices.append(np.broadcast_to(index, shape))

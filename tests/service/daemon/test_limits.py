@@ -43,11 +43,11 @@ def test_at_a_limit_of_inotify_it_rescans_and_leaks_nothing(daemon, coast, tmp_p
             )
         return [min(column) for column in zip(*counts, strict=True)]
 
+    assert daemon.feed(coast[:6].write(tmp_path))["event"] == "granule processed"  # and its start is over
     before = least_in_use()
     after = least_in_use()
     assert after[0] <= before[0] + 3  # one try's worth, which may be under way
     assert after[1] <= before[1] + 2
-    assert daemon.feed(coast[:6].write(tmp_path))["event"] == "granule processed"
     (problem,) = daemon.log("inbox problem")
     assert "only rescanned: inotify" in problem["cause"]
 

@@ -308,7 +308,7 @@ def test_a_state_in_use_or_from_a_later_release_is_refused(fetch, tmp_path):
     [
         (["--since", "yesterday"], "--since 'yesterday': it must look like"),
         (["--until", "2020-01-01"], "is before --since"),
-        (["--region", 50, 40, 0, 10], "--region: .*SOUTH below NORTH"),
+        (["--region", 50, 40, 0, 10], "--region: .*SOUTH must be less than NORTH"),
         (["--poll-seconds", 0], "--poll-seconds"),
         (["--cmr-url", "http://ada:pass-W0RD-secret@127.0.0.1/"], "without a login"),
     ],

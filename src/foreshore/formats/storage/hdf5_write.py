@@ -45,7 +45,7 @@ class Column:
     def compressed(self) -> bytes:
         """Compress the pending chunk. This touches no file, so columns can do it in parallel."""
         self._pending[self._filled :] = self._pending.dtype.type()
-        return _deflate(self._pending) if self._filled else b""
+        return deflate(self._pending) if self._filled else b""
 
     def flush(self, chunk: bytes | None = None) -> None:
         """Store the pending chunk; `chunk` is its `compressed` form, if that is at hand.
@@ -115,7 +115,7 @@ def _describe(dataset: h5py.Dataset, field: Field) -> None:
     dataset.attrs.update(attributes | field.code_attributes())
 
 
-def _deflate(values: Array) -> bytes:
+def deflate(values: Array) -> bytes:
     """Apply HDF5's shuffle and gzip filters to a chunk, with ISA-L's deflate for its speed.
 
     Shuffling puts the first bytes of all values first, then their second bytes, and so on.
