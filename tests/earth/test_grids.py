@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pyproj import Geod, Transformer
 
+from foreshore.earth import places
 from foreshore.earth.cell_centres import cell_centres
 from foreshore.earth.ellipsoid import to_cartesian, to_geodetic
 from foreshore.earth.grids import GLOBAL, NORTH, SOUTH
@@ -65,3 +66,12 @@ def test_cartesian_places_agree_with_pyproj_and_come_back():
     lat, lon = np.random.default_rng(1).uniform([-90, -180], [90, 180], (1000, 2)).T
     np.testing.assert_allclose(to_cartesian(lat, lon), xyz(lat, lon), atol=1e-8)
     np.testing.assert_allclose(to_geodetic(to_cartesian(lat, lon)), [lat, lon], atol=1e-10)
+
+
+def test_the_steps_for_kernels_agree_with_the_array_forms():
+    random = np.random.default_rng(0)
+    lat = np.r_[random.uniform(-90, 90, 500), -90, 0, 90]
+    lon = np.r_[random.uniform(-540, 540, 500), -180, 0, 180]
+    np.testing.assert_allclose(places.positions(lat, lon), to_cartesian(lat, lon), atol=1e-10, rtol=0)
+    located = np.transpose([places.on_global_grid(*place) for place in zip(lat, lon, strict=True)])
+    np.testing.assert_allclose(located, GLOBAL.locate(lat, lon), atol=1e-10, rtol=0)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from foreshore.arrays import Array, Floats
+from foreshore.arrays import Array, Floats, Numbers
 from foreshore.earth.ellipsoid import E2, SEMI_MAJOR
 
-_RADIUS = SEMI_MAJOR * 1000  # the grids are defined in metres
+RADIUS = SEMI_MAJOR * 1000  # the grids are defined in metres
 _E = math.sqrt(E2)
-_SCALE = math.cos(math.radians(30)) / math.sqrt(1 - E2 / 4)  # the cylinder is true to scale at 30°
-_Q_POLE = 1 + (1 - E2) * math.atanh(_E) / _E
+SCALE = math.cos(math.radians(30)) / math.sqrt(1 - E2 / 4)  # the cylinder is true to scale at 30°
+Q_POLE = 1 + (1 - E2) * math.atanh(_E) / _E
 
 
 @dataclass(frozen=True)
@@ -41,18 +41,18 @@ class Grid:
         x = self.x(column)
         y = self.y(row)
         if not self.pole:
-            return _latitude(2 * y * _SCALE / _RADIUS), np.degrees(x / (_RADIUS * _SCALE))
-        lat = _latitude(_Q_POLE - (x**2 + y**2) / _RADIUS**2)
+            return _latitude(2 * y * SCALE / RADIUS), np.degrees(x / (RADIUS * SCALE))
+        lat = _latitude(Q_POLE - (x**2 + y**2) / RADIUS**2)
         return self.pole * lat, np.degrees(np.arctan2(x, -self.pole * y))
 
     def locate(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         """Fractional row and column of places; the cell is their floor. Columns do not wrap."""
-        q = _q(np.sin(np.radians(lat, dtype=np.float64)))
+        q = snyder_q(np.sin(np.radians(lat, dtype=np.float64)))
         lam = np.radians(lon, dtype=np.float64)
         if not self.pole:
-            x, y = _RADIUS * _SCALE * lam, _RADIUS * q / (2 * _SCALE)
+            x, y = RADIUS * SCALE * lam, RADIUS * q / (2 * SCALE)
         else:
-            radius = _RADIUS * np.sqrt(np.maximum(_Q_POLE - self.pole * q, 0))
+            radius = RADIUS * np.sqrt(np.maximum(Q_POLE - self.pole * q, 0))
             x, y = radius * np.sin(lam), -self.pole * radius * np.cos(lam)
         return self.rows / 2 - y / self.size, self.columns / 2 + x / self.size
 
@@ -72,23 +72,20 @@ SOUTH = Grid("south", 6932, -1, 2000, 2000, 9000.0)
 GRIDS = {grid.name: grid for grid in (GLOBAL, NORTH, SOUTH)}
 
 
-def _q(sine: Floats) -> Floats:
+def snyder_q(sine: Numbers) -> Numbers:
     """Compute Snyder's q (3-12) from the sine of a latitude.
 
     q is proportional to the area between the equator and that latitude.
     """
     square = E2 * sine**2  # a series in this gives q to 1e-13, far quicker than Snyder's logarithm
-    q: Floats = (
-        (1 - E2)
-        * sine
-        * (2 + square * (4 / 3 + square * (6 / 5 + square * (8 / 7 + square * (10 / 9 + square * 12 / 11)))))
-    )
+    later_terms = 6 / 5 + square * (8 / 7 + square * (10 / 9 + square * (12 / 11)))
+    q: Numbers = (1 - E2) * sine * (2 + square * (4 / 3 + square * later_terms))
     return q
 
 
 def _latitude(q: Floats) -> Floats:
     """Return the latitude in degrees that has this q, by Snyder's series (3-18), which is good to 2 mm."""
-    beta = np.arcsin(np.clip(q / _Q_POLE, -1, 1))
+    beta = np.arcsin(np.clip(q / Q_POLE, -1, 1))
     lat: Floats = np.degrees(
         beta
         + (E2 / 3 + 31 * E2**2 / 180 + 517 * E2**3 / 5040) * np.sin(2 * beta)

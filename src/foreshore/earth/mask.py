@@ -1,20 +1,21 @@
 """Land, sea and lake on the 1 km global EASE2 grid. Beyond ±85.04° the edge rows carry on to the poles."""
 
 import functools
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.arrays import Array, Bools, Floats, Ints, as_doubles
 from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.mask_file import BLOCK, LAKE, LAND, MIXED, PIXELS, SEA, SHIPPED, read_mask
+from foreshore.earth.places import on_global_grid
 from foreshore.jit import inlined, kernel
 
 # Nested boxes (half-width in km, weight of a pixel) that stand in for the beam and its sidelobes.
 _BEAM_BOXES = ((10.0, 1.0), (25.0, 0.5), (45.0, 0.05), (170.0, 0.001))
+_PIXEL_ROWS, _PIXEL_COLUMNS = PIXELS.rows, PIXELS.columns  # as plain numbers, which kernels can read
 
 
 class Raster(NamedTuple):
@@ -44,8 +45,8 @@ class Mask:
     def surface(self, lat: Floats, lon: Floats) -> Ints:
         """LAND, SEA or LAKE at each place."""
         row, column = _pixel(lat, lon)
-        block = self.raster.block[row // BLOCK, column // BLOCK]
-        classes: Ints = self.raster.pixels[block, row % BLOCK, column % BLOCK]
+        classes = np.empty(row.shape, np.uint8)
+        _look_up(self.raster, row.ravel(), column.ravel(), classes.ravel())
         return classes
 
     def at_centres(self, row: Ints, column: Ints) -> Ints:
@@ -64,29 +65,25 @@ class Mask:
 
     def lake_share(self, lat: Floats, lon: Floats) -> Floats:
         """Estimate the share of lakes in the water that a beam sees. Shares under 2% count as none."""
-        row, column = (index // BLOCK for index in _pixel(lat, lon))
-        sea, lake, _ = self._count(row, column, _BEAM_BOXES[-1:])
-        both = np.flatnonzero(sea * lake)  # only where sea and lake meet do the inner boxes matter
-        sea[both], lake[both], _ = self._count(row[both], column[both], _BEAM_BOXES)
-        share: Floats = np.clip(((lake + 1e-9) / (sea + lake + 1e-9) - 0.02) / 0.96, 0, 1)
+        share = np.empty(len(lat))
+        _share_of_lakes(self._sea, self._lake, _beam_extents(), *_pixel(lat, lon, BLOCK), share)
         return share
 
     def water_share(self, lat: Floats, lon: Floats, km: float) -> Floats:
         """The share of water in a box that reaches at least `km` each way: exactly 0 or 1 if it is pure."""
-        row, column = (index // BLOCK for index in _pixel(lat, lon))
-        sea, lake, total = self._count(row, column, ((km, 1.0),), cover=True)
+        sea, lake, total = self._count(*_pixel(lat, lon, BLOCK), km)
         share: Floats = (sea + lake) / total
         return share
 
     def lake_beside(self, row: Ints, column: Ints) -> Bools:
         """Whether there is more lake than sea in and around cells of the global 9 km grid."""
-        sea, lake, _ = self._count(row, column, ((1.0, 1.0),), cover=True)
+        sea, lake, _ = self._count(row, column, 1.0)
         is_lake: Bools = lake > sea
         return is_lake
 
     def blocks_near(self, lat: Floats, lon: Floats, km: float) -> tuple[Ints, Ints]:
         """The rows and columns of the cells of the global 9 km grid within `km` of some places."""
-        row, column = (index // BLOCK for index in _pixel(lat, lon))
+        row, column = _pixel(lat, lon, BLOCK)
         extents = _box_extents(km, True)[row]
         top, bottom = extents[:, 0].min(initial=GLOBAL.rows), extents[:, 1].max(initial=0)
         marked = np.zeros((max(bottom - top, 0), GLOBAL.columns), bool)
@@ -101,16 +98,10 @@ class Mask:
         _pack_water(self.raster.pixels, bits)
         return bits
 
-    def _count(
-        self, row: Ints, column: Ints, boxes: Iterable[tuple[float, float]], cover: bool = False
-    ) -> Array:
-        """Count the pixels of sea, of lake and of any kind in boxes around 9 km cells, as (3, n).
-
-        Each of `boxes` is a half-width in km and the weight of a pixel. `_box_extents` explains `cover`.
-        """
-        counts = np.zeros((3, len(row)))
-        for km, weight in boxes:
-            _count_boxes(self._sea, self._lake, _box_extents(km, cover), weight, row, column, counts)
+    def _count(self, row: Ints, column: Ints, km: float) -> Floats:
+        """Count the pixels of sea, of lake and of any kind within `km` of 9 km cells, as (3, n)."""
+        counts = np.empty((3, len(row)))
+        _count_boxes(self._sea, self._lake, _box_extents(km, True), row, column, counts)
         return counts
 
     def _summed_area(self, kind: int) -> Ints:
@@ -129,7 +120,8 @@ def load_mask(path: Path | None = None) -> Mask:
 @inlined
 def surface_at(raster: Raster, row: int, column: int) -> int:
     """The class of one 1 km pixel."""
-    surface: int = raster.pixels[raster.block[row // BLOCK, column // BLOCK], row % BLOCK, column % BLOCK]
+    down, east, side = np.uint32(row), np.uint32(column), np.uint32(BLOCK)  # unsigned division is quicker
+    surface: int = raster.pixels[raster.block[down // side, east // side], down % side, east % side]
     return surface
 
 
@@ -138,10 +130,19 @@ def _shipped() -> Mask:
     return Mask(*read_mask(SHIPPED))
 
 
-def _pixel(lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
-    """Return the row and column of the 1 km pixel under each place."""
-    row, column = (np.floor(index).astype(np.int64) for index in PIXELS.locate(lat, lon))
-    return np.clip(row, 0, PIXELS.rows - 1), column % PIXELS.columns
+def _pixel(lat: Floats, lon: Floats, across: int = 1) -> tuple[Ints, Ints]:
+    """Return the row and column of the 1 km pixel under each place, or of the block of `across` pixels."""
+    if np.shape(lat) != np.shape(lon):
+        lat, lon = np.broadcast_arrays(lat, lon)
+    row, column = np.empty(np.shape(lat), np.int64), np.empty(np.shape(lat), np.int64)
+    _find_pixels(as_doubles(lat), as_doubles(lon), across, row.ravel(), column.ravel())
+    return row, column
+
+
+@functools.cache
+def _beam_extents() -> Ints:
+    """Tabulate `_box_extents` of each of _BEAM_BOXES."""
+    return np.stack([_box_extents(km, False) for km, _ in _BEAM_BOXES])
 
 
 @functools.cache
@@ -188,19 +189,57 @@ def _left_of(table: Ints, top: int, bottom: int, column: int) -> int:
 
 
 @kernel
-def _count_boxes(
-    sea: Ints, lake: Ints, extents: Ints, weight: float, row: Ints, column: Ints, counts: Floats
-) -> None:
-    """Add `weight` times each box's pixels of sea, of lake and of any kind to the three rows of `counts`.
+def _find_pixels(lat: Floats, lon: Floats, across: int, row: Ints, column: Ints) -> None:
+    """Fill `row` and `column` as `_pixel` says. Rows end at the edges, and columns wrap."""
+    for i in range(len(lat)):
+        down, east = on_global_grid(lat[i], lon[i])
+        down, east = np.floor(down * BLOCK), np.floor(east * BLOCK)
+        east -= _PIXEL_COLUMNS * np.floor((east + 0.5) * (1 / _PIXEL_COLUMNS))
+        down = min(down, _PIXEL_ROWS - 1.0) if down > 0 else 0.0  # which NaN is not
+        east = min(east, _PIXEL_COLUMNS - 1.0) if east > 0 else 0.0
+        row[i], column[i] = np.int32((down + 0.5) * (1 / across)), np.int32((east + 0.5) * (1 / across))
 
-    pixels in a box = pixels left of its east edge − pixels left of its west edge
-    """
+
+@kernel
+def _look_up(raster: Raster, row: Ints, column: Ints, classes: Ints) -> None:
+    """Fill `classes` with those of the pixels at some rows and columns."""
     for i in range(len(row)):
-        top, bottom, half_width = extents[row[i], 0], extents[row[i], 1], extents[row[i], 2]
-        west, east = column[i] - half_width, column[i] + half_width + 1
-        counts[0, i] += weight * (_left_of(sea, top, bottom, east) - _left_of(sea, top, bottom, west))
-        counts[1, i] += weight * (_left_of(lake, top, bottom, east) - _left_of(lake, top, bottom, west))
-        counts[2, i] += weight * ((bottom - top) * (east - west) * BLOCK**2)
+        classes[i] = surface_at(raster, row[i], column[i])
+
+
+@inlined
+def _in_box(table: Ints, extents: Ints, column: int) -> int:
+    """Count the pixels in a box: those left of its east edge, less those left of its west edge."""
+    top, bottom, half_width = extents[0], extents[1], extents[2]
+    return _left_of(table, top, bottom, column + half_width + 1) - _left_of(
+        table, top, bottom, column - half_width
+    )
+
+
+@kernel
+def _count_boxes(sea: Ints, lake: Ints, extents: Ints, row: Ints, column: Ints, counts: Floats) -> None:
+    """Put each box's pixels of sea, of lake and of any kind in the three rows of `counts`."""
+    for i in range(len(row)):
+        box = extents[row[i]]
+        counts[0, i], counts[1, i] = _in_box(sea, box, column[i]), _in_box(lake, box, column[i])
+        counts[2, i] = (box[1] - box[0]) * (2 * box[2] + 1) * BLOCK**2
+
+
+@kernel
+def _share_of_lakes(sea: Ints, lake: Ints, extents: Ints, row: Ints, column: Ints, share: Floats) -> None:
+    """Fill `share` as `Mask.lake_share` says, from the weighted counts in _BEAM_BOXES."""
+    for i in range(len(row)):
+        widest = extents[-1, row[i]]
+        if _in_box(sea, widest, column[i]) == 0:
+            share[i] = 1.0
+        elif _in_box(lake, widest, column[i]) == 0:
+            share[i] = 0.0
+        else:
+            of_sea = of_lake = 0.0
+            for k, (_, weight) in enumerate(_BEAM_BOXES):
+                of_sea += weight * _in_box(sea, extents[k, row[i]], column[i])
+                of_lake += weight * _in_box(lake, extents[k, row[i]], column[i])
+            share[i] = min(max((of_lake / (of_sea + of_lake) - 0.02) / 0.96, 0.0), 1.0)
 
 
 @kernel
