@@ -14,7 +14,7 @@ import zmq.auth
 
 import foreshore
 from benchmarks.soak.arrivals import Arrivals
-from foreshore import jit
+from foreshore.cache.folder import cache_root
 from foreshore.formats.names import stamp_of
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.producer import Producer
@@ -153,5 +153,5 @@ def _own_kernel_cache(folder):
     """Fill the usual cache, and give a copy of it that may be damaged."""
     with ThreadPoolExecutor(1) as executor:
         rehearse(Producer(Resources(Options()), executor))
-    shutil.copytree(jit._cache_root(), folder / "kernels/foreshore")
+    shutil.copytree(cache_root(), folder / "kernels/foreshore")
     return folder / "kernels"

@@ -1,9 +1,12 @@
+import os
+
 import numpy as np
 import pytest
 
 from foreshore import InputError
-from foreshore.earth.mask import load_mask
-from foreshore.earth.mask_file import LAKE, LAND, SEA, write_mask
+from foreshore.earth.mask import Mask, load_mask
+from foreshore.earth.mask_file import LAKE, LAND, SEA, SHIPPED, read_mask, read_mask_cached, write_mask
+from foreshore.earth.strips import FULL, Strips, strips_of
 from tests.support.nasa_water import compare_with_nasa
 
 PLACES = {
@@ -109,6 +112,25 @@ def test_a_box_called_pure_holds_one_surface_only():
 def test_a_users_mask_replaces_the_shipped_one(tmp_path):
     write_mask(tmp_path / "lake.npz", np.full((1624, 3856), LAKE, np.uint8), np.empty((0, 9, 9), np.uint8))
     assert load_mask(tmp_path / "lake.npz").surface(np.array([23.0]), np.array([10.0]))[0] == LAKE
+
+
+def test_a_users_mask_is_loaded_again_only_if_its_file_has_changed(tmp_path):
+    path = tmp_path / "mask.npz"
+    for surface in (LAKE, LAND):
+        write_mask(path, np.full((1624, 3856), surface, np.uint8), np.empty((0, 9, 9), np.uint8))
+        os.utime(path, (0, 0))
+        mask = load_mask(path)
+        assert load_mask(path) is mask
+        assert mask.surface(np.array([23.0]), np.array([10.0]))[0] == surface
+        assert set(np.unique(strips_of(mask, 50.0).between(-90, 90).share)) == {FULL * (surface == LAKE)}
+
+
+def test_cached_tables_are_those_that_the_file_itself_gives():
+    fresh = Mask(*read_mask(SHIPPED))
+    for _ in range(2):  # whether or not the cache had them
+        cached = Mask(*read_mask_cached(SHIPPED))
+        np.testing.assert_equal(tuple(cached.raster), tuple(fresh.raster))
+        np.testing.assert_equal(*(tuple(Strips(mask, 50.0).between(-90, 90)) for mask in (cached, fresh)))
 
 
 @pytest.mark.parametrize("name", ["mask.npz", "mask.npy", "mask.bin"])

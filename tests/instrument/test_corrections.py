@@ -7,7 +7,7 @@ from foreshore.earth.ellipsoid import intersect, to_geodetic, unit
 from foreshore.earth.mask import load_mask
 from foreshore.instrument.atmosphere import Atmosphere
 from foreshore.instrument.faraday import rotate, unrotate
-from foreshore.instrument.pattern import Pattern
+from foreshore.instrument.pattern import Pattern, load_pattern
 from foreshore.instrument.water_fraction import WaterFraction
 from foreshore.simulation import orbit
 from tests.support.granules import AMERICAS, PACIFIC
@@ -75,8 +75,10 @@ def test_nasas_pattern_file_is_read_as_a_beam_and_anything_else_refused(tmp_path
         file["Grid/phi"] = np.arange(0, 360, 10)
         for name in (f"Gain/G{i}{p}" for i in "1234" for p in "hv"):
             file[name] = np.tile(0.5 ** ((theta / 1.35) ** 2 / 2), (36, 1))
-    assert Pattern.read(tmp_path / "pattern.h5").half_power_angle == pytest.approx(1.35, abs=0.005)
+    pattern = load_pattern(tmp_path / "pattern.h5", 2.4)
+    assert pattern.half_power_angle == pytest.approx(1.35, abs=0.005)
+    assert load_pattern(tmp_path / "pattern.h5", 2.4) is pattern
     with h5py.File(tmp_path / "pattern.h5", "r+") as file:
         del file["Gain/G3v"]
     with pytest.raises(InputError, match=r"pattern\.h5: .* lacks Gain/G3v"):
-        Pattern.read(tmp_path / "pattern.h5")
+        load_pattern(tmp_path / "pattern.h5", 2.4)

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
+from foreshore.cache.keys import content_key, status_key
 from foreshore.earth.mask_file import SHIPPED
 from foreshore.formats.geos import GeosFolder
 from foreshore.pipeline.options import Options
@@ -18,17 +19,13 @@ def fingerprint(*parts: object) -> str:
 
 def of_settings(options: Options) -> str:
     """Hash what all products share: foreshore's version, the options, the mask and the antenna pattern."""
-    own_files = [path and _content(path) for path in (options.mask, options.antenna_pattern)]
+    own_files = [path and content_key(path) for path in (options.mask, options.antenna_pattern)]
     return fingerprint(__version__, options.to_json(), _shipped_mask(), own_files)
 
 
 def of_files(paths: Iterable[Path]) -> str:
-    """Hash the paths, sizes and times of files that are too many to read.
-
-    The change time is among them, since a copy can keep the size and the modification time of the file that
-    it replaces.
-    """
-    return fingerprint([(str(path), _status(path)) for path in sorted(set(paths))])
+    """Hash the paths, sizes and times of files that are too many to read."""
+    return fingerprint([(str(path), status_key(path)) for path in sorted(set(paths))])
 
 
 def of_weather(options: Options, span: tuple[float, float] | None) -> str:
@@ -42,17 +39,4 @@ def of_weather(options: Options, span: tuple[float, float] | None) -> str:
 @functools.cache
 def _shipped_mask() -> str:
     """Hash the shipped mask. A process loads it once, so a worker that outlives an upgrade has the old."""
-    return _content(SHIPPED)
-
-
-def _content(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _status(path: Path) -> tuple[int, ...]:
-    try:
-        status = path.stat()
-    except OSError:  # whoever reads the file reports it
-        return ()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return content_key(SHIPPED)

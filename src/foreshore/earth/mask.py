@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats, Ints, as_doubles
+from foreshore.cache.keys import status_key
 from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.grids import GLOBAL
-from foreshore.earth.mask_file import BLOCK, LAKE, LAND, MIXED, PIXELS, SEA, SHIPPED, read_mask
+from foreshore.earth.mask_file import BLOCK, LAKE, LAND, MIXED, PIXELS, SEA, SHIPPED, read_mask_cached
 from foreshore.earth.places import on_global_grid
 from foreshore.jit import inlined, kernel
 
@@ -31,16 +32,21 @@ class Raster(NamedTuple):
 class Mask:
     """The water mask: says what surface lies at a place, and how much water lies around it.
 
-    Places are in degrees. `blocks` and `pixels` are the compact form that `mask_file` describes.
+    Places are in degrees. `blocks` and `pixels` are the compact form that `mask_file` describes. `key`
+    stands for the content of the file that they came from, so that what is derived from them can be cached.
     """
 
-    def __init__(self, blocks: Array, pixels: Array) -> None:
-        mixed = blocks == MIXED
-        block = blocks.astype(np.int32)
-        block[mixed] = MIXED + np.arange(len(pixels))
+    def __init__(self, blocks: Array, pixels: Array, key: str | None = None) -> None:
+        self.key = key
         uniform = np.repeat(np.array([LAND, SEA, LAKE], np.uint8), BLOCK**2).reshape(-1, BLOCK, BLOCK)
-        self.raster = Raster(block, np.concatenate([uniform, pixels]))
-        self._sea, self._lake = (self._summed_area(kind) for kind in (SEA, LAKE))
+        self.raster = Raster(np.empty(blocks.shape, np.int32), np.concatenate([uniform, pixels]))
+        # `raster.pixels` with each row of a block as one integer, whose bit k is set if pixel k is water.
+        self.water_bits: Ints = np.empty(self.raster.pixels.shape[:2], np.uint16)
+        # Summed-area tables: entry (r, c) counts the pixels above row r and left of column c.
+        self._sea, self._lake = np.zeros((2, GLOBAL.rows + 1, GLOBAL.columns + 1), np.int32)
+        counts = np.empty((len(self.raster.pixels), 2), np.uint8)
+        _summarise_entries(self.raster.pixels, self.water_bits, counts)
+        _index_blocks(blocks.astype(np.uint8, copy=False), counts, self.raster.block, self._sea, self._lake)
 
     def surface(self, lat: Floats, lon: Floats) -> Ints:
         """LAND, SEA or LAKE at each place."""
@@ -91,30 +97,19 @@ class Mask:
         rows, columns = np.divmod(np.flatnonzero(marked), GLOBAL.columns)
         return rows + top, columns
 
-    @functools.cached_property
-    def water_bits(self) -> Ints:
-        """`raster.pixels` with each row of a block as one integer, whose bit k is set if pixel k is water."""
-        bits = np.zeros(self.raster.pixels.shape[:2], np.uint16)
-        _pack_water(self.raster.pixels, bits)
-        return bits
-
     def _count(self, row: Ints, column: Ints, km: float) -> Floats:
         """Count the pixels of sea, of lake and of any kind within `km` of 9 km cells, as (3, n)."""
         counts = np.empty((3, len(row)))
         _count_boxes(self._sea, self._lake, _box_extents(km, True), row, column, counts)
         return counts
 
-    def _summed_area(self, kind: int) -> Ints:
-        """Build the table whose entry (r, c) counts the pixels of `kind` above row r and left of column c."""
-        per_entry = (self.raster.pixels == kind).sum(axis=(1, 2), dtype=np.uint8)
-        table = np.zeros((GLOBAL.rows + 1, GLOBAL.columns + 1), np.int32)
-        _accumulate(per_entry, self.raster.block, table)
-        return table
-
 
 def load_mask(path: Path | None = None) -> Mask:
-    """Read the mask in a user's file or, with no path, the one that ships with foreshore."""
-    return Mask(*read_mask(path)) if path else _shipped()
+    """Give the mask in a user's file or, with no path, the one that ships with foreshore.
+
+    The last of a user's is kept, and given again unless its file has changed.
+    """
+    return _users(path, status_key(path)) if path else _shipped()
 
 
 @inlined
@@ -127,7 +122,12 @@ def surface_at(raster: Raster, row: int, column: int) -> int:
 
 @functools.cache
 def _shipped() -> Mask:
-    return Mask(*read_mask(SHIPPED))
+    return Mask(*read_mask_cached(SHIPPED))
+
+
+@functools.lru_cache(maxsize=1)
+def _users(path: Path, _status: tuple[int, ...]) -> Mask:
+    return Mask(*read_mask_cached(path))
 
 
 def _pixel(lat: Floats, lon: Floats, across: int = 1) -> tuple[Ints, Ints]:
@@ -163,16 +163,38 @@ def _box_extents(km: float, cover: bool) -> Ints:
 
 
 @kernel
-def _accumulate(per_entry: Ints, block: Ints, table: Ints) -> None:
-    """Fill a summed-area table, from the count of pixels in each entry of the raster.
+def _summarise_entries(pixels: Ints, water_bits: Ints, counts: Ints) -> None:
+    """Pack the water of each entry of a raster into bits, and count its pixels of sea and of lake."""
+    for entry in range(len(pixels)):
+        water = lake = 0
+        for row in range(BLOCK):
+            bits = 0
+            for column in range(BLOCK):
+                pixel = pixels[entry, row, column]
+                bits |= (pixel != LAND) << column
+                water += pixel != LAND
+                lake += pixel == LAKE
+            water_bits[entry, row] = bits
+        counts[entry, 0], counts[entry, 1] = water - lake, lake
 
-    table[r, c] = Σ per_entry[block[i, j]]  over i < r and j < c
+
+@kernel
+def _index_blocks(blocks: Ints, counts: Ints, entries: Ints, sea: Ints, lake: Ints) -> None:
+    """Give each block its entry in the raster, and fill the summed-area tables from the entries' counts.
+
+    sea[r, c] = Σ counts[entries[i, j], 0]  over i < r and j < c
     """
-    for row in range(block.shape[0]):
-        running = 0
-        for column in range(block.shape[1]):
-            running += per_entry[block[row, column]]
-            table[row + 1, column + 1] = table[row, column + 1] + running
+    next_mixed = MIXED
+    for row in range(blocks.shape[0]):
+        of_sea = of_lake = 0
+        for column in range(blocks.shape[1]):
+            entry = np.uint32(next_mixed if blocks[row, column] == MIXED else blocks[row, column])
+            next_mixed += blocks[row, column] == MIXED
+            entries[row, column] = entry
+            of_sea += counts[entry, 0]
+            of_lake += counts[entry, 1]
+            sea[row + 1, column + 1] = sea[row, column + 1] + of_sea
+            lake[row + 1, column + 1] = lake[row, column + 1] + of_lake
 
 
 @inlined
@@ -252,11 +274,3 @@ def _mark_boxes(extents: Ints, column: Ints, first_row: int, marked: Bools) -> N
             row[max(west, 0) : east] = True
             row[columns + min(west, 0) :] = True
             row[: max(east - columns, 0)] = True
-
-
-@kernel
-def _pack_water(pixels: Ints, bits: Ints) -> None:
-    for entry in range(len(pixels)):
-        for row in range(BLOCK):
-            for column in range(BLOCK):
-                bits[entry, row] |= (pixels[entry, row, column] != LAND) << column

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from foreshore.arrays import Array
+from foreshore.cache.keys import content_key, status_key
+from foreshore.cache.tables import cached_table
 from foreshore.earth.grids import GLOBAL
 from foreshore.errors import InputError, describe
 
@@ -26,8 +28,26 @@ def read_mask(path: Path) -> tuple[Array, Array]:
     try:
         blocks, pixels = _read_compact(path) if path.suffix == ".npz" else compact(_strips(path))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(path, f"not a usable water mask: {describe(error)}") from error
+        raise _unusable(path, error) from error
     return blocks, pixels
+
+
+def read_mask_cached(path: Path) -> tuple[Array, Array, str]:
+    """Read `blocks` and `pixels` as `read_mask` does, but decode a file only once. Also give its key."""
+    status = status_key(path)
+    try:
+        key = content_key(path) + path.suffix
+    except OSError as error:
+        raise _unusable(path, error) from error
+
+    def decode() -> Array:
+        arrays = read_mask(path)
+        if status_key(path) != status:
+            raise InputError(path, "the water mask changed while it was being read")
+        return np.concatenate(arrays, axis=None)
+
+    blocks, pixels = np.split(cached_table("mask", __name__, key, decode), [GLOBAL.rows * GLOBAL.columns])
+    return blocks.reshape(GLOBAL.rows, GLOBAL.columns), pixels.reshape(-1, BLOCK, BLOCK), key
 
 
 def write_mask(path: Path, blocks: Array, pixels: Array) -> None:
@@ -56,6 +76,10 @@ def compact(strips: Iterable[Array]) -> tuple[Array, Array]:
         blocks.append(np.where(low == high, low, np.uint8(MIXED)))
         pixels.append(cells[:, low != high].swapaxes(0, 1))
     return np.stack(blocks), np.concatenate(pixels)
+
+
+def _unusable(path: Path, error: Exception) -> InputError:
+    return InputError(path, f"not a usable water mask: {describe(error)}")
 
 
 def _read_compact(path: Path) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ far more one way than the other. Here the globe is cut into strips of latitude, 
 cells as fit. The cells are fixed to the Earth: what is summed over them does not depend on the granule.
 """
 
+import functools
 import threading
 import weakref
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
+from foreshore.cache.folder import cache_root
+from foreshore.cache.tables import cached_table
 from foreshore.earth.ellipsoid import KM_PER_DEGREE, to_cartesian, vertical
 from foreshore.earth.mask import Mask, Raster
 from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
@@ -36,9 +39,13 @@ class Cells(NamedTuple):
 
 
 class Strips:
-    """The mask averaged onto cells about `km` wide. A strip is computed when it is first needed."""
+    """The mask averaged onto cells about `km` wide.
 
-    def __init__(self, raster: Raster, km: float) -> None:
+    The strips of a mask from a file are computed once, and then read from the cache. Any others are computed
+    one by one, when they are first needed.
+    """
+
+    def __init__(self, mask: Mask, km: float) -> None:
         edges = np.linspace(-90, 90, round(180 * KM_PER_DEGREE / km) + 1)
         centres = to_cartesian((edges[1:] + edges[:-1]) / 2, 0 * edges[1:])
         count = np.ceil(2 * np.pi * centres[:, 0] / km).astype(np.int64)
@@ -48,7 +55,9 @@ class Strips:
         turn = np.stack([np.cos(width), np.sin(width)], axis=1)
         self._cells = Cells(centre, normal, turn, count, start[:-1], np.empty(start[-1], np.uint8))
         self._rows = PIXELS.locate(edges, 0 * edges)[0]
-        self._raster = raster
+        self._raster = mask.raster
+        self._table = f"strips-{km:g}km"
+        self._mask_key = mask.key if cache_root() else None
         self._filled = np.zeros(len(centres), bool)
         self._lock = threading.Lock()
 
@@ -57,9 +66,20 @@ class Strips:
         first, last = ((np.clip([south, north], -90, 90) + 90) / 180 * len(self._filled)).astype(int)
         with self._lock:
             missing = first + np.flatnonzero(~self._filled[first : last + 1])
-            _fill(self._raster, self._rows, missing, np.empty((2, PIXELS.columns + 1)), self._cells)
-            self._filled[missing] = True
+            if len(missing) and self._mask_key:
+                everywhere = functools.partial(self._compute, np.arange(len(self._filled)))
+                share = cached_table(self._table, __name__, self._mask_key, everywhere)
+                self._cells = self._cells._replace(share=share)
+                self._filled[:] = True
+            elif len(missing):
+                self._compute(missing)
+                self._filled[missing] = True
         return self._cells
+
+    def _compute(self, strips: Ints) -> Ints:
+        """Fill in some strips, and return the shares of all."""
+        _fill(self._raster, self._rows, strips, np.empty((2, PIXELS.columns + 1)), self._cells)
+        return self._cells.share
 
 
 _STRIPS_OF_MASK = weakref.WeakKeyDictionary[Mask, dict[float, Strips]]()
@@ -69,7 +89,7 @@ def strips_of(mask: Mask, km: float) -> Strips:
     """Give a mask's strips with cells `km` wide. They are shared, so a process fills each strip only once."""
     by_width = _STRIPS_OF_MASK.setdefault(mask, {})
     if km not in by_width:
-        by_width[km] = Strips(mask.raster, km)
+        by_width[km] = Strips(mask, km)
     return by_width[km]
 
 

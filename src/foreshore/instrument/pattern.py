@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Floats
+from foreshore.cache.keys import status_key
 from foreshore.earth.ellipsoid import cross, unit, vertical
 from foreshore.formats.storage import hdf5_read
 
@@ -95,6 +96,19 @@ class Pattern:
         theta = np.radians(np.interp(shares, enclosed, ANGLES))
         phi = np.arange(count) * np.pi * (3 - 5**0.5)
         return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=1)
+
+
+def load_pattern(path: Path | None, width: float) -> Pattern:
+    """Give the pattern in a file or, with no path, the model of that `width`.
+
+    The last one is kept, and given again unless its file has changed.
+    """
+    return _load(path, status_key(path) if path else (), width)
+
+
+@functools.lru_cache(maxsize=1)
+def _load(path: Path | None, _status: tuple[int, ...], width: float) -> Pattern:
+    return Pattern.read(path) if path else Pattern.model(width)
 
 
 def _numbers(file: h5py.File, name: str) -> Floats:

@@ -4,7 +4,7 @@ from foreshore.coast.support import BEAM_CELL, Supports
 from foreshore.earth.mask import load_mask
 from foreshore.earth.strips import strips_of
 from foreshore.formats.geos import GeosFolder, Weather
-from foreshore.instrument.pattern import Pattern
+from foreshore.instrument.pattern import load_pattern
 from foreshore.instrument.water_fraction import WaterFraction
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.swath.ancillary import Mapper, with_sea_ice, with_water_fractions
@@ -28,8 +28,7 @@ class Resources:
     def __init__(self, options: Options) -> None:
         self.options = options
         self.mask = load_mask(options.mask)
-        path = options.antenna_pattern
-        self.pattern = Pattern.read(path) if path else Pattern.model(options.beam_width)
+        self.pattern = load_pattern(options.antenna_pattern, options.beam_width)
         self.water_fraction = WaterFraction(self.mask, self.pattern)
         self.supports = Supports(
             self.mask, self.pattern, self.water_fraction.fine, strips_of(self.mask, BEAM_CELL)

@@ -2,13 +2,14 @@
 
 import pytest
 
-from foreshore import jit
+from foreshore.cache import keys
 
 IMPORTS = [
     "from foreshore.sub.constants import GAIN",
     "from foreshore.sub import constants as c",
     "from foreshore.sub import (\n    other,\n    constants,\n)",
     "import foreshore.sub.constants",
+    "import os, foreshore.sub.constants",
     "from . import constants",
     "from ..sub.constants import GAIN",
     "if True:\n    from foreshore.sub.other import GAIN",
@@ -19,17 +20,18 @@ IMPORTS = [
 def key_with(tmp_path, monkeypatch):
     """Gives the cache key of a kernel's module, after writing some files of a stand-in package."""
     (tmp_path / "foreshore/sub").mkdir(parents=True)
-    monkeypatch.setattr(jit, "_PACKAGE", tmp_path / "foreshore")
+    monkeypatch.setattr(keys, "_PACKAGE", tmp_path / "foreshore")
 
     def forget():
-        jit._source_and_imports.cache_clear()
-        jit._file_of.cache_clear()
+        keys.code_key.cache_clear()
+        keys._source_and_imports.cache_clear()
+        keys._file_of.cache_clear()
 
     def key(**files):
         for name, text in files.items():
             (tmp_path / f"foreshore/sub/{name}.py").write_text(text)
         forget()
-        return jit._fingerprint("foreshore.sub.kernels")
+        return keys.code_key("foreshore.sub.kernels")
 
     yield key
     forget()

@@ -20,6 +20,7 @@ if sys.argv[1:]:
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
 print(triple(14), "loaded" if triple.stats.cache_hits else "compiled")
+assert ("numba.np.arraymath" in sys.modules) != bool(triple.stats.cache_hits), "only compiling needs it"
 """
 
 

@@ -6,26 +6,36 @@ trusted is compiled again and replaced.
 """
 
 import hashlib
-import logging
 import pickle
 from typing import Any
 
 import numba
 from numba.core import caching, serialize
 
-_LOG = logging.getLogger(__name__)
+from foreshore.cache.folder import cache_root, warn_once
+from foreshore.cache.keys import code_key
+
 _DAMAGED = "is damaged, so kernels are compiled again"
 _UNWRITABLE = "cannot be written, so the next start will compile again"
-_said: set[str] = set()
 
 
 def keep_on_disk(dispatcher: Any) -> None:
-    """Give a function that Numba has wrapped a checked cache, in Numba's present CACHE_DIR."""
+    """Give a function that Numba has wrapped a checked cache, if any folder is writable.
+
+    Numba watches only a kernel's own file, so it would keep stale code after a change to a constant or an
+    inlined step in another. It also ignores whether bounds checks are on. So both choose the kernel's folder.
+    """
+    if (root := cache_root()) is None:
+        return
+    key = code_key(dispatcher.py_func.__module__) + ("-checked" if numba.config.BOUNDSCHECK else "")
+    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / key)
     try:
         cache = _Cache(dispatcher.py_func)
     except RuntimeError as error:  # Numba could make no folder, as on a full disk
-        _warn(numba.config.CACHE_DIR, _UNWRITABLE, error)
+        warn_once(root, _UNWRITABLE, error)
         return
+    finally:
+        numba.config.CACHE_DIR = configured
     source = cache._impl.locator.get_source_stamp()
     cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, source)
     dispatcher._cache = cache
@@ -34,11 +44,19 @@ def keep_on_disk(dispatcher: Any) -> None:
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """One kernel's cache. A kernel that cannot be saved still runs."""
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load a kernel without first importing all that Numba can compile, which takes half a second.
+
+        Numba does that before it compiles anything. Machine code needs only its runtime from it, and ours is
+        compiled without that.
+        """
+        return self._load_overload(sig, target_context)
+
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
         except OSError as error:
-            _warn(self.cache_path, _UNWRITABLE, error)
+            warn_once(self.cache_path, _UNWRITABLE, error)
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
@@ -57,7 +75,7 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
                 raise ValueError("an entry does not match its checksum")
             source, stored_key, data = pickle.loads(content)
         except Exception as error:  # unpickling damaged bytes can raise anything
-            _warn(self._cache_path, _DAMAGED, error)
+            warn_once(self._cache_path, _DAMAGED, error)
             return None
         # The index is written before its entry, so it can point to an older one.
         return data if (source, stored_key) == (self._source_stamp, key) else None
@@ -66,12 +84,5 @@ class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
         try:
             return dict(super()._load_index())
         except Exception as error:
-            _warn(self._cache_path, _DAMAGED, error)
+            warn_once(self._cache_path, _DAMAGED, error)
             return {}
-
-
-def _warn(folder: str, trouble: str, error: Exception) -> None:
-    """Log each kind of trouble once, however many kernels have it."""
-    if trouble not in _said:
-        _said.add(trouble)
-        _LOG.warning("the kernel cache in %r %s (%s)", folder, trouble, str(error) or type(error).__name__)

@@ -1,0 +1,33 @@
+"""Where the cache lies on disk, and the warnings about it."""
+
+import functools
+import logging
+import os
+from pathlib import Path
+
+_LOG = logging.getLogger(__name__)
+_said: set[str] = set()
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """Find a writable folder for the cache: NUMBA_CACHE_DIR, the package's own, or the user's cache."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (no HOME)
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parents[1] / "__pycache__", user_cache):
+        if not base or str(base).startswith("~"):
+            continue
+        root = Path(base, "foreshore")
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(root, os.W_OK):
+            return root
+    return None
+
+
+def warn_once(folder: str | Path, trouble: str, error: Exception) -> None:
+    """Log each kind of trouble once, however many of the cache's files have it."""
+    if trouble not in _said:
+        _said.add(trouble)
+        _LOG.warning("the cache in %r %s (%s)", str(folder), trouble, str(error) or type(error).__name__)
