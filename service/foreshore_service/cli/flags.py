@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from foreshore.errors import ForeshoreError, InputError
+from foreshore_service.cli.startup import importing
 
 if TYPE_CHECKING:
     from foreshore_service.fetch.query import Moment
@@ -95,8 +96,9 @@ def add_processing_flags(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(arguments: argparse.Namespace) -> "Settings":
     """Load the settings from the parsed flags, the environment and the settings file."""
-    from foreshore_service.settings.loading import load_settings
-    from foreshore_service.settings.model import Settings
+    with importing():
+        from foreshore_service.settings.loading import load_settings
+        from foreshore_service.settings.model import Settings
 
     flags = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields}
     return load_settings(arguments.config, flags, os.environ)

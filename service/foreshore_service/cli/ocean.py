@@ -13,6 +13,7 @@ from foreshore_service.cli.flags import (
     settings_from,
 )
 from foreshore_service.cli.progress import Report
+from foreshore_service.cli.startup import importing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,15 +33,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from concurrent.futures import ThreadPoolExecutor
+    with importing():
+        from concurrent.futures import ThreadPoolExecutor
 
-    from foreshore.formats.counters import next_name, remove_leftovers
-    from foreshore.formats.names import OCEAN
-    from foreshore.jit import default_threads
-    from foreshore.ocean.product import resample, write_ocean
-    from foreshore.pipeline.resources import Resources
-    from foreshore.pipeline.swath.archive import Archive
-    from foreshore.pipeline.swath.index import RevolutionIndex
+        from foreshore.formats.counters import next_name, remove_leftovers
+        from foreshore.formats.names import OCEAN
+        from foreshore.jit import default_threads
+        from foreshore.ocean.product import resample, write_ocean
+        from foreshore.pipeline.resources import Resources
+        from foreshore.pipeline.swath.archive import Archive
+        from foreshore.pipeline.swath.index import RevolutionIndex
 
     settings = settings_from(arguments)
     report = Report()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from foreshore_service.cli.flags import add_processing_flags, as_settings, required_folder, settings_from
 from foreshore_service.cli.progress import Report
+from foreshore_service.cli.startup import importing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,15 +27,17 @@ def run(arguments: argparse.Namespace) -> int:
     output = required_folder(settings, "output")
     state = settings.state
 
-    from foreshore.pipeline.product.batch import History, PassingHistory, run_batch
-    from foreshore.pipeline.swath.archive import Archive
-    from foreshore_service.ledger.database import Database
-    from foreshore_service.ledger.history import StoredHistory
+    with importing():
+        from foreshore.pipeline.product.batch import History, PassingHistory, run_batch
+        from foreshore.pipeline.swath.archive import Archive
 
     report = Report()
     with contextlib.ExitStack() as stack, as_settings():
         history: History = PassingHistory()
         if state:
+            from foreshore_service.ledger.database import Database
+            from foreshore_service.ledger.history import StoredHistory
+
             history = StoredHistory(stack.enter_context(contextlib.closing(Database(state))))
         archive = Archive(arguments.granules, report.refuse, settings.options().further_inputs)
         products = run_batch(archive, output, settings.options(), history, settings.threads, report.miss)

@@ -5,9 +5,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
-
-from tqdm import tqdm
+from typing import Any, TextIO, TypeVar
 
 from foreshore.errors import InputError, printable
 
@@ -28,15 +26,15 @@ class Report:
     def refuse(self, error: InputError) -> None:
         """Say that an input was refused, and make the exit status 1."""
         self.status = 1
-        tqdm.write(f"foreshore: {error}", file=sys.stderr)
+        _write(f"foreshore: {error}", sys.stderr)
 
     def warn(self, text: str) -> None:
         """Say something against an input that was used all the same."""
-        tqdm.write(f"foreshore: warning: {printable(text)}", file=sys.stderr)
+        _write(f"foreshore: warning: {printable(text)}", sys.stderr)
 
     def track(self, items: Sequence[Item], unit: str) -> Iterator[Item]:
         """Yield the steps of a job, and show its progress if it turns out long. `unit` is a plural noun."""
-        for done, item in enumerate(tqdm(items, unit=f" {unit}", delay=_QUIET, leave=False, disable=None), 1):
+        for done, item in enumerate(_with_bar(items, unit=f" {unit}", delay=_QUIET, leave=False), 1):
             yield item
             if not sys.stderr.isatty() and time.monotonic() - self._said > _EVERY / 6:
                 self._said = time.monotonic()
@@ -49,7 +47,7 @@ class Report:
     def follow(self, paths: Iterable[Path | None], total: int) -> None:
         """Run through `total` half-orbits, printing each one's path, if it has one, and the progress."""
         said = time.monotonic()
-        for done, path in enumerate(tqdm(paths, total=total, unit=" half-orbit", disable=None), 1):
+        for done, path in enumerate(_with_bar(paths, total=total, unit=" half-orbit"), 1):
             if path:
                 _print_path(path)
             if not sys.stderr.isatty() and time.monotonic() - said > _EVERY:
@@ -63,10 +61,29 @@ class Report:
             )
 
 
+def _with_bar(items: Iterable[Item], **options: Any) -> Iterable[Item]:
+    """Show a bar while going through some items, if there is a terminal. Only then is tqdm imported."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, **options)
+
+
+def _write(line: str, file: TextIO) -> None:
+    """Print a line, above the bar if there can be one."""
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        tqdm.write(line, file)
+    else:
+        print(line, file=file)
+
+
 def _print_path(path: Path) -> None:
     """Print a path. If the reader, such as `head`, has had enough, the rest of the work is still done."""
     try:
-        tqdm.write(str(path))
+        _write(str(path), sys.stdout)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -18,6 +18,7 @@ from foreshore_service.cli.flags import (
     settings_from,
 )
 from foreshore_service.cli.progress import Report
+from foreshore_service.cli.startup import importing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,14 +37,17 @@ def run(arguments: argparse.Namespace) -> int:
     output = required_folder(settings, "output")
     options = settings.options()
     report = Report()
-    try:
-        from foreshore_service.reprocess.cluster import Cluster
-        from foreshore_service.reprocess.driver import Reprocessing
-    except ModuleNotFoundError as error:
-        raise ForeshoreError('reprocess needs Dask: in the checkout, run pip install ".[dask]"') from error
-    from foreshore.pipeline.resources import Resources
-    from foreshore.pipeline.swath.archive import Archive
-    from foreshore_service.reprocess.journal import Journal
+    with importing():
+        try:
+            from foreshore_service.reprocess.cluster import Cluster
+            from foreshore_service.reprocess.driver import Reprocessing
+        except ModuleNotFoundError as error:
+            raise ForeshoreError(
+                'reprocess needs Dask: in the checkout, run pip install ".[dask]"'
+            ) from error
+        from foreshore.pipeline.resources import Resources
+        from foreshore.pipeline.swath.archive import Archive
+        from foreshore_service.reprocess.journal import Journal
 
     with as_settings():
         Resources(options)

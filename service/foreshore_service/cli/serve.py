@@ -11,6 +11,7 @@ from foreshore_service.cli.flags import (
     required_folder,
     settings_from,
 )
+from foreshore_service.cli.startup import importing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +28,12 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     inbox, output, state = (required_folder(settings, name) for name in ("inbox", "output", "state"))
 
-    from foreshore_service.daemon.assembly import Daemon
-    from foreshore_service.daemon.full_disk import wait_for_room
-    from foreshore_service.runtime.logs import set_up_logging
-    from foreshore_service.runtime.supervision import supervise
-    from foreshore_service.runtime.systemd import Manager
+    with importing():
+        from foreshore_service.daemon.assembly import Daemon
+        from foreshore_service.daemon.full_disk import wait_for_room
+        from foreshore_service.runtime.logs import set_up_logging
+        from foreshore_service.runtime.supervision import supervise
+        from foreshore_service.runtime.systemd import Manager
 
     set_up_logging(settings.log_format, settings.log_level)
     # A thread that comes back from a kernel should not wait long to start the next.
