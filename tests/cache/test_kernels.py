@@ -24,6 +24,22 @@ assert ("numba.np.arraymath" in sys.modules) != bool(triple.stats.cache_hits), "
 """
 
 
+CALLER = """
+import sys
+from foreshore.jit import kernel
+
+@kernel
+def triple(x):
+    return 3 * x
+
+@kernel
+def ninefold(x):
+    return triple(triple(x))
+
+print(triple(14), len(triple.stats.cache_hits), *[ninefold(int(x)) for x in sys.argv[1:]])
+"""
+
+
 def zeros_in_the_machine_code(content):
     start = content.index(b"\x7fELF") + 64
     return content[:start] + bytes(64) + content[start + 64 :]
@@ -56,6 +72,14 @@ def test_each_kind_of_damage_is_said_and_mended(tmp_path):
         assert printed == "42 compiled"
         assert "is damaged" in warning
     assert start(tmp_path) == ("42 loaded", [])
+
+
+@pytest.mark.slow
+def test_a_loaded_kernel_can_be_called_by_one_that_is_yet_to_be_compiled(tmp_path):
+    (tmp_path / "program.py").write_text(CALLER)
+    assert start(tmp_path) == ("42 0", [])
+    for _ in range(2):
+        assert start(tmp_path, "5") == ("42 1 45", [])
 
 
 @pytest.mark.slow

@@ -5,11 +5,13 @@ would then fail at every start, or run the zeros. Here each entry carries a chec
 trusted is compiled again and replaced.
 """
 
+import functools
 import hashlib
 import pickle
 from typing import Any
 
 import numba
+from llvmlite import binding, ir
 from numba.core import caching, serialize
 
 from foreshore.cache.folder import cache_root, warn_once
@@ -41,8 +43,33 @@ def keep_on_disk(dispatcher: Any) -> None:
     dispatcher._cache = cache
 
 
+class _Entries(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Packs a compiled kernel so that it loads sooner, and takes less memory.
+
+    Beside the machine code, Numba stores LLVM's bitcode and parses it on loading. But it then wants only the
+    names of its functions, unless it has to compile another kernel that calls this one. So it is given a
+    module of those names, and the bitcode waits until it asks for something to link.
+    """
+
+    def reduce(self, result: Any) -> Any:
+        (name, kind, (machine_code, bitcode)), *rest = super().reduce(result)
+        names = ir.Module()
+        for function in result.library._get_module_for_linking().functions:
+            if not function.is_declaration:
+                ir.GlobalVariable(names, ir.IntType(8), function.name).initializer = ir.IntType(8)(0)
+        return bitcode, (name, kind, (machine_code, binding.parse_assembly(str(names)).as_bitcode())), *rest
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        result = super().rebuild(target_context, payload[1:])
+        parse = functools.partial(binding.parse_bitcode, payload[0])
+        result.library._get_module_for_linking = functools.cache(parse)
+        return result
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """One kernel's cache. A kernel that cannot be saved still runs."""
+
+    _impl_class = _Entries
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Load a kernel without first importing all that Numba can compile, which takes half a second.
