@@ -45,7 +45,7 @@ class Mask:
         # Summed-area tables: entry (r, c) counts the pixels above row r and left of column c.
         self._sea, self._lake = np.zeros((2, GLOBAL.rows + 1, GLOBAL.columns + 1), np.int32)
         counts = np.empty((len(self.raster.pixels), 2), np.uint8)
-        _summarise_entries(self.raster.pixels, self.water_bits, counts)
+        _summarise_entries(self.raster.pixels.ravel(), self.water_bits.ravel(), counts)
         _index_blocks(blocks.astype(np.uint8, copy=False), counts, self.raster.block, self._sea, self._lake)
 
     def surface(self, lat: Floats, lon: Floats) -> Ints:
@@ -164,18 +164,21 @@ def _box_extents(km: float, cover: bool) -> Ints:
 
 @kernel
 def _summarise_entries(pixels: Ints, water_bits: Ints, counts: Ints) -> None:
-    """Pack the water of each entry of a raster into bits, and count its pixels of sea and of lake."""
-    for entry in range(len(pixels)):
-        water = lake = 0
-        for row in range(BLOCK):
-            bits = 0
-            for column in range(BLOCK):
-                pixel = pixels[entry, row, column]
-                bits |= (pixel != LAND) << column
-                water += pixel != LAND
-                lake += pixel == LAKE
-            water_bits[entry, row] = bits
-        counts[entry, 0], counts[entry, 1] = water - lake, lake
+    """Pack the water in each row of a raster's entries into bits, and count each entry's sea and lake.
+
+    `pixels` and `water_bits` are flat.
+    """
+    for row in range(len(water_bits)):
+        bits = 0
+        for column in range(BLOCK):
+            bits |= (pixels[np.uint64(row * BLOCK + column)] != LAND) << column
+        water_bits[row] = bits
+    for entry in range(len(counts)):
+        sea = lake = np.uint8(0)
+        for pixel in range(BLOCK**2):
+            sea = np.uint8(sea + (pixels[np.uint64(entry * BLOCK**2 + pixel)] == SEA))
+            lake = np.uint8(lake + (pixels[np.uint64(entry * BLOCK**2 + pixel)] == LAKE))
+        counts[entry, 0], counts[entry, 1] = sea, lake
 
 
 @kernel
