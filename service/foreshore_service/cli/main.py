@@ -55,6 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names, and return the exit status."""
     # Tiles are made on a thread per core; BLAS threads on top would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # the search for them reads every package's files
+    # A thread that comes back from a kernel should not wait long to start the next.
+    sys.setswitchinterval(5e-4)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # for °, ³ and file names, in any locale
     arguments = build_parser().parse_args(argv)

@@ -1,7 +1,6 @@
 """Run the daemon: watch an inbox, write products, and stream their tiles."""
 
 import argparse
-import sys
 
 from foreshore_service.cli.flags import (
     add_processing_flags,
@@ -36,8 +35,6 @@ def run(arguments: argparse.Namespace) -> int:
         from foreshore_service.runtime.systemd import Manager
 
     set_up_logging(settings.log_format, settings.log_level)
-    # A thread that comes back from a kernel should not wait long to start the next.
-    sys.setswitchinterval(5e-4)
     manager = Manager()
     if not wait_for_room(settings, output, state, signals, manager):
         return 0

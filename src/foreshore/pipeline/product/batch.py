@@ -124,9 +124,11 @@ def run_batch(
     remove_leftovers(output, PRODUCT, finished=False)
     index = RevolutionIndex(archive.read)
     with ThreadPoolExecutor(threads or default_threads()) as executor:
-        producer = Producer(Resources(options), executor)
+        # The mask and the kernels are loaded while the first granule is read.
+        loading = executor.submit(lambda: Producer(Resources(options), executor))
         for half_orbit in archive.half_orbits:
             swath = index.swath(half_orbit)
+            producer = loading.result()
             if swath is None:
                 yield None
                 continue
