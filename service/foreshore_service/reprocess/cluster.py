@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
+import dask.config
 from distributed import Client, Future, LocalCluster
 
 from foreshore.datamodel.half_orbit import HalfOrbit
@@ -18,6 +19,16 @@ _LOG = logging.getLogger(__name__)
 _CONNECT_WITHIN = 20.0  # s
 _ASK_AFTER = 10.0  # s without a result, before the scheduler is asked how it is
 _ANSWER_WITHIN = 60.0  # s
+
+# Dask's defaults that cost a local worker much time. The samplers feed only the dashboard, which is off. And
+# with Dask's threshold of 64 kB, every array would be fresh memory from the system, faulted in page by page.
+_LOCAL_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+}
 
 
 class Cluster:
@@ -99,13 +110,18 @@ class Cluster:
         return UsageError(f"{self._name}: {cause}; run the command again to resume")
 
 
-def _local(workers: int | None) -> LocalCluster:
-    """Start a cluster on loopback, by default with one worker for each core."""
-    return LocalCluster(
-        n_workers=workers or len(os.sched_getaffinity(0)),
-        threads_per_worker=1,
-        silence_logs=logging.CRITICAL,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
+@contextlib.contextmanager
+def _local(workers: int | None) -> Iterator[LocalCluster]:
+    """Run a cluster on loopback, by default with one worker for each core."""
+    with (
+        dask.config.set(_LOCAL_CONFIG),
+        LocalCluster(
+            n_workers=workers or len(os.sched_getaffinity(0)),
+            threads_per_worker=1,
+            silence_logs=logging.CRITICAL,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as cluster,
+    ):
+        yield cluster
