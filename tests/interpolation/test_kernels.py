@@ -4,14 +4,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foreshore.formats.l1b.reader import read_granule
-from foreshore.interpolation.lanes import LANES, backward, decay, diagonalise, factorise, forward
+from foreshore.interpolation.combination import direction
+from foreshore.interpolation.lanes import LANES, decay, diagonalise, factorise, solve
+from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import MISSING, scan_neighbours, select_nearest, select_six
+from foreshore.interpolation.selection import MISSING, scan_neighbours, select_six
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.pipeline.tile.interpolate import Interpolator
 from tests.support.products import made_from
-from tests.support.reference import xyz
+from tests.support.reference import applied, xyz
 
 
 def test_a_uniform_scene_comes_back_uniform(coast, tmp_path):
@@ -89,8 +91,7 @@ def test_lanes_solve_as_numpy_does():
     matrix = root @ root.swapaxes(1, 2)
     factor, x = np.moveaxis(matrix, 0, -1).copy(), b.T.copy()
     factorise(factor)
-    forward(factor, x)
-    backward(factor, x)
+    solve(factor, x)
     np.testing.assert_allclose(x.T, np.linalg.solve(matrix, b[..., None])[..., 0], rtol=1e-8)
 
 
@@ -100,12 +101,19 @@ def test_jacobi_finds_numpys_eigenvalues_even_where_they_span_ten_decades(size):
     matrix = 867.2 * np.exp(-((places[:, None] - places[:, :, None]) ** 2).sum(axis=3))
     work = np.moveaxis(matrix, 0, -1).copy()
     basis = np.empty((size, size, LANES))
-    diagonalise(work, basis, np.empty((2, LANES)))
+    diagonalise(work, basis)
     values = np.einsum("iil->li", work)
     np.testing.assert_allclose(np.sort(values), np.linalg.eigvalsh(matrix), atol=1e-10)
     np.testing.assert_allclose(np.einsum("kil,lk,kjl->lij", basis, values, basis), matrix, atol=1e-9)
 
 
 def test_decay_is_the_exponential():
-    x = np.linspace(0, 60, 601)
-    np.testing.assert_allclose([decay(value) for value in x], np.exp(-x), atol=1e-13, rtol=0)
+    x = np.linspace(0, 60, 640)
+    np.testing.assert_allclose(applied(decay, x), np.exp(-x), atol=5e-18, rtol=4e-13)
+
+
+@pytest.mark.parametrize("start", [0, -180])
+def test_a_direction_is_numpys_arctangent(start):
+    degrees = start + np.r_[np.random.default_rng(0).uniform(0, 360, 1000), 45:360:45, 1e-3, np.nan]
+    found = direction(0.3 * np.cos(np.radians(degrees)), 0.3 * np.sin(np.radians(degrees)), start)
+    np.testing.assert_allclose(found, degrees, atol=1e-6, rtol=0)

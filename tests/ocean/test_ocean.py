@@ -52,7 +52,7 @@ def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_nu
     turns = random.uniform(0, 6, 23)
     east, north = np.meshgrid(*[np.arange(-250.0, 250, 5)] * 2)
     ellipses = np.float32([[0], [0], [1], [0], [1]]).repeat(48, axis=1)
-    matrix = room_for(20, 4)
+    weights = np.empty((3, 20), np.float32)
     gains = []
     for i, ((x, y), turn) in enumerate(zip(places, turns, strict=True)):
         place(
@@ -65,13 +65,13 @@ def test_the_weights_are_those_of_the_slides_formula_with_overlaps_integrated_nu
         )
         turned = (east - x + 1j * (north - y)) * np.exp(-1j * turn)
         gains.append(np.exp(-(turned.real**2 / 240 + turned.imag**2 / 410) / 2).ravel())
-    solve(ellipses, 20, 3, matrix)
+    solve(ellipses, 20, 3, room_for(20, 32), weights)
     overlaps = np.array(gains) @ np.transpose(gains)
     inverse = np.linalg.inv(overlaps[:20, :20] + 0.01 * overlaps[0, 0] * np.eye(20))
     v = overlaps[:20, 20:]
     u = np.ones(20)
     np.testing.assert_allclose(
-        matrix[:, 20:23], inverse @ (v + np.outer(u, (1 - u @ inverse @ v) / (u @ inverse @ u))), atol=5e-4
+        weights.T, inverse @ (v + np.outer(u, (1 - u @ inverse @ v) / (u @ inverse @ u))), atol=5e-4
     )
 
 

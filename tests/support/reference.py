@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 import h5py
+import numba
 import numpy as np
 from pyproj import Transformer
+
+from foreshore.vectors import VECTOR, load, store
 
 _TO_XYZ = Transformer.from_crs(4979, 4978)
 _HALF_TURN = 30 / 14.6
@@ -81,3 +84,15 @@ class Reference:
 def _unrotated(v, h, third):
     q = np.hypot(v - h, third)
     return np.array([v + h + q, v + h - q]) / 2
+
+
+def applied(step, values):
+    """Apply a compiled function of one Vector to whole Vectors of values."""
+
+    @numba.njit
+    def apply(values):
+        for i in range(0, len(values), VECTOR):
+            store(values, i, step(load(values, i)))
+        return values
+
+    return apply(values.copy())

@@ -4,6 +4,7 @@ Where a coast has no open water nearby, the ATBD uses the mean over the whole ha
 for the rest of the half-orbit, so averages over the earlier ones stand in for that mean.
 """
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -44,7 +45,7 @@ class Contribution(NamedTuple):
 
 def sum_open_water(water: OpenWater) -> Floats:
     """Count the footprints and sum their V and H TB, in K, by region and kind. The result has SHAPE."""
-    slot = _region(water.lat, water.lon) * len(KINDS) + water.is_lake
+    slot = region_of(water.lat, water.lon) * len(KINDS) + water.is_lake
     columns = [np.bincount(slot, weights, SHAPE[0] * SHAPE[1]) for weights in (None, *water.tb)]
     return np.stack(columns, axis=1, dtype=np.float64).reshape(SHAPE)
 
@@ -71,27 +72,24 @@ class Averages:
                 sums += 0.5 ** (age / _HALF_LIFE) * earlier.sums
         return cls(sums)
 
-    def regional(self, lat: Floats, lon: Floats, is_lake: Bools) -> Floats:
-        """Give the mean TB of sea or lakes in the 10° region of each place (`lat` and `lon` in degrees).
+    @functools.cached_property
+    def means(self) -> Floats:
+        """The mean TB in K, as (regions + 1, kinds, V and H): of each region, and last of the whole world.
 
-        The result is V and H in K, shaped (2, n), and NaN where the region has seen no such water.
+        It is NaN where no such water has been seen.
         """
-        return _means(self.sums[_region(lat, lon), is_lake.astype(int)])
+        sums = np.concatenate([self.sums, self.sums.sum(axis=0, keepdims=True)])
+        return sums[..., 1:] / np.where(sums[..., :1] > 0, sums[..., :1], np.nan)
 
     def worldwide(self, is_lake: Bools) -> Floats:
         """Give the global mean TB of sea or lakes: V and H in K, (2, n), and NaN if none has been seen."""
-        return _means(self.sums.sum(axis=0)[is_lake.astype(int)])
+        return self.means[-1, is_lake.astype(int)].T
 
 
 NO_AVERAGES = Averages(np.zeros(SHAPE))
 
 
-def _region(lat: Floats, lon: Floats) -> Ints:
+def region_of(lat: Floats, lon: Floats) -> Ints:
     """Number the region that holds each place, row by row from 90° S, 180° W."""
-    row = np.minimum((lat + 90) // _REGION, _ROWS - 1).astype(np.int64)
-    return row * _COLUMNS + ((lon + 180) // _REGION).astype(np.int64) % _COLUMNS
-
-
-def _means(sums: Floats) -> Floats:
-    """Turn rows of (count, ΣV, ΣH) into mean V and H, shaped (2, n), with NaN where the count is 0."""
-    return sums[:, 1:].T / np.where(sums[:, 0] > 0, sums[:, 0], np.nan)
+    row, column = (np.floor(degrees / _REGION).astype(np.int32) for degrees in (lat + 90, lon + 180))
+    return np.minimum(row, _ROWS - 1) * _COLUMNS + column - column // _COLUMNS * _COLUMNS

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats, Ints
-from foreshore.earth.ellipsoid import wrap_longitude
+from foreshore.arrays import Floats, Ints, as_doubles
+from foreshore.earth.places import cosine
 from foreshore.interpolation.neighbourhood import sort_into_bins
 from foreshore.jit import inlined, kernel
 
@@ -37,23 +37,23 @@ class Boxes:
     """
 
     def __init__(self, lat: Floats, lon: Floats, values: Floats) -> None:
-        lat, lon = _coordinates(lat, lon)
-        row = np.floor(lat * _PER_DEGREE).astype(np.int64)
-        first, rows = (int(row.min()), int(np.ptp(row)) + 1) if len(row) else (0, 0)
-        column = np.floor(lon * _PER_DEGREE).astype(np.int64) % _COLUMNS
-        start, order = sort_into_bins((row - first) * _COLUMNS + column, rows * _COLUMNS)
-        ordered = np.ascontiguousarray(values.take(order, axis=1).T, np.float64)
-        self._bins = _Bins(first, rows, start, lat[order], lon[order], ordered)
+        lat, lon, count = as_doubles(lat), as_doubles(lon), len(lat)
+        number = np.empty(count, np.int32)
+        first, rows = _number_bins(lat, lon, number)
+        start, order = sort_into_bins(number, rows * _COLUMNS)
+        self._bins = _Bins(first, rows, start, *np.empty((2, count)), np.empty((count, len(values))))
+        _fill_bins(lat, lon, np.ascontiguousarray(values, np.float64), order, self._bins)
 
     def mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
         """Average the samples in a box `size` degrees across, centred on each place.
 
         The result is (channels, places), and NaN for an empty box. No sample may be NaN.
         """
-        sums, counts = np.zeros((len(lat), self._bins.values.shape[1])), np.zeros(len(lat))
-        if len(lat) and len(self._bins.lat):
-            _sum_boxes(self._bins, self._running, *_coordinates(lat, lon), size / 2, sums, counts)
-        return _ratio(sums.T, counts)
+        if not len(self._bins.lat):
+            return np.full((self._bins.values.shape[1], len(lat)), np.nan)
+        means = np.empty((self._bins.values.shape[1], len(lat)))
+        _average_boxes(self._bins, self._running, as_doubles(lat), as_doubles(lon), size / 2, means)
+        return means
 
     def inverse_distance_mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
         """Average the samples in a box `size` degrees across, each weighted by 1 / distance from the centre.
@@ -61,9 +61,10 @@ class Boxes:
         The result is (channels, places). NaN samples are skipped, channel by channel, and a box with none
         left gives NaN.
         """
-        sums, weights = np.zeros((2, len(lat), self._bins.values.shape[1]))
-        _weigh_boxes(self._bins, *_coordinates(lat, lon), size / 2, sums, weights)
-        return _ratio(sums.T, weights.T)
+        channels = self._bins.values.shape[1]
+        means, sums = np.empty((channels, len(lat))), np.empty((2, channels))
+        _weigh_boxes(self._bins, as_doubles(lat), as_doubles(lon), size / 2, sums, means)
+        return means
 
     @functools.cached_property
     def _running(self) -> Floats:
@@ -72,12 +73,34 @@ class Boxes:
         return np.concatenate([np.zeros((1, values.shape[1])), np.cumsum(values, axis=0)])
 
 
-def _coordinates(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-    return lat.astype(np.float64), wrap_longitude(lon.astype(np.float64))
+@inlined
+def _wrapped(lon: float) -> float:
+    """Bring a longitude into [−180, 180)."""
+    return lon if -180 <= lon < 180 else lon - 360 * math.floor((lon + 180) / 360)
 
 
-def _ratio(sums: Floats, weights: Floats) -> Floats:
-    return sums / np.where(weights > 0, weights, np.nan)
+@kernel
+def _number_bins(lat: Floats, lon: Floats, number: Ints) -> tuple[int, int]:
+    """Give each sample the number of its bin, and return the first row and the number of rows."""
+    if not len(lat):
+        return 0, 0
+    south = north = lat[0]
+    for degrees in lat:
+        south, north = min(south, degrees), max(north, degrees)
+    first = math.floor(south * _PER_DEGREE)
+    for i in range(len(lat)):
+        column = math.floor(_wrapped(lon[i]) * _PER_DEGREE) % _COLUMNS
+        number[i] = (math.floor(lat[i] * _PER_DEGREE) - first) * _COLUMNS + column
+    return first, math.floor(north * _PER_DEGREE) - first + 1
+
+
+@kernel
+def _fill_bins(lat: Floats, lon: Floats, values: Floats, order: Ints, bins: _Bins) -> None:
+    """Copy the samples into `bins`, in this order."""
+    for i, sample in enumerate(order):
+        bins.lat[i], bins.lon[i] = lat[sample], _wrapped(lon[sample])
+        for channel in range(len(values)):
+            bins.values[i, channel] = values[channel, sample]
 
 
 @inlined
@@ -107,58 +130,63 @@ def _run(bins: _Bins, row: int, west: int, east: int, part: int) -> tuple[int, i
 
 
 @kernel
-def _sum_boxes(
-    bins: _Bins, running: Floats, lat: Floats, lon: Floats, half: float, sums: Floats, counts: Floats
+def _average_boxes(
+    bins: _Bins, running: Floats, lat: Floats, lon: Floats, half: float, means: Floats
 ) -> None:
-    """Sum and count the samples with |Δlat| ≤ `half` and |Δlon| ≤ `half`, in degrees, around each place.
+    """Fill `means` with those of the samples with |Δlat| ≤ `half` and |Δlon| ≤ `half`, in degrees.
 
-    `sums` is (places, channels) and `counts` is (places,); both come in as zeros. `running`, shaped (samples
-    + 1, channels), is the cumulative sum of the values. Bins wholly inside a box are summed as a difference
-    of two of its rows, so only the samples in bins on the edge are tested one by one.
+    `running`, shaped (samples + 1, channels), is the cumulative sum of the values. Bins wholly inside a box
+    are summed as a difference of two of its rows, so only the samples in bins on the edge are tested one by
+    one.
     """
     for box in range(len(lat)):
-        south, north = _span(lat[box], half)
-        west, east = _span(lon[box], half)
+        middle, sums, count = _wrapped(lon[box]), means[:, box], 0
+        (south, north), (west, east) = _span(lat[box], half), _span(middle, half)
+        sums[:] = 0.0
         for row in range(max(south, bins.first_row), min(north + 1, bins.first_row + bins.rows)):
-            for part in range(2):
+            for part in range(int(east < 0), 1 + int(west < 0)):
                 first, end = _run(bins, row, west, east, part)
                 if first == end:
                     continue
-                inner, inner_end = (end, end)
-                if south < row < north:
-                    inner, inner_end = _run(bins, row, west + 1, east - 1, part)
-                counts[box] += inner_end - inner
-                for channel in range(sums.shape[1]):
-                    sums[box, channel] += running[inner_end, channel] - running[inner, channel]
+                inner, inner_end = (
+                    _run(bins, row, west + 1, east - 1, part) if south < row < north else (end, end)
+                )
+                count += inner_end - inner
+                for channel in range(len(sums)):
+                    sums[channel] += running[inner_end, channel] - running[inner, channel]
                 for edge, edge_end in ((first, inner), (inner_end, end)):
-                    for i in range(edge, edge_end):
-                        if max(_offsets(bins, i, lat[box], lon[box])) <= half:
-                            counts[box] += 1
-                            for channel in range(sums.shape[1]):
-                                sums[box, channel] += bins.values[i, channel]
+                    for i in range(np.uint64(edge), np.uint64(edge_end)):
+                        if max(_offsets(bins, i, lat[box], middle)) <= half:
+                            count += 1
+                            for channel in range(len(sums)):
+                                sums[channel] += bins.values[i, channel]
+        for channel in range(len(sums)):
+            sums[channel] = sums[channel] / count if count else np.nan
 
 
 @kernel
-def _weigh_boxes(bins: _Bins, lat: Floats, lon: Floats, half: float, sums: Floats, weights: Floats) -> None:
-    """Sum w·value and w over the samples within `half` degrees of each place in latitude and longitude.
+def _weigh_boxes(bins: _Bins, lat: Floats, lon: Floats, half: float, sums: Floats, means: Floats) -> None:
+    """Fill `means` with Σw·value / Σw, over the samples within `half` degrees in latitude and longitude.
 
         w = 1 / √(Δlat² + (Δlon·cos lat)²),   with angles in degrees
 
-    `sums` and `weights` are (places, channels), and come in as zeros. NaN values are skipped.
+    NaN values are skipped. `sums`, (2, channels), is scratch.
     """
     for box in range(len(lat)):
-        south, north = _span(lat[box], half)
-        west, east = _span(lon[box], half)
-        cos_lat = math.cos(math.radians(lat[box]))
+        middle, cos_lat = _wrapped(lon[box]), cosine(lat[box])
+        (south, north), (west, east) = _span(lat[box], half), _span(middle, half)
+        sums[:] = 0.0
         for row in range(max(south, bins.first_row), min(north + 1, bins.first_row + bins.rows)):
-            for part in range(2):
+            for part in range(int(east < 0), 1 + int(west < 0)):
                 first, end = _run(bins, row, west, east, part)
-                for i in range(first, end):
-                    along, across = _offsets(bins, i, lat[box], lon[box])
+                for i in range(np.uint64(first), np.uint64(end)):
+                    along, across = _offsets(bins, i, lat[box], middle)
                     if max(along, across) > half:
                         continue
                     weight = 1 / max(math.sqrt(along**2 + (across * cos_lat) ** 2), _CLOSEST)
-                    for channel in range(sums.shape[1]):
+                    for channel in range(len(means)):
                         if not math.isnan(bins.values[i, channel]):
-                            sums[box, channel] += weight * bins.values[i, channel]
-                            weights[box, channel] += weight
+                            sums[0, channel] += weight * bins.values[i, channel]
+                            sums[1, channel] += weight
+        for channel in range(len(means)):
+            means[channel, box] = sums[0, channel] / sums[1, channel]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
-from foreshore.jit import kernel
+from foreshore.jit import inlined, kernel
 
 SHORE = 0.02  # with less of the other surface in its looks, a cell needs no neighbours to be corrected
 TYPICAL_NOISE = 1.1  # K, where there is no NEDT
@@ -28,38 +28,54 @@ class Channel(NamedTuple):
     flags: Ints
 
 
-def mean_of_looks(channels: list[list[Channel]], is_water: Bools) -> tuple[Floats, Floats, Ints]:
-    """Average the looks of V and of H.
+def mean_of_looks(
+    channels: list[list[Channel]], is_water: Bools, mismatch: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Average the fore and the aft look, in V and in H.
 
-    Returns the TB and its variance from noise and sidelobes, each (2, n). The third result has, as bits, what
-    keeps each cell from using that mean.
+    Returns the TB and its standard error, each (2, n) in float32. The error is from noise, sidelobes, and a
+    further variance `mismatch`, shaped (V and H, land and water). The third result has, as bits, what keeps
+    each cell from using that mean.
     """
-    sums, obstacles = np.zeros((2, 4, len(is_water))), np.zeros(len(is_water), np.uint8)
+    tb, error = np.empty((2, 2, len(is_water)), np.float32)
+    obstacles = np.zeros(len(is_water), np.uint8)
     for p, looks in enumerate(channels):
-        for look in looks:
-            channel = Channel._make(map(np.ascontiguousarray, look, ["f4"] * 5 + ["u2"]))
-            _add_look(channel, is_water, LAND_TB[p, 0], sums[p], obstacles)
-    tb, noise, sidelobes, count = sums.swapaxes(0, 1)
-    share = 1 / np.where(count > 0, count, np.nan)
-    return tb * share, (noise + sidelobes**2) * share**2, obstacles
+        fore, aft = (Channel._make(map(np.ascontiguousarray, look, ["f4"] * 5 + ["u2"])) for look in looks)
+        _average(fore, aft, is_water, LAND_TB[p, 0], tuple(mismatch[p]), tb[p], error[p], obstacles)
+    return tb, error, obstacles
+
+
+@inlined
+def _share_of(
+    look: Channel, i: int, is_water: bool, land_tb: float
+) -> tuple[float, float, float, float, int]:
+    """Give what one look adds to cell i's count, TB, noise² and sidelobe error, and the bits that it sets."""
+    other = 1 - look.water_fraction[i] if is_water else look.water_fraction[i]
+    # The land in water's sidelobes is beyond the single-pixel method's box.
+    own = (look.tb[i] - other * land_tb) / (1 - min(other, SHORE)) if is_water else look.corrected[i]
+    sidelobes = other * _LAND_TB_ERROR if is_water else 0.0
+    noise = TYPICAL_NOISE if math.isnan(look.noise[i]) else look.noise[i]
+    flagged = (look.flags[i] & 1 == 1) | math.isnan(own)
+    bits = NEAR_SHORE * (not other < SHORE) + FLAGGED * flagged + ICY * (look.ice_fraction[i] > 0)
+    return (0.0, 0.0, 0.0, 0.0, 0) if math.isnan(look.tb[i]) else (1.0, own, noise**2, sidelobes, bits)
 
 
 @kernel
-def _add_look(look: Channel, is_water: Bools, land_tb: float, sums: Floats, obstacles: Ints) -> None:
-    """Add one look to each cell's sums of TB, noise², sidelobe error and count, and set its bits."""
-    tb, noise, sidelobes, count = sums[0], sums[1], sums[2], sums[3]
+def _average(
+    fore: Channel,
+    aft: Channel,
+    is_water: Bools,
+    land_tb: float,
+    mismatch: tuple[float, float],
+    tb: Floats,
+    error: Floats,
+    obstacles: Ints,
+) -> None:
+    """Fill in one polarization's mean and error, which are NaN where neither look has TB."""
     for i in range(len(tb)):
-        if math.isnan(look.tb[i]):
-            continue
-        other, own = look.water_fraction[i], look.corrected[i]
-        if is_water[i]:  # the land in its sidelobes is beyond the single-pixel method's box
-            other = 1 - other
-            own = (look.tb[i] - other * land_tb) / (1 - min(other, SHORE))
-            sidelobes[i] += other * _LAND_TB_ERROR
-        tb[i] += own
-        noise[i] += (TYPICAL_NOISE if math.isnan(look.noise[i]) else look.noise[i]) ** 2
-        count[i] += 1
-        flagged = look.flags[i] & 1 == 1 or math.isnan(own)
-        obstacles[i] |= (
-            NEAR_SHORE * (not other < SHORE) + FLAGGED * flagged + ICY * (look.ice_fraction[i] > 0)
-        )
+        a, b = _share_of(fore, i, is_water[i], land_tb), _share_of(aft, i, is_water[i], land_tb)
+        share = 1 / (a[0] + b[0])
+        tb[i] = (a[1] + b[1]) * share
+        variance = (a[2] + b[2] + (a[3] + b[3]) ** 2) * share**2
+        error[i] = math.sqrt(variance + (mismatch[1] if is_water[i] else mismatch[0]))
+        obstacles[i] |= a[4] | b[4]

@@ -5,6 +5,7 @@ water's TB gives the land's, and the other way round for a sample on water. That
 is called the reference.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class Samples(NamedTuple):
     tb: Floats  # (channels, n), in K; NaN where there is none
     water_fraction: Floats  # (channels, n)
     icy: Bools  # (channels, n)
+    ends: Sequence[int] = ()  # if they are of several grids: where each begins, and where the last one ends
 
 
 class Corrected(NamedTuple):
@@ -70,10 +72,18 @@ def correct(samples: Samples, water: Reference, land: Reference | None = None) -
 
 
 def _corrected_land_near(samples: Samples, result: Corrected, at: Ints) -> Floats:
-    """Average the corrected land around the samples `at`: (channels, len(at)) in K, NaN if there is none."""
-    land = np.flatnonzero(~samples.is_water) if len(at) else at
-    boxes = Boxes(samples.lat[land], samples.lon[land], result.tb[:, land])
-    return boxes.inverse_distance_mean(samples.lat[at], samples.lon[at], LAND_BOX)
+    """Average the corrected land of their own grid around the samples `at`.
+
+    The result is (channels, len(at)) in K, and NaN where there is none.
+    """
+    beside = np.empty((len(result.tb), len(at)))
+    for first, last in itertools.pairwise(samples.ends or (0, len(samples.lat))):
+        its = slice(*at.searchsorted((first, last)))
+        if len(water := at[its]):
+            land = first + np.flatnonzero(~samples.is_water[first:last])
+            boxes = Boxes(samples.lat[land], samples.lon[land], result.tb.take(land, axis=1))
+            beside[:, its] = boxes.inverse_distance_mean(samples.lat[water], samples.lon[water], LAND_BOX)
+    return beside
 
 
 def _unmix(samples: Samples, other: Floats, at: Ints, reference: Floats, result: Corrected) -> None:

@@ -5,13 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats
-from foreshore.earth.ellipsoid import KM_PER_DEGREE, cross, dot, vertical
+from foreshore.arrays import Floats, as_doubles
+from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.mask import Mask
+from foreshore.earth.places import cross_of, dot_of, east_at, row_of, vertical_at
 from foreshore.earth.strips import FULL, Cells, Strips
 from foreshore.instrument.pattern import Pattern
 from foreshore.jit import inlined, kernel
-from foreshore.vectors import VECTOR, Vector, counting_from, fade, greater, lesser, load, spread, total
+from foreshore.vectors import (
+    LOG2_E,
+    VECTOR,
+    Vector,
+    counting_from,
+    greater,
+    lesser,
+    load,
+    spread,
+    total,
+    two_to,
+)
 
 BEAM_CELL = 9.0  # km: fine enough for the moments of a whole beam
 
@@ -46,64 +58,67 @@ class Moments(NamedTuple):
     """Gain-weighted integrals over the land, with the whole beam's gain as 1."""
 
     land: Floats
-    offset: Floats  # (2, n) km, on the beam's two axes
+    first: Floats  # km: of the offset from the centre, on the beam's first axis
+    second: Floats
     square: Floats  # km²: of the distance from the centre
     widening: Floats  # the land gained per unit of log(width)
 
 
 def land_moments(strips: Strips, beams: Beams) -> Moments:
     """Sum the mask's land under each beam, with its centroid and its spread."""
-    sums = np.zeros((len(beams.lat), 7))
-    if len(sums):
+    sums = np.empty((len(Moments._fields), len(beams.lat)))
+    if len(beams.lat):
         reach = beams.cut * max(beams.sigma) / KM_PER_DEGREE
         cells = strips.between(beams.lat.min() - reach - 0.2, beams.lat.max() + reach + 0.2)
-        lat, lon = np.radians(beams.lat, dtype=np.float64), np.radians(beams.lon, dtype=np.float64)
-        east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=1)
-        north = cross(vertical(beams.position), east)
-        frames = np.stack([lat, lon, dot(beams.along, east), dot(beams.along, north)], axis=1)
-        _sum_moments(cells, frames, *beams.sigma, beams.cut, sums)
-    _, total_q, land, first, second, square, land_q = (sums / np.maximum(sums[:, :1], 1e-9)).T
-    return Moments(land, np.stack([first, second]), square, land_q - land * total_q)
+        _sum_moments(cells, beams._replace(lat=as_doubles(beams.lat), lon=as_doubles(beams.lon)), sums)
+    return Moments(*sums)
 
 
 @inlined
 def _gain(q: Vector, cut: float, per_q: float) -> Vector:
     """Give the Gaussian gain at q squared sigmas. A cell that the beam's edge runs through counts in part."""
-    return fade(q * 0.5) * lesser(greater((cut**2 - q) * per_q + 0.5, 0.0), 1.0)
+    return two_to(q * (-LOG2_E / 2)) * lesser(greater((cut**2 - q) * per_q + 0.5, 0.0), 1.0)
 
 
 @kernel
-def _sum_moments(cells: Cells, frames: Floats, narrow: float, wide: float, cut: float, sums: Floats) -> None:
-    """Add up the gain, and the land's moments, over the cells under each beam.
+def _sum_moments(cells: Cells, beams: Beams, sums: Floats) -> None:
+    """Add up the gain over the cells under each beam, and put the land's Moments in the rows of `sums`.
 
-    Over a beam's width the strips are taken as flat. q is the squared distance in sigmas.
+    Over a beam's width the strips are taken as flat. At e km east and n km north of a beam's centre, the
+    squared distance in sigmas is q = ee·e² + en·e·n + nn·n².
     """
-    strips = len(cells.centre)
-    radius = math.degrees(KM_PER_DEGREE)
-    height = math.pi * radius / strips  # km
+    strips, (narrow, wide), cut = len(cells.centre), beams.sigma, beams.cut
+    height = 180 * KM_PER_DEGREE / strips  # km
     reach = cut * max(narrow, wide) + height / 2
     per_q = narrow / (2 * cut * height)
-    for i, (lat, lon, to_east, to_north) in enumerate(frames):
-        middle = (lat / math.pi + 0.5) * strips
-        rows = reach / height
-        whole = whole_q = land = first = second = square = land_q = spread(0.0)
+    for i in range(len(beams.lat)):
+        place, along = row_of(beams.position, i), row_of(beams.along, i)
+        eastward = east_at(place)
+        to_east, to_north = dot_of(along, eastward), dot_of(along, cross_of(vertical_at(place), eastward))
+        ee, nn = (
+            (to_east / narrow) ** 2 + (to_north / wide) ** 2,
+            (to_north / narrow) ** 2 + (to_east / wide) ** 2,
+        )
+        en = 2 * to_east * to_north * (1 / narrow**2 - 1 / wide**2)
+        middle, turn, rows = (beams.lat[i] / 180 + 0.5) * strips, beams.lon[i] / 360 + 0.5, reach / height
+        whole = whole_q = land = land_q = of_east = of_north = square = spread(0.0)
         for strip in range(max(int(middle - rows + 0.5), 0), min(int(middle + rows + 0.5), strips)):
-            north = (strip + 0.5 - middle) * height
-            count = cells.length[strip]
-            width = 2 * math.pi * cells.centre[strip, 0] / count
-            centre = (lon / (2 * math.pi) + 0.5) * count
-            half = math.sqrt(max(reach * reach - north * north, 0.0)) / width
+            north, count = (strip + 0.5 - middle) * height, cells.length[np.uint64(strip)]
+            width = 2 * math.pi * cells.centre[np.uint64(strip), 0] / count
+            centre, half = turn * count, math.sqrt(max(reach * reach - north * north, 0.0)) / width
             for column in range(math.floor(centre - half + 0.5), math.floor(centre + half + 0.5), VECTOR):
                 east = counting_from(column + 0.5 - centre) * width
-                a, b = east * to_east + north * to_north, east * to_north - north * to_east
-                q = a * a * (1 / narrow**2) + b * b * (1 / wide**2)
+                q = (ee * east + en * north) * east + nn * north * north
                 weight = _gain(q, cut, per_q)
-                cell = column if 0 <= column < count else column % count
-                dry = weight * (FULL - load(cells.share, cells.start[strip] + cell)) * (1 / FULL)
+                cell = cells.start[np.uint64(strip)] + (column if 0 <= column < count else column % count)
+                dry = weight * (FULL - load(cells.share, cell))
                 whole, whole_q = whole + weight, whole_q + weight * q
                 land, land_q = land + dry, land_q + dry * q
-                first += dry * a
-                second += dry * b
-                square += dry * (a * a + b * b)
-        for k, each in enumerate((whole, whole_q, land, first, second, square, land_q)):
-            sums[i, k] = total(each)
+                of_east, of_north = of_east + dry * east, of_north + dry * north
+                square += dry * (east * east + north * north)
+        per_gain = 1 / max(total(whole), 1e-9)
+        per_dry = per_gain / FULL
+        sums[0, i], sums[3, i] = total(land) * per_dry, total(square) * per_dry
+        sums[1, i] = total(of_east * to_east + of_north * to_north) * per_dry
+        sums[2, i] = total(of_east * to_north - of_north * to_east) * per_dry
+        sums[4, i] = total(land_q * per_dry - whole_q * (sums[0, i] * per_gain))

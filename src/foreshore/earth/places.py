@@ -9,7 +9,7 @@ import numpy as np
 
 from foreshore.arrays import Floats, as_doubles
 from foreshore.earth.ellipsoid import E2, SEMI_MAJOR
-from foreshore.earth.grids import GLOBAL, RADIUS, SCALE, snyder_q
+from foreshore.earth.grids import GLOBAL, Q_POLE, RADIUS, SCALE, snyder_q
 from foreshore.jit import inlined, kernel
 
 Triple = tuple[float, float, float]
@@ -53,6 +53,13 @@ def on_global_grid(lat: float, lon: float) -> tuple[float, float]:
     """Give a place's fractional row and column on the global 9 km grid, as `Grid.locate` does."""
     north = q_of_sine(sine(lat)) * (RADIUS / (2 * SCALE * _CELL))
     return _ROWS / 2 - north, _COLUMNS / 2 + lon * (math.radians(RADIUS) * SCALE / _CELL)
+
+
+@inlined
+def from_pole(pole: int, lat: float, lon: float) -> tuple[float, float]:
+    """Give the metres down and across a polar grid from its middle to a place, as in `Grid.locate`."""
+    radius = RADIUS * math.sqrt(max(Q_POLE - pole * q_of_sine(sine(lat)), 0.0))
+    return pole * radius * cosine(lon), radius * sine(lon)
 
 
 @inlined

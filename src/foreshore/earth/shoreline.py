@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Bools, Floats, Ints
-from foreshore.earth.ellipsoid import to_cartesian
 from foreshore.earth.grids import GLOBAL
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
+from foreshore.earth.places import positions
 from foreshore.jit import inlined, kernel
 
 MARGIN = 7.0  # km: the land this near to water, which may be marsh, is a shore's margin
@@ -25,8 +25,12 @@ _SIDE = 2  # blocks to the east and to the west that a block's margin can depend
 _OWN = 2**BLOCK - 1  # the bits of one block
 _WHOLE_ROW = 2 ** ((2 * _SIDE + 1) * BLOCK) - 1
 # For each pattern of a block's bits: how many are set, and the sum of their positions.
-_COUNT = np.array([bits.bit_count() for bits in range(_OWN + 1)], float)
-_MOMENT = np.array([sum(k for k in range(BLOCK) if bits >> k & 1) for bits in range(_OWN + 1)], float)
+_COUNT = np.array([bits.bit_count() for bits in range(_OWN + 1)])
+_MOMENT = np.array([sum(k for k in range(BLOCK) if bits >> k & 1) for bits in range(_OWN + 1)])
+
+_Tally = tuple[
+    int, int, int
+]  # of some set bits: their number, and the sums of their rows and of their columns
 
 
 class Pieces(NamedTuple):
@@ -57,10 +61,13 @@ def pieces_near(
     `advance` is for SWEPT: the km by which the sea and lakes advance, or retreat if it is negative.
     """
     row, column = blocks
+    has_shore = np.empty(len(row), bool)
+    _find_shores(mask.raster.block, row, column, has_shore)
+    row, column = row[has_shore], column[has_shore]
     is_lake = mask.lake_beside(row, column)
     moves = np.where(is_lake, advance[1], advance[0])
     sums = np.zeros((len(row), 2, 3))
-    images = np.empty((3, 3 * BLOCK), np.int64)
+    images = np.empty((4, 3 * BLOCK), np.int64)
     _measure_blocks(
         mask.raster.block, mask.water_bits, row, column, int(feature), moves, _pixel_sizes(), images, sums
     )
@@ -70,7 +77,7 @@ def pieces_near(
     down, across = ((moment + 1e-9 * BLOCK / 2) / (size + 1e-9) for moment in (down, across))
     # `centres` takes the index of a pixel, which is half a pixel less than its centre's coordinate.
     lat, lon = PIXELS.centres(BLOCK * row[at] + down - 0.5, BLOCK * column[at] + across - 0.5)
-    return Pieces(to_cartesian(lat, lon), sums[:, :, 0].T, is_lake[at])
+    return Pieces(positions(lat, lon), sums[:, :, 0].T, is_lake[at])
 
 
 @functools.cache
@@ -82,82 +89,115 @@ def _pixel_sizes() -> Floats:
 
 
 @inlined
-def _fill_window(blocks: Ints, bits: Ints, row: int, column: int, window: Ints) -> bool:
-    """Put the water around a block into `window`, a row of pixels per integer. False if it has no shore."""
+def _entry(blocks: Ints, row: int, column: int) -> int:
+    """Give a block's entry in the raster. Rows end at the edges, and columns wrap."""
     rows, columns = blocks.shape
-    land = water = False
-    for down in range(3):
-        for across in range(2 * _SIDE + 1):
-            entry = blocks[min(max(row + down - 1, 0), rows - 1), (column + across - _SIDE) % columns]
-            land |= entry == LAND or entry >= MIXED
-            water |= entry != LAND
-    if not (land and water):
-        return False
-    window[:] = 0
-    for down in range(3):
-        for across in range(2 * _SIDE + 1):
-            entry = blocks[min(max(row + down - 1, 0), rows - 1), (column + across - _SIDE) % columns]
-            for y in range(BLOCK):
-                window[BLOCK * down + y] |= np.int64(bits[entry, y]) << (BLOCK * across)
-    return True
+    entry: int = blocks[min(max(row, 0), rows - 1), column - columns if column >= columns else column]
+    return entry
+
+
+@kernel
+def _find_shores(blocks: Ints, row: Ints, column: Ints, has_shore: Bools) -> None:
+    """Tell which blocks have both land and water in the window around them."""
+    for i in range(len(row)):
+        land = water = False
+        for down in range(-1, 2):
+            for across in range(-_SIDE, _SIDE + 1):
+                entry = _entry(blocks, row[i] + down, column[i] + across)
+                land |= (entry == LAND) | (entry >= MIXED)
+                water |= entry != LAND
+        has_shore[i] = land and water
 
 
 @inlined
-def _add(sums: Floats, bits: int, each: float, y: float, x_of_first: float) -> None:
-    """Add the set bits of a block's row, each of size `each`, to (size, size × row, size × column)."""
-    own = bits >> (_SIDE * BLOCK) & _OWN
-    sums[0] += each * _COUNT[own]
-    sums[1] += each * _COUNT[own] * y
-    sums[2] += each * (_MOMENT[own] + _COUNT[own] * x_of_first)
+def _fill_window(blocks: Ints, bits: Ints, row: int, column: int, window: Ints) -> None:
+    """Put the water around a block into `window`, a row of pixels per integer."""
+    window[:] = 0
+    for down in range(3):
+        for across in range(2 * _SIDE + 1):
+            entry = np.uint64(_entry(blocks, row + down - 1, column + across - _SIDE))
+            for y in range(BLOCK if entry != LAND else 0):
+                window[BLOCK * down + y] |= np.int64(bits[entry, y]) << (BLOCK * across)
+
+
+@inlined
+def _counted(so_far: _Tally, bits: int, y: int) -> _Tally:
+    """Add the set bits of a block's row y to a tally."""
+    own = np.uint64(bits >> (_SIDE * BLOCK) & _OWN)
+    return so_far[0] + _COUNT[own], so_far[1] + _COUNT[own] * y, so_far[2] + _MOMENT[own]
+
+
+@inlined
+def _add(sums: Floats, tally: _Tally, each: float, offset: float) -> None:
+    """Add bits of size `each` to (size, size × row, size × column). They lie `offset` past their indices."""
+    count, rows, columns = tally
+    sums[0] += each * count
+    sums[1] += each * (rows + count * offset)
+    sums[2] += each * (columns + count * offset)
 
 
 @inlined
 def _add_shore(window: Ints, width: float, height: float, sums: Floats) -> None:
     """Add up the shore by marching squares, over the corners at which four pixels meet."""
-    diagonal = math.hypot(width, height)
+    corners = upright = level = saddles = (0, 0, 0)
     for y in range(BLOCK):
         north_west, south_west = window[BLOCK + y], window[BLOCK + y + 1]
         north_east, south_east = north_west >> 1, south_west >> 1
         odd_one_out = north_west ^ north_east ^ south_west ^ south_east
         east_differs, south_differs = north_west ^ north_east, north_west ^ south_west
-        _add(sums, odd_one_out, diagonal / 2, y + 1.0, 1.0)
-        _add(sums, ~odd_one_out & east_differs & ~south_differs, height, y + 1.0, 1.0)
-        _add(sums, ~odd_one_out & ~east_differs & south_differs, width, y + 1.0, 1.0)
-        _add(sums, ~odd_one_out & east_differs & south_differs, diagonal, y + 1.0, 1.0)
+        corners = _counted(corners, odd_one_out, y)
+        upright = _counted(upright, ~odd_one_out & east_differs & ~south_differs, y)
+        level = _counted(level, ~odd_one_out & ~east_differs & south_differs, y)
+        saddles = _counted(saddles, ~odd_one_out & east_differs & south_differs, y)
+    diagonal = math.sqrt(width**2 + height**2)
+    for tally, km in ((corners, diagonal / 2), (upright, height), (level, width), (saddles, diagonal)):
+        _add(sums, tally, km, 1.0)
 
 
 @inlined
-def _grown(rows: Ints, y: int, radius: float, width: float, height: float) -> int:
-    """Row y of an image of bits, after every set bit has been grown into a disc of `radius` km."""
-    grown = 0
+def _grow(rows: Ints, first: int, radius: float, pixel: Floats, grown: Ints) -> None:
+    """Fill `grown` with an image's rows from `first` on, with each set bit grown to a disc of `radius` km."""
+    # Nearer rows reach further sideways, so they go in first and are widened along with the later ones.
+    width, height = pixel[0], pixel[1]
+    grown[:] = 0
+    still_to_reach = 0
     for down in range(int(radius / height) + 1):
-        bits = rows[max(y - down, 0)] | rows[min(y + down, len(rows) - 1)]
         reach = min(int(math.sqrt(radius**2 - (down * height) ** 2) / width), _SIDE * BLOCK)
-        while bits and reach:
-            step = (reach + 1) // 2
-            bits |= bits << step | bits >> step
-            reach -= step
-        grown |= bits
-    return grown
+        _widen(grown, still_to_reach - reach)
+        for y in range(len(grown)):
+            grown[y] |= rows[max(first + y - down, 0)] | rows[min(first + y + down, len(rows) - 1)]
+        still_to_reach = reach
+    _widen(grown, still_to_reach)
 
 
 @inlined
+def _widen(rows: Ints, reach: int) -> None:
+    """Spread each set bit by `reach` bits to either side."""
+    while reach > 0:
+        step = (reach + 1) // 2
+        for y in range(len(rows)):
+            rows[y] |= rows[y] << step | rows[y] >> step
+        reach -= step
+
+
+@kernel
 def _add_band(
-    left_out: Ints, source: Ints, radius: float, pixel: Floats, weight: float, sums: Floats
+    left_out: Ints, source: Ints, radius: float, pixel: Floats, weight: float, scratch: Ints, sums: Floats
 ) -> None:
     """Add up the pixels that lie within `radius` km of a set bit of `source`, but for those `left_out`."""
-    width, height = pixel[0], pixel[1]
+    _grow(source, BLOCK, radius, pixel, scratch[:BLOCK])
+    band = (0, 0, 0)
     for y in range(BLOCK):
-        band = _grown(source, BLOCK + y, radius, width, height) & ~left_out[BLOCK + y]
-        _add(sums, band, weight * width * height, y + 0.5, 0.5)
+        band = _counted(band, scratch[y] & ~left_out[BLOCK + y], y)
+    _add(sums, band, weight * pixel[0] * pixel[1], 0.5)
 
 
 @inlined
-def _add_swept(water: Ints, land: Ints, km: float, pixel: Floats, sums: Floats) -> None:
+def _add_swept(water: Ints, land: Ints, km: float, pixel: Floats, scratch: Ints, sums: Floats) -> None:
     """Add the area that water gains by advancing `km`. Three radii smooth out the steps of whole pixels."""
     growing = water if km > 0 else land
     for step in (-1 / 3, 0.0, 1 / 3):
-        _add_band(growing, growing, abs(km) + _INSET + step, pixel, math.copysign(1 / 3, km), sums)
+        _add_band(growing, growing, abs(km) + _INSET + step, pixel, math.copysign(1 / 3, km), scratch, sums)
 
 
 @kernel
@@ -173,22 +213,22 @@ def _measure_blocks(
     sums: Floats,
 ) -> None:
     """Fill `sums`, (blocks, 2, 3), with each block's two sizes of a feature, and their moments in pixels."""
-    water, land, wide = images[0], images[1], images[2]
+    water, land, wide, scratch = images[0], images[1], images[2], images[3]
     for i in range(len(row)):
-        if not _fill_window(blocks, bits, row[i], column[i], water):
-            continue
+        _fill_window(blocks, bits, row[i], column[i], water)
         pixel, first, second = pixel_sizes[row[i]], sums[i, 0], sums[i, 1]
         for y in range(len(water)):
             land[y] = ~water[y] & _WHOLE_ROW
         if feature == Feature.SHORE.value:
             _add_shore(water, pixel[0], pixel[1], first)
-            _add_band(water, water, 1 + _INSET, pixel, 0.5, second)
-            _add_band(land, land, 1 + _INSET, pixel, -0.5, second)
+            _add_band(water, water, 1 + _INSET, pixel, 0.5, scratch, second)
+            _add_band(land, land, 1 + _INSET, pixel, -0.5, scratch, second)
         elif feature == Feature.SWEPT.value:
-            _add_swept(water, land, moves[i] - 0.5, pixel, first)
-            _add_swept(water, land, moves[i] + 0.5, pixel, second)
+            _add_swept(water, land, moves[i] - 0.5, pixel, scratch, first)
+            _add_swept(water, land, moves[i] + 0.5, pixel, scratch, second)
         else:
-            _add_band(water, water, MARGIN + _INSET, pixel, 1.0, first)
+            _add_band(water, water, MARGIN + _INSET, pixel, 1.0, scratch, first)
+            _grow(land, 0, _NARROW, pixel, wide)
             for y in range(len(water)):
-                wide[y] = ~_grown(land, y, _NARROW, pixel[0], pixel[1]) & _WHOLE_ROW
-            _add_band(water, wide, MARGIN + _NARROW / 2 + _INSET, pixel, 1.0, second)
+                wide[y] = ~wide[y] & _WHOLE_ROW
+            _add_band(water, wide, MARGIN + _NARROW / 2 + _INSET, pixel, 1.0, scratch, second)

@@ -15,9 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
-from foreshore.interpolation.lanes import LANES, backward, decay, factorise, forward
+from foreshore.earth.places import row_of
+from foreshore.interpolation.lanes import LANES, decay, factorise, solve
 from foreshore.interpolation.regularisation import Search, regularise
 from foreshore.jit import inlined, kernel
+from foreshore.vectors import Vector, aligned_zeros, load, sqrt, store
 
 PEAK = 867.2  # the overlap of a beam with itself, which is the integral of its gain squared
 WIDTH = math.radians(1.951)  # the angle between two beams at which their overlap falls by e
@@ -56,28 +58,23 @@ def backus_gilbert(geometry: Geometry) -> Weights:
     again with regularisation. A target that has no footprints gets NaN.
     """
     cells, points = geometry.chosen.shape
-    beams = np.empty((points + 1, 3, LANES))
-    g = np.empty((points, points, LANES))
-    v, u = np.empty((2, points, LANES))
-    weights = Weights(np.full((cells, points), np.nan), np.full(cells, np.nan))
-    seen = np.flatnonzero(geometry.chosen[:, 0] >= 0)
-    _solve_all(geometry, seen, beams, g, v, u, weights)
-    noisy = seen[np.isnan(weights.regularisation[seen])]
-    _regularise_all(geometry, noisy, beams, g, v, Search.for_points(points), weights)
+    beams, g = aligned_zeros((points + 1, 3, LANES), float), aligned_zeros((points, points, LANES), float)
+    v, u = aligned_zeros((2, points, LANES), float)
+    weights, listed = Weights(np.empty((cells, points)), np.empty(cells)), np.empty(cells, np.uint32)
+    noisy = _solve_all(geometry, listed, beams, g, v, u, weights)
+    _regularise_all(geometry, listed[:noisy], beams, g, v, Search.for_points(points), weights)
     return weights
 
 
 @inlined
-def _overlap(beams: Floats, i: int, j: int, lane: int) -> float:
+def _overlap(beams: Floats, i: int, j: int) -> Vector:
     """Give the integral of the product of beams i and j: PEAK·exp(−(θ / WIDTH)²).
 
     θ is the angle between them in radians, found from the chord between their unit vectors in `beams`.
     """
-    chord2 = (
-        (beams[i, 0, lane] - beams[j, 0, lane]) ** 2
-        + (beams[i, 1, lane] - beams[j, 1, lane]) ** 2
-        + (beams[i, 2, lane] - beams[j, 2, lane]) ** 2
-    )
+    x, y = load(beams, (i, 0, 0)) - load(beams, (j, 0, 0)), load(beams, (i, 1, 0)) - load(beams, (j, 1, 0))
+    z = load(beams, (i, 2, 0)) - load(beams, (j, 2, 0))
+    chord2 = x * x + y * y + z * z
     angle2 = chord2 * (1 + chord2 * (1 / 12 + chord2 * (1 / 90)))  # the series of (2·asin(chord / 2))²
     return PEAK * decay(angle2 * (1 / WIDTH**2))
 
@@ -92,58 +89,73 @@ def _set_up(geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats
     (points + 1, 3, LANES), receives the unit vectors b with the target's last. g is (points, points, LANES),
     of which only the lower triangle is written, and v is (points, LANES). Spare lanes repeat the last cell.
     """
-    points = len(g)
+    points, footprints = len(g), geometry.footprints
     for lane in range(LANES):
-        cell = cells[min(lane, len(cells) - 1)]
-        viewpoint = geometry.spacecraft[geometry.chosen[cell, 0]]
-        x, y, z = viewpoint[0], viewpoint[1], viewpoint[2]
-        for i in range(points + 1):
-            place = geometry.footprints[geometry.chosen[cell, i]] if i < points else geometry.targets[cell]
+        cell = cells[np.uint64(min(lane, len(cells) - 1))]
+        x, y, z = row_of(geometry.spacecraft, np.uint32(geometry.chosen[cell, 0]))
+        for i in range(points):
+            place = row_of(footprints, np.uint32(geometry.chosen[cell, i]))
             beams[i, 0, lane], beams[i, 1, lane], beams[i, 2, lane] = place[0] - x, place[1] - y, place[2] - z
+        place = row_of(geometry.targets, cell)
+        beams[-1, 0, lane], beams[-1, 1, lane], beams[-1, 2, lane] = place[0] - x, place[1] - y, place[2] - z
     for i in range(points + 1):
-        for lane in range(LANES):
-            x, y, z = beams[i, 0, lane], beams[i, 1, lane], beams[i, 2, lane]
-            scale = 1 / math.sqrt(x * x + y * y + z * z)
-            beams[i, 0, lane], beams[i, 1, lane], beams[i, 2, lane] = x * scale, y * scale, z * scale
+        dx, dy, dz = load(beams, (i, 0, 0)), load(beams, (i, 1, 0)), load(beams, (i, 2, 0))
+        scale = 1 / sqrt(dx * dx + dy * dy + dz * dz)
+        for axis, offset in enumerate((dx, dy, dz)):
+            store(beams, (i, axis, 0), offset * scale)
     for i in range(points):
         for j in range(i):
-            for lane in range(LANES):
-                g[i, j, lane] = _overlap(beams, i, j, lane)
-        for lane in range(LANES):
-            g[i, i, lane] = PEAK + geometry.ridge
-            v[i, lane] = _overlap(beams, i, points, lane)
+            store(g, (i, j, 0), _overlap(beams, i, j))
+        store(g, (i, i, 0), PEAK + geometry.ridge)
+        store(v, (i, 0), _overlap(beams, i, points))
+
+
+@inlined
+def _constrain(v: Floats, u: Floats) -> None:
+    """Turn g⁻¹v into a = g⁻¹v + (1 − Σg⁻¹v) / Σg⁻¹u · g⁻¹u, and put Σa² in the first row of u."""
+    sum_v, sum_u = load(v, (0, 0)), load(u, (0, 0))
+    for i in range(1, len(v)):
+        sum_v, sum_u = sum_v + load(v, (i, 0)), sum_u + load(u, (i, 0))
+    multiplier, noise = (1 - sum_v) / sum_u, 0 * sum_u
+    for i in range(len(v)):
+        a = load(v, (i, 0)) + multiplier * load(u, (i, 0))
+        store(v, (i, 0), a)
+        noise += a * a
+    store(u, (0, 0), noise)
 
 
 @kernel
 def _solve_all(
     geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats, u: Floats, out: Weights
-) -> None:
-    """Write the unregularised weights of `cells` into `out`.
+) -> int:
+    """Write every target's unregularised weights into `out`, with an ω of 0.
 
-        a = g⁻¹v + (1 − Σg⁻¹v) / Σg⁻¹u · g⁻¹u,   u = (1, …, 1)
-
-    ω is set to 0 where Σa² ≤ NOISE_LIMIT. Elsewhere it stays NaN, which marks the cell for regularisation;
-    that includes singular systems, whose weights are NaN. `beams`, g and v are scratch arrays shaped as in
+    Those with Σa² over NOISE_LIMIT are listed at the start of `cells`, and their number is returned. That
+    includes singular systems, whose weights are NaN. `beams`, g and v are scratch arrays shaped as in
     `_set_up`, and u is shaped like v.
     """
-    for first in range(0, len(cells), LANES):
-        _set_up(geometry, cells[first:], beams, g, v)
-        u[:] = 1.0
+    seen = noisy = 0
+    for cell in range(len(cells)):
+        if geometry.chosen[cell, 0] >= 0:
+            cells[seen] = cell
+            seen += 1
+        else:
+            out.coefficients[cell] = out.regularisation[cell] = np.nan
+    for first in range(0, seen, LANES):
+        batch = cells[first : min(first + LANES, seen)]
+        _set_up(geometry, batch, beams, g, v)
+        for i in range(len(g)):
+            store(u, (i, 0), 1.0)
         factorise(g)
-        for vector in (v, u):
-            forward(g, vector)
-            backward(g, vector)
-        for lane, cell in enumerate(cells[first : first + LANES]):
-            sum_v = sum_u = noise = 0.0
+        solve(g, v)
+        solve(g, u)
+        _constrain(v, u)
+        for lane, cell in enumerate(batch):
             for i in range(len(g)):
-                sum_v += v[i, lane]
-                sum_u += u[i, lane]
-            multiplier = (1 - sum_v) / sum_u
-            for i in range(len(g)):
-                a = out.coefficients[cell, i] = v[i, lane] + multiplier * u[i, lane]
-                noise += a * a
-            if noise <= NOISE_LIMIT:
-                out.regularisation[cell] = 0.0
+                out.coefficients[cell, i] = v[i, lane]
+            out.regularisation[cell], cells[noisy] = 0.0, cell
+            noisy += not u[0, lane] <= NOISE_LIMIT
+    return noisy
 
 
 @kernel
@@ -158,6 +170,6 @@ def _regularise_all(
         _set_up(geometry, cells[first:], beams, g, v)
         regularise(g, v, search)
         for lane, cell in enumerate(cells[first : first + LANES]):
-            out.regularisation[cell] = search.omega[1, lane]
+            out.regularisation[cell] = search.omega[lane]
             for i in range(len(g)):
                 out.coefficients[cell, i] = v[i, lane]

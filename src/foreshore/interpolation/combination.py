@@ -1,5 +1,6 @@
 """Applying interpolation weights to the values, errors, times and flags of footprints."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from foreshore.jit import kernel
 from foreshore.vectors import VECTOR, load, spread, store
 
 _BLOCK = 128  # cells whose sums are transposed into the result together
+_TAN_22_5 = math.tan(math.pi / 8)
+_ATAN_SERIES = tuple(math.degrees((-1) ** n / (2 * n + 1)) for n in range(8, -1, -1))
 
 
 def as_table(columns: Sequence[Floats]) -> Floats:
@@ -74,8 +77,29 @@ class Combination(NamedTuple):
 
 def direction(cos: Floats, sin: Floats, start: float = 0.0) -> Floats:
     """Give the angle of the vectors (cos, sin) in degrees, from `start` (0 or −180) to `start` + 360."""
-    angle: Floats = np.degrees(np.arctan2(sin, cos) if start else np.arctan2(-sin, -cos))
-    return angle + (start + 180)
+    angle = np.empty(len(cos), cos.dtype)
+    _fill_angles(np.ascontiguousarray(cos), np.ascontiguousarray(sin), float(start), angle)
+    return angle
+
+
+@kernel
+def _fill_angles(cos: Floats, sin: Floats, start: float, angle: Floats) -> None:
+    """Do as `direction` says, to a millionth of a degree, with arithmetic that the compiler can vectorise.
+
+    The angle to the nearer axis is atan t, with t ≤ 1. That is 22.5° + atan s, where s = (t − m) / (1 + m·t)
+    and m = tan 22.5°. Since |s| ≤ m, Taylor's series of atan s is short.
+    """
+    for i in range(len(angle)):
+        x, y = np.float64(cos[i]), np.float64(sin[i])
+        less, more = (abs(y), abs(x)) if abs(y) <= abs(x) else (abs(x), abs(y))
+        s, series = (less - _TAN_22_5 * more) / (more + _TAN_22_5 * less + 1e-300), 0.0
+        for coefficient in _ATAN_SERIES:
+            series = series * (s * s) + coefficient
+        degrees = 22.5 + s * series
+        degrees = 0.0 if degrees < 0 else degrees
+        degrees = degrees if abs(y) <= abs(x) else 90 - degrees
+        degrees = degrees if x >= 0 else 180 - degrees
+        angle[i] = degrees if y >= 0 else (-degrees if start else 360 - degrees)
 
 
 @kernel

@@ -1,34 +1,33 @@
 """Small linear systems, solved many at a time.
 
-One 6 × 6 solve is too short to use a processor's vector units. So every array here ends in an axis of
-LANES independent problems, and every innermost loop runs along it, which the compiler vectorises. Lanes
-never mix, so a result does not depend on which others share its batch.
+One 6 × 6 solve is too short to use a processor's vector units. So every array here is float64 and ends in an
+axis of LANES independent problems, which one Vector holds. Lanes never mix, so a result does not depend on
+which others share its batch.
 """
 
 import math
 
 from foreshore.arrays import Floats
 from foreshore.jit import inlined, kernel
+from foreshore.vectors import LOG2_E, VECTOR, Vector, doubled, if_less, lesser, load, rounded, sqrt, store
 
-LANES = 64
+LANES = VECTOR
+_TAYLOR = tuple(math.log(2) ** n / math.factorial(n) for n in range(11))  # of 2^x
 
 
 @inlined
-def decay(x: float) -> float:
-    """Compute exp(−x) for x ≥ 0, with an absolute error under 1e-13.
+def decay(x: Vector) -> Vector:
+    """Compute exp(−x) for x ≥ 0, with a relative error under 4e-13 up to x = 40, beyond which it is flat.
 
-        exp(−x) = exp(−x / 128)¹²⁸, with the inner exponential from its Taylor series to the seventh power
-
-    It uses arithmetic alone, because a call to the C library would stop the caller's loop from vectorising.
+    It works as `vectors.two_to` does. The terms are paired so that few of them wait on each other.
     """
-    y = min(x, 40.0) * (-1 / 128)
-    square = y * y  # the terms are paired so that few of them wait on each other
-    low = (1 + y) + square * (1 / 2 + y * (1 / 6))
-    high = (1 / 24 + y * (1 / 120)) + square * (1 / 720 + y * (1 / 5040))
-    series = low + square * square * high
-    for _ in range(7):
-        series *= series
-    return series
+    power = lesser(x, 40.0) * -LOG2_E
+    whole = rounded(power)
+    y, c = power - whole, _TAYLOR
+    square = y * y
+    even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * (c[8] + square * c[10]))))
+    odd = c[1] + square * (c[3] + square * (c[5] + square * (c[7] + square * c[9])))
+    return doubled(even + y * odd, whole)
 
 
 @kernel
@@ -41,48 +40,43 @@ def factorise(matrix: Floats) -> None:
     A lane that is not positive definite ends as NaN.
     """
     for j in range(len(matrix)):
-        for i in range(j, len(matrix)):
-            for k in range(j):
-                for lane in range(LANES):
-                    matrix[i, j, lane] -= matrix[i, k, lane] * matrix[j, k, lane]
-        for lane in range(LANES):
-            matrix[j, j, lane] = 1 / math.sqrt(matrix[j, j, lane])
+        scale = 1 / sqrt(_less_products(matrix, j, j))
+        store(matrix, (j, j, 0), scale)
         for i in range(j + 1, len(matrix)):
-            for lane in range(LANES):
-                matrix[i, j, lane] *= matrix[j, j, lane]
+            store(matrix, (i, j, 0), _less_products(matrix, i, j) * scale)
+
+
+@inlined
+def _less_products(matrix: Floats, i: int, j: int) -> Vector:
+    """Give Aᵢⱼ − Σₖ Lᵢₖ·Lⱼₖ, over k < j."""
+    rest = load(matrix, (i, j, 0))
+    for k in range(j):
+        rest -= load(matrix, (i, k, 0)) * load(matrix, (j, k, 0))
+    return rest
 
 
 @kernel
-def forward(factor: Floats, vector: Floats) -> None:
-    """Solve L·y = b by forward substitution: yᵢ = (bᵢ − Σₖ Lᵢₖ·yₖ) / Lᵢᵢ, over k < i.
+def solve(factor: Floats, vector: Floats) -> None:
+    """Turn b, shaped (n, LANES), into x = A⁻¹b, by substituting forward and then back.
 
-    `factor` comes from `factorise`. `vector`, (n, LANES), comes in as b and leaves as y. Calling `backward`
-    on it next gives A⁻¹b.
+        yᵢ = (bᵢ − Σₖ Lᵢₖ·yₖ) / Lᵢᵢ, over k < i        xᵢ = (yᵢ − Σₖ Lₖᵢ·xₖ) / Lᵢᵢ, over k > i
+
+    `factor` comes from `factorise`.
     """
     for i in range(len(factor)):
+        rest = load(vector, (i, 0))
         for k in range(i):
-            for lane in range(LANES):
-                vector[i, lane] -= factor[i, k, lane] * vector[k, lane]
-        for lane in range(LANES):
-            vector[i, lane] *= factor[i, i, lane]
-
-
-@kernel
-def backward(factor: Floats, vector: Floats) -> None:
-    """Solve Lᵀ·x = y by back substitution: xᵢ = (yᵢ − Σₖ Lₖᵢ·xₖ) / Lᵢᵢ, over k > i.
-
-    `factor` comes from `factorise`. `vector`, (n, LANES), comes in as y and leaves as x.
-    """
+            rest -= load(factor, (i, k, 0)) * load(vector, (k, 0))
+        store(vector, (i, 0), rest * load(factor, (i, i, 0)))
     for i in range(len(factor) - 1, -1, -1):
-        for k in range(i + 1, len(factor)):
-            for lane in range(LANES):
-                vector[i, lane] -= factor[k, i, lane] * vector[k, lane]
-        for lane in range(LANES):
-            vector[i, lane] *= factor[i, i, lane]
+        rest = load(vector, (i, 0))
+        for k in range(len(factor) - 1, i, -1):
+            rest -= load(factor, (k, i, 0)) * load(vector, (k, 0))
+        store(vector, (i, 0), rest * load(factor, (i, i, 0)))
 
 
 @kernel
-def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
+def diagonalise(matrix: Floats, basis: Floats) -> None:
     """Find the eigenvalues and eigenvectors of symmetric matrices, A = QΛQᵀ, by Jacobi's method.
 
     A sweep zeroes each element A[q, p] below the diagonal in turn, by a rotation through φ, where
@@ -90,43 +84,35 @@ def diagonalise(matrix: Floats, basis: Floats, scratch: Floats) -> None:
         tan 2φ = 2·A[q, p] / (A[q, q] − A[p, p])
 
     `matrix` is (n, n, LANES), of which only the lower triangle is used, and ends with Λ on its diagonal.
-    `basis`, of the same shape, receives an eigenvector in each row. `scratch` is at least (2, LANES). The
-    number of sweeps is fixed, so that no lane depends on how soon the others converge.
+    `basis`, of the same shape, receives an eigenvector in each row. The number of sweeps is fixed, so that no
+    lane depends on how soon the others converge.
     """
     n = len(matrix)
-    cos = scratch[0]
-    sin = scratch[1]
     for i in range(n):
         for j in range(n):
-            basis[i, j] = i == j
+            store(basis, (i, j, 0), 1.0 if i == j else 0.0)
     for _ in range(6 if n <= 6 else 12):
         for q in range(n):
             for p in range(q):
-                first, second, between = matrix[p, p], matrix[q, q], matrix[q, p]
-                for lane in range(LANES):
-                    gap = second[lane] - first[lane]
-                    twice = 2 * between[lane]
-                    tangent = twice / (
-                        gap + math.copysign(math.sqrt(gap * gap + twice * twice) + 1e-300, gap)
-                    )
-                    cos[lane] = 1 / math.sqrt(1 + tangent * tangent)
-                    sin[lane] = tangent * cos[lane]
-                for lane in range(LANES):
-                    shift = between[lane] * sin[lane] / cos[lane]
-                    first[lane] = first[lane] - shift
-                    second[lane] = second[lane] + shift
-                    between[lane] = 0.0
+                first, second = load(matrix, (p, p, 0)), load(matrix, (q, q, 0))
+                between, gap = load(matrix, (q, p, 0)), second - first
+                root = sqrt(gap * gap + 4 * between * between) + 1e-300
+                tangent = 2 * between / if_less(gap, 0.0, gap - root, gap + root)
+                cos = 1 / sqrt(1 + tangent * tangent)
+                sin = tangent * cos
+                store(matrix, (p, p, 0), first - between * tangent)
+                store(matrix, (q, q, 0), second + between * tangent)
+                store(matrix, (q, p, 0), 0.0)
                 for k in range(n):
-                    _rotate(basis[p, k], basis[q, k], cos, sin)
                     if k != p and k != q:
-                        _rotate(matrix[max(k, p), min(k, p)], matrix[max(k, q), min(k, q)], cos, sin)
+                        _rotate(matrix, (max(k, p), min(k, p), 0), (max(k, q), min(k, q), 0), cos, sin)
+                for k in range(n):
+                    _rotate(basis, (p, k, 0), (q, k, 0), cos, sin)
 
 
 @inlined
-def _rotate(x: Floats, y: Floats, cos: Floats, sin: Floats) -> None:
-    """Rotate the pair (x, y) in place in each lane, through the angle with this cosine and sine."""
-    for lane in range(LANES):
-        x[lane], y[lane] = (
-            cos[lane] * x[lane] - sin[lane] * y[lane],
-            sin[lane] * x[lane] + cos[lane] * y[lane],
-        )
+def _rotate(array: Floats, one: tuple[int, ...], other: tuple[int, ...], cos: Vector, sin: Vector) -> None:
+    """Rotate a pair of elements in place, through the angle with this cosine and sine."""
+    x, y = load(array, one), load(array, other)
+    store(array, one, cos * x - sin * y)
+    store(array, other, sin * x + cos * y)

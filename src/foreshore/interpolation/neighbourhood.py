@@ -5,12 +5,13 @@ lengthens a chord, so the bins within r of a place hold every footprint within r
 latitude and longitude, this has no trouble at the poles or at 180°.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats, Ints
-from foreshore.earth.ellipsoid import cross, dot, unit
+from foreshore.arrays import Floats, Ints, as_doubles
+from foreshore.earth.places import dot_of, row_of
 from foreshore.jit import inlined, kernel
 
 # The size of a bin in km. Starting on a new row is the costly part of a search, so bins are tall and narrow.
@@ -35,16 +36,14 @@ def build_neighbourhood(position: Floats, time: Floats, members: Ints) -> Neighb
     `position` is (n, 3), Earth-centred in km, and `time` is (n,) in seconds. `members` holds the indices of
     the footprints to include, in time order.
     """
-    points = np.column_stack([position.take(members, axis=0), time[members]])
-    axes = _plane(points[::64, :3]) / np.array([[_HEIGHT], [_WIDTH]])
-    flat = np.stack([dot(points, axis) for axis in axes])
-    corner = np.floor(flat.min(axis=1)) if len(members) else np.zeros(2)
-    row, column = (flat - corner[:, None]).astype(np.int64)
-    rows, columns = int(row.max(initial=0)) + 1, int(column.max(initial=0)) + 1
-    start, order = sort_into_bins(row * columns + column, rows * columns)
-    return Neighbourhood(
-        axes, corner, rows, columns, start, points.take(order, axis=0), members[order].astype(np.int32)
-    )
+    position, time, count = as_doubles(position).reshape(-1, 3), as_doubles(time), len(members)
+    members = members.astype(np.int32)
+    axes, corner, bins = _plane(position[members[::64]]), np.zeros(2), np.empty(count, np.int32)
+    rows, columns = _find_bins(position, members, axes, corner, np.empty((count, 2)), bins)
+    start, order = sort_into_bins(bins, rows * columns)
+    near = Neighbourhood(axes, corner, rows, columns, start, np.empty((count, 4)), members[order])
+    _copy_points(position, time, near)
+    return near
 
 
 def sort_into_bins(bins: Ints, count: int) -> tuple[Ints, Ints]:
@@ -54,7 +53,7 @@ def sort_into_bins(bins: Ints, count: int) -> tuple[Ints, Ints]:
     """
     start = np.zeros(count + 2, np.int32)
     order = np.empty(len(bins), np.int32)
-    _counting_sort(bins, start, order)
+    _counting_sort(bins.astype(np.int32, copy=False), start, order)
     return start[:-1], order
 
 
@@ -89,10 +88,38 @@ def squared_distance(near: Neighbourhood, i: int, x: float, y: float, z: float) 
 
 
 def _plane(points: Floats) -> Floats:
-    """Choose the plane's axes, (2, 3): unit vectors perpendicular to the vertical at the points' middle."""
-    up = unit(points.mean(axis=0)) if len(points) else np.array([0.0, 0.0, 1.0])
-    first = unit(cross(up, np.eye(3)[np.argmin(abs(up))]))
-    return np.stack([first, cross(up, first)])
+    """Choose the plane's axes, (2, 3): north and east at the points' middle, each over the size of a bin."""
+    x, y, z = points.sum(axis=0).tolist()
+    lat, lon = math.atan2(z, math.hypot(x, y)), math.atan2(y, x)
+    north = -math.sin(lat) * math.cos(lon), -math.sin(lat) * math.sin(lon), math.cos(lat)
+    return np.array([north, (-math.sin(lon), math.cos(lon), 0.0)]) / ((_HEIGHT,), (_WIDTH,))
+
+
+@kernel
+def _find_bins(
+    position: Floats, members: Ints, axes: Floats, corner: Floats, flat: Floats, bins: Ints
+) -> tuple[int, int]:
+    """Set the plane's `corner` and each member's bin, and count the rows and columns. `flat` is scratch."""
+    if not len(members):
+        return 1, 1
+    top, left, bottom, right = np.inf, np.inf, -np.inf, -np.inf
+    for i, member in enumerate(members):
+        place = row_of(position, member)
+        row, column = dot_of(place, row_of(axes, 0)), dot_of(place, row_of(axes, 1))
+        flat[i, 0], flat[i, 1] = row, column
+        top, bottom, left, right = min(top, row), max(bottom, row), min(left, column), max(right, column)
+    corner[0], corner[1] = np.floor(top), np.floor(left)
+    columns = int(right - corner[1]) + 1
+    for i in range(len(members)):
+        bins[i] = int(flat[i, 0] - corner[0]) * columns + int(flat[i, 1] - corner[1])
+    return int(bottom - corner[0]) + 1, columns
+
+
+@kernel
+def _copy_points(position: Floats, time: Floats, near: Neighbourhood) -> None:
+    for i, member in enumerate(near.member):
+        near.points[i, 0], near.points[i, 1], near.points[i, 2] = row_of(position, member)
+        near.points[i, 3] = time[member]
 
 
 @kernel

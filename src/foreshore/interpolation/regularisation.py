@@ -5,14 +5,14 @@ eigendecomposition each trial ω costs a few divisions. Q is orthogonal, so Σa�
 Every array ends in an axis of LANES.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.interpolation.lanes import LANES, diagonalise
-from foreshore.jit import kernel
+from foreshore.jit import inlined, kernel
+from foreshore.vectors import Vector, aligned_zeros, greater, if_less, lesser, load, sqrt, store, total
 
 # The range searched for ω. It is wide because ω is added to λ², which runs from 1e7 down to rounding noise.
 _LEAST, _GREATEST = 1e-14, 1e12
@@ -27,14 +27,13 @@ class Search(NamedTuple):
     u: Floats  # (points,): u, v and the weights a are expressed in that basis
     v: Floats
     a: Floats
-    omega: Floats  # (3,): an ω known to be too small, one known to be enough, and the one on trial
-    sums: Floats  # (3,): uᵀGv, uᵀGu and Σa²
+    omega: Floats  # (): the ω that was found
 
     @classmethod
     def for_points(cls, points: int) -> "Search":
         """Allocate the arrays for systems of `points` footprints."""
-        u, v, a = np.empty((3, points, LANES))
-        return cls(np.empty((points, points, LANES)), u, v, a, np.empty((3, LANES)), np.empty((3, LANES)))
+        rows = aligned_zeros((points + 4, points, LANES), np.float64)
+        return cls(rows[:points], rows[-4], rows[-3], rows[-2], rows[-1, 0])
 
 
 @kernel
@@ -42,77 +41,66 @@ def regularise(g: Floats, v: Floats, search: Search) -> None:
     """Replace v by the Backus-Gilbert weights a at the least ω for which Σa² ≤ 1.
 
     It rotates u = (1, …, 1) and v into the basis of g's eigenvectors, finds ω there, and rotates a back. g is
-    (points, points, LANES) and is overwritten, and v is (points, LANES). ω is left in `search.omega[1]`.
+    (points, points, LANES) and is overwritten, and v is (points, LANES).
     """
-    diagonalise(g, search.basis, search.sums)
-    search.u[:] = search.v[:] = 0.0
+    basis = search.basis
+    diagonalise(g, basis)
     for i in range(len(g)):
-        for j in range(len(g)):
-            for lane in range(LANES):
-                search.u[i, lane] += search.basis[i, j, lane]
-                search.v[i, lane] += search.basis[i, j, lane] * v[j, lane]
+        along_u, along_v = load(basis, (i, 0, 0)), load(basis, (i, 0, 0)) * load(v, (0, 0))
+        for j in range(1, len(g)):
+            along_u += load(basis, (i, j, 0))
+            along_v += load(basis, (i, j, 0)) * load(v, (j, 0))
+        store(search.u, (i, 0), along_u)
+        store(search.v, (i, 0), along_v)
     _find_omega(g, search)
-    v[:] = 0.0
-    for i in range(len(g)):
-        for j in range(len(g)):
-            for lane in range(LANES):
-                v[j, lane] += search.basis[i, j, lane] * search.a[i, lane]
+    for j in range(len(g)):
+        weight = load(basis, (0, j, 0)) * load(search.a, (0, 0))
+        for i in range(1, len(g)):
+            weight += load(basis, (i, j, 0)) * load(search.a, (i, 0))
+        store(v, (j, 0), weight)
 
 
-@kernel
-def _try(g: Floats, search: Search, omega: Floats) -> None:
-    """Compute the weights for a trial ω, shaped (LANES,), in the basis of g's eigenvectors.
+@inlined
+def _try(g: Floats, search: Search, omega: Vector) -> Vector:
+    """Put the weights for a trial ω in `search.a`, in the basis of g's eigenvectors, and return Σa².
 
         Gᵢ = λᵢ / (λᵢ² + ω)      μ = (1 − ΣuᵢGᵢvᵢ) / ΣuᵢGᵢuᵢ      aᵢ = Gᵢ·(vᵢ + μ·uᵢ)
 
-    The eigenvalues λ are on g's diagonal. The weights go to `search.a`, and Σa² to `search.sums[2]`.
+    The eigenvalues λ are on g's diagonal. A sum that is NaN comes back as infinite.
     """
-    _, u, v, a, _, sums = search
-    sums[:] = 0.0
+    with_v = with_u = noise = 0 * omega
     for i in range(len(g)):
-        for lane in range(LANES):
-            a[i, lane] = g[i, i, lane] / (g[i, i, lane] ** 2 + omega[lane])
-            sums[0, lane] += u[i, lane] * a[i, lane] * v[i, lane]
-            sums[1, lane] += u[i, lane] * a[i, lane] * u[i, lane]
-    for lane in range(LANES):
-        sums[0, lane] = (1 - sums[0, lane]) / sums[1, lane]
+        eigenvalue, u = load(g, (i, i, 0)), load(search.u, (i, 0))
+        inverse = eigenvalue / (eigenvalue * eigenvalue + omega)
+        store(search.a, (i, 0), inverse)
+        with_v, with_u = with_v + u * inverse * load(search.v, (i, 0)), with_u + u * inverse * u
+    multiplier = (1 - with_v) / with_u
     for i in range(len(g)):
-        for lane in range(LANES):
-            a[i, lane] *= v[i, lane] + sums[0, lane] * u[i, lane]
-            sums[2, lane] += a[i, lane] ** 2
+        a = load(search.a, (i, 0)) * (load(search.v, (i, 0)) + multiplier * load(search.u, (i, 0)))
+        store(search.a, (i, 0), a)
+        noise += a * a
+    return lesser(noise, np.inf)
 
 
 @kernel
 def _find_omega(g: Floats, search: Search) -> None:
-    """Find the least ω for which Σa² ≤ 1, and leave it in `search.omega[1]` with its weights in `search.a`.
+    """Find the least ω for which Σa² ≤ 1, and leave it in `search.omega` with its weights in `search.a`.
 
     ω climbs by factors of _STEP until it is enough, or passes _GREATEST. The last step is then bisected on a
-    logarithmic scale.
+    logarithmic scale, between an ω known to be too low and one known to be high enough.
     """
-    low = search.omega[0]
-    high = search.omega[1]
-    middle = search.omega[2]
-    noise = search.sums[2]
-    for lane in range(LANES):
-        smallest = abs(g[0, 0, lane])
-        for i in range(len(g)):
-            smallest = min(smallest, abs(g[i, i, lane]))
-        low[lane] = high[lane] = max(_LEAST, 1e-6 * smallest**2)  # a smaller ω has no effect
-    climbing = True
-    while climbing:
-        _try(g, search, high)
-        climbing = False
-        for lane in range(LANES):
-            if high[lane] < _GREATEST and not noise[lane] <= 1:
-                low[lane] = high[lane]
-                high[lane] = high[lane] * _STEP
-                climbing = True
+    smallest = load(g, (0, 0, 0)) * load(g, (0, 0, 0))
+    for i in range(1, len(g)):
+        smallest = lesser(smallest, load(g, (i, i, 0)) * load(g, (i, i, 0)))
+    low = high = greater(1e-6 * smallest, _LEAST)  # a smaller ω has no effect
+    while True:
+        climbing = if_less(high, _GREATEST, if_less(1.0, _try(g, search, high), 1.0, 0.0), 0.0)
+        if not total(climbing):
+            break
+        low, high = if_less(0.0, climbing, high, low), if_less(0.0, climbing, high * _STEP, high)
     for _ in range(_HALVINGS):
-        for lane in range(LANES):
-            middle[lane] = math.sqrt(low[lane] * high[lane])
-        _try(g, search, middle)
-        for lane in range(LANES):
-            enough = noise[lane] <= 1
-            low[lane] = low[lane] if enough else middle[lane]
-            high[lane] = middle[lane] if enough else high[lane]
+        middle = sqrt(low * high)
+        noise = _try(g, search, middle)
+        low, high = if_less(1.0, noise, middle, low), if_less(1.0, noise, high, middle)
     _try(g, search, high)
+    store(search.omega, 0, high)

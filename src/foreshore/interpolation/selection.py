@@ -1,6 +1,4 @@
-"""Choosing the footprints that a cell is estimated from: the ATBD's six (section 3.1), or the nearest N."""
-
-import math
+"""Choosing the footprints that a cell is estimated from: the ATBD's six (section 3.1)."""
 
 import numpy as np
 
@@ -8,7 +6,7 @@ from foreshore.arrays import Bools, Floats, Ints
 from foreshore.datamodel.revolutions import TURN
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
 from foreshore.interpolation.runs import FIRST, MARGIN, SECOND, Run, search_run
-from foreshore.jit import inlined, kernel
+from foreshore.jit import kernel
 
 NEAREST_WITHIN = 18.0  # km: half the diagonal between footprints is 16, so only gaps and edges exceed it
 SECOND_WITHIN = 60.0  # km: bridges one lost revolution
@@ -43,16 +41,6 @@ def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
     """
     chosen = np.full((len(targets), 6), MISSING, np.int32)
     _select_six(look, neighbours, targets, Run.empty(), chosen)
-    return chosen
-
-
-def select_nearest(near: Neighbourhood, targets: Floats, points: int, km: float) -> Ints:
-    """Choose the `points` nearest footprints within `km` of each target, as indices (targets, points).
-
-    The nearest comes first, and a row ends in MISSING where there are too few. `targets` is (n, 3) in km.
-    """
-    chosen = np.full((len(targets), points), MISSING, np.int32)
-    _select_nearest(near, targets, km, np.empty(points), chosen)
     return chosen
 
 
@@ -113,46 +101,3 @@ def _select_six(look: Neighbourhood, neighbours: Ints, targets: Floats, run: Run
                 for j in range(6):
                     chosen[start + lane, j] = six[j]
         start += length
-
-
-@inlined
-def _insert_all(near: Neighbourhood, target: Floats, km: float, distances: Floats, chosen: Ints) -> int:
-    """Collect the footprints nearest to one target, within `km`, by insertion sort, and return their number.
-
-    `chosen` receives their indices and `distances` their squared distances in km². Both are (points,).
-    """
-    x = target[0]
-    y = target[1]
-    z = target[2]
-    found = 0
-    limit = km * km
-    top, bottom, left, right = bins_around(near, x, y, z, km)
-    for row in range(top, bottom):
-        for i in in_row(near, row, left, right):
-            squared = squared_distance(near, i, x, y, z)
-            if squared < limit:
-                found = min(found + 1, len(chosen))
-                place = found - 1
-                while place and distances[place - 1] > squared:
-                    distances[place], chosen[place] = distances[place - 1], chosen[place - 1]
-                    place -= 1
-                distances[place] = squared
-                chosen[place] = near.member[i]
-                if found == len(chosen):
-                    limit = distances[-1]
-    return found
-
-
-@kernel
-def _select_nearest(near: Neighbourhood, targets: Floats, km: float, distances: Floats, chosen: Ints) -> None:
-    """Fill in `chosen`, (targets, points), with the nearest footprints within `km` of each target.
-
-    Each search first tries a radius a little over what the previous target needed. That nearly always
-    suffices, and saves most of the sorting. `distances`, (points,), is scratch.
-    """
-    guess = km
-    for cell in range(len(targets)):
-        found = _insert_all(near, targets[cell], guess, distances, chosen[cell])
-        if found < len(distances) and guess < km:
-            found = _insert_all(near, targets[cell], km, distances, chosen[cell])
-        guess = min(1.12 * math.sqrt(distances[-1]), km) if found == len(distances) else km

@@ -13,6 +13,7 @@ from foreshore.ocean.along_scan import Observations
 from foreshore.ocean.matching import MAX_OBSERVATIONS, XX, YY, Shapes, gather, place, solve
 from foreshore.ocean.measures import SIDE, cell_size, draw_patterns, fit_quality, peak_and_shift
 from foreshore.ocean.patches import MAX_CELLS, Patches
+from foreshore.vectors import VECTOR
 
 # Beside a gap or the swath's edge no weights can match the target, and the cell would show its surroundings
 # instead of itself. So it is fill if its pattern fits worse than this, or is off centre by more km than this.
@@ -46,9 +47,9 @@ def grid_look(
 
     `near` is the spatial index of that look's observations in `seen`.
     """
-    matrix = room_for(MAX_OBSERVATIONS, MAX_CELLS + 1)
+    matrix = room_for(MAX_OBSERVATIONS, 2 * VECTOR)
     cells = len(patches.row)
-    ellipses = np.zeros((5, matrix.shape[1]), np.float32)
+    ellipses = np.zeros((5, MAX_OBSERVATIONS + MAX_CELLS + 2 * VECTOR), np.float32)
     ellipses[[XX, YY]] = 1.0  # the spare columns are worked on too
     axis = (np.arange(SIDE) - (SIDE - 1) / 2) * (3.5 * math.sqrt(shapes.target_across) + 28) / (SIDE / 2)
     work = _Work(
@@ -153,10 +154,7 @@ def _grid_look(
         first = patches.start[patch]
         cells = patches.start[patch + 1] - first
         _place_all(seen, members, centre, patches.position[first : first + cells], shapes, ellipses)
-        solve(ellipses, count, cells, matrix)
-        for t in range(cells):
-            for i in range(MAX_OBSERVATIONS):
-                weights[t, i] = matrix[i, count + t] if i < count else 0.0
+        solve(ellipses, count, cells, matrix, weights)
         draw_patterns(ellipses, count, weights[:cells], pixels, rasters)
         for t in range(cells):
             fit = fit_quality(ellipses, count + t, pixels, rasters[t])

@@ -10,7 +10,13 @@ import math
 from typing import NamedTuple
 
 from foreshore.arrays import Floats, Ints
-from foreshore.interpolation.elimination import eliminate, first_column, substitute_back
+from foreshore.interpolation.elimination import (
+    factorise,
+    panels_for,
+    rows_in,
+    substitute_back,
+    substitute_forward,
+)
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, in_row, squared_distance
 from foreshore.jit import inlined, kernel
 from foreshore.vectors import VECTOR, Vector, fade, load, spread, sqrt, store
@@ -103,31 +109,47 @@ def covariances(ellipses: Floats, j: int) -> tuple[Vector, Vector, Vector]:
     return load(ellipses, (XX, j)), load(ellipses, (XY, j)), load(ellipses, (YY, j))
 
 
-@kernel
-def solve(ellipses: Floats, count: int, targets: int, matrix: Floats) -> None:
-    """Solve the module's equation for the weights A of every target in a patch.
+@inlined
+def _overlaps(ellipses: Floats, i: int, j: int) -> Vector:
+    """Return the overlaps of ellipse i with the VECTOR ellipses that start at j."""
+    dx, dy = offsets(ellipses, i, j)
+    xx, xy, yy = covariances(ellipses, j)
+    return gaussian(dx, dy, xx + ellipses[XX, i], xy + ellipses[XY, i], yy + ellipses[YY, i])
 
-    In `ellipses` the targets follow `count` observations, a multiple of STEP. `matrix` is laid out as [G | v
-    of each target | u], with u all ones, and each target's weights replace its v.
+
+@kernel
+def solve(ellipses: Floats, count: int, targets: int, matrix: Floats, weights: Floats) -> None:
+    """Solve the module's equation, and put each target's weights A in its row of `weights`.
+
+    In `ellipses` the targets follow `count` observations, a multiple of STEP. `matrix` is scratch, with room
+    for G and two panels more: one for u, and one for the v of some targets.
     """
-    u_column = count + targets
+    for p in range(panels_for(count)):
+        for i in range(rows_in(p, count)):
+            store(matrix, (p, i, 0), _overlaps(ellipses, i, p * VECTOR))
+    u, v = panels_for(count), panels_for(count) + 1
     for i in range(count):
-        for j in range(first_column(i), u_column + 1, VECTOR):
-            dx, dy = offsets(ellipses, i, j)
-            xx, xy, yy = covariances(ellipses, j)
-            overlaps = gaussian(dx, dy, xx + ellipses[XX, i], xy + ellipses[XY, i], yy + ellipses[YY, i])
-            store(matrix, (i, j), overlaps)
-        matrix[i, i] *= 1 + _BETA
-        matrix[i, u_column] = 1.0
-        matrix[i, u_column + 1 : u_column + 1 + VECTOR] = 0.0
-    eliminate(matrix, count, u_column + 1)
-    substitute_back(matrix, count, u_column + 1)
-    sum_u = 0.0
+        matrix[i // VECTOR, i, i % VECTOR] *= 1 + _BETA
+        store(matrix, (u, i, 0), 1.0)
+    factorise(matrix, count)
+    sum_u = _solve_and_sum(matrix, count, u)
+    for first in range(0, targets, VECTOR):
+        for i in range(count):
+            store(matrix, (v, i, 0), _overlaps(ellipses, i, count + first))
+        multiplier = (1 - _solve_and_sum(matrix, count, v)) / sum_u
+        for i in range(count):
+            store(matrix, (v, i, 0), load(matrix, (v, i, 0)) + multiplier * load(matrix, (u, i, 0)))
+        for t in range(first, min(first + VECTOR, targets)):
+            for i in range(weights.shape[1]):
+                weights[t, i] = matrix[v, i, t - first] if i < count else 0.0
+
+
+@inlined
+def _solve_and_sum(matrix: Floats, count: int, panel: int) -> Vector:
+    """Multiply a panel by G⁻¹, and give the sum of each of its columns."""
+    substitute_forward(matrix, count, panel)
+    substitute_back(matrix, count, panel)
+    sums = spread(0.0)
     for i in range(count):
-        sum_u += matrix[i, u_column]
-    for j in range(count, u_column, VECTOR):
-        sum_v = spread(0.0)
-        for i in range(count):
-            sum_v += load(matrix, (i, j))
-        for i in range(count):
-            store(matrix, (i, j), load(matrix, (i, j)) + (1 - sum_v) * (matrix[i, u_column] / sum_u))
+        sums += load(matrix, (panel, i, 0))
+    return sums

@@ -68,12 +68,13 @@ def test_the_kernel_equals_kriging_written_out_in_numpy(seed):
     full, noise = covariance_of(rows, v)
     weights = np.linalg.solve(full[:18, :18] * (1 + 1e-5 * np.eye(18)), full[:18, 18:])
     chosen = np.int32([[*range(18), -1, -1]] * 2)
-    solution = krige(rows[:18], values, Patches(chosen, np.int32([0, 3, 5]), rows[18:]), v)
-    np.testing.assert_allclose(solution.estimate[0], values[0] @ weights, atol=0.01)
+    patches = Patches(chosen, np.int32([0, 3, 5]), np.arange(5, dtype=np.int32), rows[18:])
+    solution = krige(rows[:18], values, patches, v)
+    np.testing.assert_allclose(solution.estimate[0, :5], values[0] @ weights, atol=0.01)
     np.testing.assert_allclose(
-        solution.variance, np.diag(full[18:, 18:] - full[18:, :18] @ weights), rtol=0.005
+        solution.variance[:5], np.diag(full[18:, 18:] - full[18:, :18] @ weights), rtol=0.005
     )
-    np.testing.assert_allclose(solution.noise, noise[:18] @ weights**2, rtol=0.005, atol=1e-4)
+    np.testing.assert_allclose(solution.noise[:5], noise[:18] @ weights**2, rtol=0.005, atol=1e-4)
 
 
 def drawn(random, true, count, coast=False):

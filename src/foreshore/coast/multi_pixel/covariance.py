@@ -4,18 +4,18 @@
 
 L, W and M are fields of land, water and the shore's margin. Land is gained or lost where the shore is
 displaced, the map is shifted, or the beam is mispointed or of another width. The kernels here work on
-`scratch`, which holds the rows of `rows.py` transposed: each footprint or target is a column of it.
+blocks. A block holds VECTOR rows of `rows.py`, transposed so that each member is a Vector.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Floats
-from foreshore.coast.multi_pixel.rows import AT, WIDTH
+from foreshore.coast.multi_pixel.rows import ROW
 from foreshore.jit import inlined, kernel
-from foreshore.vectors import VECTOR, Vector, fade, load, spread, sqrt, store
+from foreshore.vectors import LOG2_E, VECTOR, Vector, load, spread, sqrt, store, total, two_to
 
 LAND_SCALES = (5.0, 13.0, 32.0)  # km: the correlation lengths of the land's Gaussian parts
 SHORE_SCALE = 50.0  # km: that of the shore's displacement. Its fine part has half of it
@@ -25,13 +25,23 @@ LAND_LEVEL = 50.0**2  # K²: how far a region's land may lie from the TB assumed
 # Two beams whose land has the same centroid and spread still differ, by this share of its local variance.
 _SHAPE = 0.002
 
-# After a row's own members, `scratch` holds these three. The second is what the fields along shores add.
-_FINE_SHORE, _OF_SHORES, OWN_VARIANCE = WIDTH, WIDTH + 1, WIDTH + 2
-SCRATCH_ROWS = WIDTH + 3
-# Each of these is one unknown for a whole patch.
-_SHARED = (AT.sea_error, AT.lake_error, AT.widening, AT.along, AT.cross)
-# Each of these is a field along the shore.
-_ALONG_SHORE = (AT.sea_shore, AT.lake_shore, AT.margin, AT.gradient, AT.gradient + 1, AT.gradient + 2)
+# After a row's own members, a block has the finer part of the shore's displacement, the variance that the
+# fields along shores add, and the whole variance.
+_DERIVED = ("fine_shore", "of_shores", "own_variance")
+BLOCK = np.dtype(
+    [(name, "f4", (*ROW[name].shape, VECTOR)) for name in ROW.names or ()]
+    + [(name, "f4", VECTOR) for name in _DERIVED]
+)
+Block = Any  # one element of an array of BLOCK
+
+
+class Terms(NamedTuple):
+    """Which terms of the model are not zero in some row of a block."""
+
+    land: bool
+    water: bool
+    shore: bool
+    shared: bool  # any unknown that is one number for a whole patch
 
 
 class Variances(NamedTuple):
@@ -70,7 +80,7 @@ def concentric_mismatch(v: Variances, first: float, second: float) -> tuple[floa
 def _gaussian_part(variance: float, scale: float, squared: Vector, spreads: Vector) -> Vector:
     """variance · s²/(s² + spreads) · exp(−d² / 2(s² + spreads)): averaging over a beam adds its spread."""
     inverse = 1 / (spreads + scale**2)
-    part: Vector = variance * scale**2 * inverse * fade(0.5 * squared * inverse)
+    part: Vector = variance * scale**2 * inverse * two_to(-LOG2_E / 2 * squared * inverse)
     return part
 
 
@@ -98,91 +108,90 @@ def _concentric(v: Variances, spreads: Floats, out: Floats) -> None:
 
 
 @inlined
-def _squared_distance(scratch: Floats, place: int, i: int, j: int) -> Vector:
-    squared = spread(0.0)
-    for axis in range(place, place + 3):
-        offset = load(scratch, (axis, j)) - scratch[axis, i]
-        squared += offset * offset
+def _squared_distance(one: Floats, i: int, others: Floats) -> Vector:
+    x, y = load(others, (0, 0)) - one[0, i], load(others, (1, 0)) - one[1, i]
+    z = load(others, (2, 0)) - one[2, i]
+    squared: Vector = x * x + y * y + z * z
     return squared
 
 
 @inlined
-def _product(scratch: Floats, member: int, i: int, j: int) -> Vector:
-    product: Vector = scratch[member, i] * load(scratch, (member, j))
+def _product(one: Floats, i: int, others: Floats) -> Vector:
+    product: Vector = one[i] * load(others, 0)
     return product
 
 
 @inlined
-def _sum(scratch: Floats, member: int, i: int, j: int) -> Vector:
-    total: Vector = scratch[member, i] + load(scratch, (member, j))
-    return total
+def _sum(one: Floats, i: int, others: Floats) -> Vector:
+    added: Vector = one[i] + load(others, 0)
+    return added
 
 
 @inlined
-def covariances(scratch: Floats, v: Variances, level: float, i: int, j: int) -> Vector:
-    """Give the covariance of the footprint in column i with those in the Vector of columns that starts at j.
+def covariances(a: Block, i: int, b: Block, terms: Terms, v: Variances, level: float) -> Vector:
+    """Give the covariances of row i of block a with each row of block b, whose `terms` `prepare` gave.
 
-    Its own noise is left out. `level` is the variance of the land's level. Terms that are zero are skipped.
+    The row's own noise is left out. `level` is the variance of the land's level.
     """
     covariance = spread(0.0)
-    for member in _SHARED:
-        covariance += _product(scratch, member, i, j)
-    if scratch[AT.land, i] and level + v.fine + v.middle + v.coarse + v.broad:
-        land = _of_land(
-            v, _squared_distance(scratch, AT.land_centre, i, j), _sum(scratch, AT.land_spread, i, j)
-        )
-        covariance += _product(scratch, AT.land, i, j) * (land + level)
-    if scratch[AT.water, i] and v.water:
+    if terms.shared:
+        covariance += _product(a.sea_error, i, b.sea_error) + _product(a.lake_error, i, b.lake_error)
+        covariance += _product(a.along, i, b.along) + _product(a.cross, i, b.cross)
+        covariance += _product(a.widening, i, b.widening)
+    if terms.land and a.land[i]:
+        squared = _squared_distance(a.land_centre, i, b.land_centre)
+        land = _of_land(v, squared, _sum(a.land_spread, i, b.land_spread))
+        covariance += _product(a.land, i, b.land) * (land + level)
+    if terms.water and a.water[i]:
         water = _of_water(
-            v, _squared_distance(scratch, AT.centre, i, j), _sum(scratch, AT.water_spread, i, j)
+            v, _squared_distance(a.centre, i, b.centre), _sum(a.water_spread, i, b.water_spread)
         )
-        covariance += _product(scratch, AT.water, i, j) * water
-    if scratch[_OF_SHORES, i]:
-        alike = fade(_squared_distance(scratch, AT.shore_centre, i, j) * (0.5 / SHORE_SCALE**2))
-        shore = (
-            _product(scratch, _FINE_SHORE, i, j) * alike * alike * alike
-        )  # the fourth power halves the scale
-        for member in _ALONG_SHORE:
-            shore += _product(scratch, member, i, j)
-        covariance += shore * alike
+        covariance += _product(a.water, i, b.water) * water
+    if terms.shore and a.of_shores[i]:
+        alike = two_to(_squared_distance(a.shore_centre, i, b.shore_centre) * (-LOG2_E / 2 / SHORE_SCALE**2))
+        shore = _product(a.sea_shore, i, b.sea_shore) + _product(a.lake_shore, i, b.lake_shore)
+        shore += _product(a.margin, i, b.margin)
+        for axis in range(3):
+            shore += a.gradient[axis, i] * load(b.gradient, (axis, 0))
+        fine = _product(a.fine_shore, i, b.fine_shore) * alike * (alike * alike)  # half the scale
+        covariance += (shore + fine) * alike
     return covariance
 
 
 @inlined
-def _into_kelvin(scratch: Floats, member: int, j: int, standard_error: Vector) -> Vector:
+def _into_kelvin(member: Floats, standard_error: Vector) -> Vector:
     """Multiply a member by the standard error of its unknown, and return the variance that it adds."""
-    kelvin = load(scratch, (member, j)) * standard_error
-    store(scratch, (member, j), kelvin)
+    kelvin = load(member, 0) * standard_error
+    store(member, 0, kelvin)
     return kelvin * kelvin
 
 
-@inlined
-def prepare(scratch: Floats, v: Variances, level: float, j: int) -> None:
-    """Make the Vector of columns at j ready for `covariances`, and work out each one's noise and variance."""
-    land, water = load(scratch, (AT.land, j)), load(scratch, (AT.water, j))
-    contrast = load(scratch, (AT.contrast, j))
-    along, cross = load(scratch, (AT.along, j)), load(scratch, (AT.cross, j))
+@kernel
+def prepare(block: Block, v: Variances, level: float) -> Terms:
+    """Make a block ready for `covariances`, and work out each row's noise and variance."""
+    land, water, contrast = load(block.land, 0), load(block.water, 0), load(block.contrast, 0)
+    along, cross = load(block.along, 0), load(block.cross, 0)
     wrong_share = 4 * v.fraction * land * water + v.jitter * (along * along + cross * cross)
-    variance = v.noise * load(scratch, (AT.noise, j)) + contrast * contrast * wrong_share
-    store(scratch, (AT.noise, j), variance)
+    noise = v.noise * load(block.noise, 0) + contrast * contrast * wrong_share
+    store(block.noise, 0, noise)
 
-    store(scratch, (_FINE_SHORE, j), load(scratch, (AT.sea_shore, j)) + load(scratch, (AT.lake_shore, j)))
-    of_shores = _into_kelvin(scratch, _FINE_SHORE, j, contrast * math.sqrt(v.fine_shore))
-    of_shores += _into_kelvin(scratch, AT.sea_shore, j, contrast * math.sqrt(v.sea_shore))
-    of_shores += _into_kelvin(scratch, AT.lake_shore, j, contrast * math.sqrt(v.lake_shore))
-    for axis in range(AT.gradient, AT.gradient + 3):
-        of_shores += _into_kelvin(scratch, axis, j, contrast * math.sqrt(v.shift))
-    of_shores += _into_kelvin(scratch, AT.margin, j, spread(math.sqrt(v.margin)))
-    store(scratch, (_OF_SHORES, j), of_shores)
+    store(block.fine_shore, 0, load(block.sea_shore, 0) + load(block.lake_shore, 0))
+    of_shores = _into_kelvin(block.fine_shore, contrast * math.sqrt(v.fine_shore))
+    of_shores += _into_kelvin(block.sea_shore, contrast * math.sqrt(v.sea_shore))
+    of_shores += _into_kelvin(block.lake_shore, contrast * math.sqrt(v.lake_shore))
+    for axis in range(3):
+        of_shores += _into_kelvin(block.gradient[axis], contrast * math.sqrt(v.shift))
+    of_shores += _into_kelvin(block.margin, spread(math.sqrt(v.margin)))
+    store(block.of_shores, 0, of_shores)
 
-    variance += of_shores
-    variance += _into_kelvin(scratch, AT.widening, j, contrast * math.sqrt(v.width))
-    variance += _into_kelvin(scratch, AT.along, j, contrast * math.sqrt(v.pointing))
-    variance += _into_kelvin(scratch, AT.cross, j, contrast * math.sqrt(v.pointing))
-    variance += _into_kelvin(scratch, AT.sea_error, j, spread(math.sqrt(v.sea)))
-    variance += _into_kelvin(scratch, AT.lake_error, j, spread(math.sqrt(v.lake)))
+    shared = _into_kelvin(block.widening, contrast * math.sqrt(v.width))
+    shared += _into_kelvin(block.along, contrast * math.sqrt(v.pointing))
+    shared += _into_kelvin(block.cross, contrast * math.sqrt(v.pointing))
+    shared += _into_kelvin(block.sea_error, spread(math.sqrt(v.sea)))
+    shared += _into_kelvin(block.lake_error, spread(math.sqrt(v.lake)))
 
     level += _SHAPE * (v.fine + v.middle + v.coarse)
-    variance += land * land * (_of_land(v, spread(0.0), 2 * load(scratch, (AT.land_spread, j))) + level)
-    variance += water * water * _of_water(v, spread(0.0), 2 * load(scratch, (AT.water_spread, j)))
-    store(scratch, (OWN_VARIANCE, j), variance)
+    of_land = land * land * (_of_land(v, spread(0.0), 2 * load(block.land_spread, 0)) + level)
+    of_water = water * water * _of_water(v, spread(0.0), 2 * load(block.water_spread, 0))
+    store(block.own_variance, 0, noise + of_shores + shared + of_land + of_water)
+    return Terms(total(of_land) != 0, total(of_water) != 0, total(of_shores) != 0, total(shared) != 0)

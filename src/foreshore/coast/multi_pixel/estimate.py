@@ -1,23 +1,27 @@
 """The multi-pixel estimate: land and water TB, and the shore's displacement, each with its standard error.
 
 Each is kriged from the footprints of both looks near it. `tabulation.py` describes those footprints,
-`learning.py` fits the model to them, and `patches.py` solves it.
+`learning.py` fits the model to them, and `solving.py` solves it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import concentric_mismatch
+from foreshore.coast.multi_pixel.kriging import Patches
 from foreshore.coast.multi_pixel.learning import RADIUS, learn
-from foreshore.coast.multi_pixel.patches import patches, solve_patches
-from foreshore.coast.multi_pixel.rows import join_rows, plain_rows
-from foreshore.coast.multi_pixel.tabulation import Observations, Places, Tabulator, WaterAt
-from foreshore.coast.multi_pixel.unmodelled import Circumstances, offset_error
+from foreshore.coast.multi_pixel.patches import Places, patches
+from foreshore.coast.multi_pixel.rows import ROW, join_rows
+from foreshore.coast.multi_pixel.solving import group, solve_patches
+from foreshore.coast.multi_pixel.tabulation import Observations, Tabulator, Targets, WaterAt
+from foreshore.coast.multi_pixel.unmodelled import offset_error, on_land, on_water
 from foreshore.coast.support import Supports
+from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import select_nearest
+from foreshore.jit import kernel
 
 # Taking out the beam's blur needs a wide ring of footprints: with 24 the error is a fifth larger.
 POINTS = 112  # footprints per patch
@@ -31,12 +35,24 @@ _MISMATCH = 1.5  # sidelobes and the sharp edge at 3 dB set a beam further from 
 
 
 class Estimate(NamedTuple):
-    """What is estimated at some places. It is NaN where no footprint is near."""
+    """What is estimated at some places, in float32."""
 
     tb: Floats  # (2, n) K, for V and H: of each place's own surface
     error: Floats
     shore_offset: Floats  # (n,) km by which the water has advanced; NaN far from a shore
     shore_offset_error: Floats
+
+
+class _Shores(NamedTuple):
+    """Targets that measure the shore's displacement in km, one for each footprint that a patch asks about.
+
+    The displacement is smooth, so a place takes that of the shore in its nearest footprint.
+    """
+
+    rows: Array
+    patch: Ints
+    given: Floats  # the km that each one's estimate counts from
+    of_place: Ints  # the target for each place, or −1 if its nearest footprint sees too little shore
 
 
 class MultiPixel:
@@ -48,43 +64,34 @@ class MultiPixel:
         learnt = learn(Tabulator(seen, water, supports), self._near)
         self._tabulator, self._first, self._second, self._marsh, self.pointing_equations = learnt
         self._axes = np.array([self._first.axis, self._second.axis])
-        self._shore = self._tabulator.mapped_shores.sum(axis=0)
+        self._shores = self._tabulator.mapped_shores
 
-    def estimate(self, places: Places, is_water: Bools, points: int = POINTS) -> Estimate:
-        """Estimate each place's own surface, and the shore near it, from `points` footprints per patch."""
-        nearest = select_nearest(self._near, places.position, 1, _NEAREST_WITHIN)[:, 0]
-        result = Estimate(*np.full((2, 2, len(nearest)), np.nan), *np.full((2, len(nearest)), np.nan))
-        at = np.flatnonzero(nearest >= 0)
-        nearest, is_water = nearest[at], is_water[at]
-        centres, patch = patches(places.lat[at], places.lon[at])
-        targets = self._tabulator.targets(places.take(at), is_water, self._marsh)
+    def estimate(self, places: Places, is_water: Bools, at: Ints, points: int, out: Estimate) -> None:
+        """Estimate the own surface of the places `at`, and the shore near them, into `out`.
+
+        Each patch uses `points` footprints. A place with none near is left as it is in `out`.
+        """
+        nearest = select_nearest(self._near, places.position.take(at, axis=0), 1, _NEAREST_WITHIN)[:, 0]
+        at, nearest = at[nearest >= 0], nearest[nearest >= 0]
+        if not len(at):
+            return
+        places, is_water = places.take(at), is_water[at]
+        centres, patch = patches(places.lat, places.lon)
+        targets = self._tabulator.targets(places, is_water, self._marsh)
         chosen = select_nearest(self._near, centres.position, points, RADIUS)
+        own = group(chosen, targets.rows, patch, is_water)
 
-        # The displacement is smooth, so a place takes that of the shore in its nearest footprint.
-        by_shore = np.flatnonzero(self._shore[nearest] > _LEAST_SHORE)
-        footprints = max(len(self._shore), 1)
-        pairs, pair = np.unique(patch[by_shore] * footprints + nearest[by_shore], return_inverse=True)
-        shore_rows, given = self._shore_targets(pairs % footprints)
-        rows, of_rows = join_rows(targets.rows, shore_rows), np.r_[patch, pairs // footprints]
-        values, variances = solve_patches(self._first, chosen, rows, of_rows, loose_shores=True)
-        offset, offset_variance = (given + values[len(at) :])[pair], variances[len(at) :][pair]
-        result.shore_offset[at[by_shore]] = offset
-        result.shore_offset_error[at[by_shore]] = offset_error(offset, offset_variance)
-
-        flat = self._second.variances.coarse < _NEARLY_FLAT * self._first.variances.coarse
-        nearer = np.ascontiguousarray(chosen[:, :FEWER_POINTS]) if flat else chosen
-        second_values, second_variances = solve_patches(self._second, nearer, targets.rows, patch)
-        result.tb[:, at] = targets.assumed + self._unmixed(values[: len(at)], second_values)
-        variance = self._unmixed(variances[: len(at)], second_variances, power=2)
-
-        changed = np.zeros(len(at))
-        linear = offset - (1 - _OF_THE_GIVEN) * given[pair]
-        changed[by_shore] = np.sqrt(linear**2 + offset_variance) * self._shore[nearest[by_shore]]
-        around = Circumstances(
-            targets.land, self._first.rows["land"][nearest], changed, self._tabulator.width
+        shores = self._shore_targets(own, nearest)
+        kind = np.concatenate([is_water, np.full(len(shores.rows), 2, np.uint8)])
+        both = group(
+            chosen, join_rows(targets.rows, shores.rows), np.concatenate([patch, shores.patch]), kind
         )
-        result.error[:, at] = np.sqrt(np.where(is_water, around.on_water(variance), around.on_land(variance)))
-        return result
+        first = solve_patches(self._first, both, loose_shores=True)
+        if self._second.variances.coarse < _NEARLY_FLAT * self._first.variances.coarse:
+            own = own._replace(chosen=np.ascontiguousarray(chosen[:, :FEWER_POINTS]))
+        second = solve_patches(self._second, own)
+        footprints = self._first.rows, self._shores, nearest
+        _unmix(self._axes, first, second, targets, shores, footprints, self._tabulator.width, at, out)
 
     def feels_displaced_shores(self, position: Floats) -> Bools:
         """Tell whether this stretch's displaced shores would change the footprint nearest each place.
@@ -94,35 +101,96 @@ class MultiPixel:
         rows, variances, effects = self._first.rows, self._first.variances, self._first.effects
         advance = np.add(self._tabulator.advance, (effects.sea, effects.lake))
         squared_km = advance**2 + (variances.sea_shore, variances.lake_shore)
-        squared_share = (squared_km[:, None] * self._tabulator.mapped_shores**2).sum(axis=0)
+        squared_share = squared_km[0] * self._shores[0] ** 2 + squared_km[1] * self._shores[1] ** 2
         felt = np.append(rows["contrast"] ** 2 * squared_share > _FELT**2, False)
+        if not felt.any():
+            return np.zeros(len(position), bool)
         near: Bools = felt[select_nearest(self._near, position, 1, _NEAREST_WITHIN)[:, 0]]
         return near
 
-    def beam_mismatch(self, is_water: Bools) -> Floats:
-        """Give the variance of a whole beam's mean about that of its 3 dB part, (2, n), over one surface."""
+    def beam_mismatch(self) -> Floats:
+        """Give the variance of a whole beam's mean about that of its 3 dB part: (V and H, land and water)."""
         spreads = self._tabulator.beam_spread, self._tabulator.target_spread
         first, second = (concentric_mismatch(m.variances, *spreads) for m in (self._first, self._second))
-        land, water = self._unmixed(np.array(first), np.array(second), power=2).T
-        mismatch: Floats = _MISMATCH * np.where(is_water, water[:, None], land[:, None])
-        return mismatch
+        return _MISMATCH * (np.outer(self._axes[0] ** 2, first) + np.outer(self._axes[1] ** 2, second))
 
-    def _shore_targets(self, footprints: Ints) -> tuple[Array, Floats]:
-        """Make targets that measure, in km, the displacement of the shore in each of some footprints.
+    def _shore_targets(self, own: Patches, nearest: Ints) -> _Shores:
+        """Make the targets for the shores near the places of some patches."""
+        room, advance = len(nearest), self._tabulator.advance
+        shores = _Shores(
+            np.zeros(room, ROW), np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
+        )
+        latest = np.full(len(self._first.rows), -1, np.int32)
+        count = _list_shores(own, nearest, self._first.rows, self._shores, advance, latest, shores)
+        return _Shores(shores.rows[:count], shores.patch[:count], shores.given[:count], shores.of_place)
 
-        Also returns the km that their estimates count from.
-        """
-        seen, shore = self._first.rows.take(footprints), self._shore[footprints]
-        rows = plain_rows(seen["shore_centre"], np.zeros(len(seen)), 0.0)
-        rows["land"], rows["contrast"] = 0.0, -1.0
-        sea, lake = self._tabulator.mapped_shores[:, footprints] / shore
-        rows["sea_shore"], rows["lake_shore"] = sea, lake
-        rows["wide_lake_shore"] = seen["wide_lake_shore"] / shore
-        rows["gradient"] = seen["gradient"] / shore[:, None]
-        return rows, sea * self._tabulator.advance[0] + lake * self._tabulator.advance[1]
 
-    def _unmixed(self, first: Floats, second: Floats, power: int = 1) -> Floats:
-        """Turn the two mixtures back into V and H, (2, n); or with `power` 2, their variances."""
-        weights = self._axes**power
-        unmixed: Floats = weights[0, :, None] * first + weights[1, :, None] * second
-        return unmixed
+@kernel
+def _list_shores(
+    own: Patches,
+    nearest: Ints,
+    footprints: Array,
+    mapped: Floats,
+    advance: tuple[float, float],
+    latest: Ints,
+    shores: _Shores,
+) -> int:
+    """Fill in `shores`, and count its targets. `latest` remembers the last one made for each footprint."""
+    count = 0
+    for patch in range(len(own.chosen)):
+        first_of_patch = count
+        for place in own.members[own.start[patch] : own.start[patch + 1]]:
+            i = nearest[place]
+            shore = mapped[0, i] + mapped[1, i]
+            if shore > _LEAST_SHORE and latest[i] < first_of_patch:
+                row, seen = shores.rows[count], footprints[i]
+                row.contrast, row.sea_shore, row.lake_shore = -1.0, mapped[0, i] / shore, mapped[1, i] / shore
+                row.wide_lake_shore = seen.wide_lake_shore / shore
+                for axis in range(3):
+                    row.centre[axis] = row.land_centre[axis] = row.shore_centre[axis] = seen.shore_centre[
+                        axis
+                    ]
+                    row.gradient[axis] = seen.gradient[axis] / shore
+                shores.given[count] = row.sea_shore * advance[0] + row.lake_shore * advance[1]
+                shores.patch[count], latest[i] = patch, count
+                count += 1
+            shores.of_place[place] = latest[i]
+    return count
+
+
+@kernel
+def _unmix(
+    axes: Floats,
+    first: Floats,
+    second: Floats,
+    targets: Targets,
+    shores: _Shores,
+    footprints: tuple[Array, Floats, Ints],
+    width: float,
+    at: Ints,
+    out: Estimate,
+) -> None:
+    """Turn the two mixtures' values and variances back into V and H, and add what the model leaves out.
+
+        TB = assumed + w₁·first + w₂·second        variance = w₁²·(the first's) + w₂²·(the second's)
+
+    The shores' targets follow the places' in `first`. `footprints` has their rows, their mapped shores, and
+    the nearest one to each place.
+    """
+    rows, mapped, nearest = footprints
+    for t, place in enumerate(at):
+        i, shore, changed = nearest[t], shores.of_place[t], 0.0
+        if shore >= 0:
+            given, variance = shores.given[shore], first[1, len(at) + shore]
+            offset = given + first[0, len(at) + shore]
+            out.shore_offset[place], out.shore_offset_error[place] = offset, offset_error(offset, variance)
+            linear = offset - (1 - _OF_THE_GIVEN) * given
+            changed = math.sqrt(linear**2 + variance) * (mapped[0, i] + mapped[1, i])
+        for p in range(2):
+            out.tb[p, place] = targets.assumed[p, t] + axes[0, p] * first[0, t] + axes[1, p] * second[0, t]
+            variance = axes[0, p] ** 2 * first[1, t] + axes[1, p] ** 2 * second[1, t]
+            if targets.rows[t].water:
+                variance = on_water(variance, rows[i].land, changed, width)
+            else:
+                variance = on_land(variance, targets.land[t], rows[i].land, changed, width)
+            out.error[p, place] = math.sqrt(variance)

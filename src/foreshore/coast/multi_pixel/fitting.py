@@ -1,10 +1,12 @@
 """Learning the model's variances from a sample of a stretch's own neighbourhoods."""
 
+import functools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
 from foreshore.coast.multi_pixel.kriging import whiten
 from foreshore.coast.multi_pixel.scoring import Scorer
@@ -32,8 +34,6 @@ TYPICAL = Variances(
 )
 _ROUNDS, _ENOUGH = 12, 1.0  # steps of the fit at most; and a gain in log likelihood after which it stops
 _LONGEST_STEP = (0.2, 30.0)  # as factors on a variance
-_TRUST = 8.0  # the stretch's variance counts as this many footprints when a patch estimates its own
-_CALMEST = 0.3  # the least that a patch's variance is scaled by
 
 
 class Factor(NamedTuple):
@@ -44,7 +44,8 @@ class Factor(NamedTuple):
     felt_through: str  # it is moot where this member of every row is zero
 
 
-class Prior(NamedTuple):
+@dataclass(frozen=True)
+class Prior:
     """The factors that are fitted, and how far they may stray from 1.
 
     Each of `together` lets several factors change at once, such as all of the land's: it gives the standard
@@ -54,7 +55,7 @@ class Prior(NamedTuple):
     factors: tuple[Factor, ...]
     together: tuple[dict[str, float], ...] = ()  # by the first variance of each factor
 
-    @property
+    @functools.cached_property
     def precision(self) -> Floats:
         """The inverse of the covariance of the factors' logs."""
         covariance = np.diag([factor.freedom**2 for factor in self.factors])
@@ -112,14 +113,15 @@ def fit(rows: Array, values: Floats, sample: Ints, typical: Variances, prior: Pr
     scorer = Scorer(rows, values, sample, scaled(typical, sum(names, ()), 0.0), parts)
 
     factors, precision = np.ones(len(prior.factors)), prior.precision
+    at, square = np.array(free, np.intp), np.ix_(free, free)
     for _ in range(_ROUNDS):
         slope, curvature = precision @ np.log(factors), precision.copy()
-        of_data, information = scorer.score(factors[free])
-        slope[free] += of_data
-        curvature[np.ix_(free, free)] += information
+        of_data, information = scorer.score(factors[at])
+        slope[at] += of_data
+        curvature[square] += information
         step = -np.linalg.solve(curvature, slope)
         # The covariance is linear in the variances, so the step is taken in them and not in their logs.
-        factors *= np.clip(1 + step, *_LONGEST_STEP)
+        factors *= np.minimum(np.maximum(1 + step, _LONGEST_STEP[0]), _LONGEST_STEP[1])
         if -slope @ step / 2 < _ENOUGH:
             break
     for factor, by in zip(prior.factors, factors.tolist(), strict=True):
@@ -140,21 +142,9 @@ def log_likelihood(rows: Array, values: Floats, sample: Ints, variances: Varianc
 def distinct_share(sample: Ints) -> float:
     """The share of a sample's footprints that is left when those in several neighbourhoods count once."""
     used = sample[sample >= 0]
-    return len(np.unique(used)) / max(len(used), 1)
+    return int(np.count_nonzero(np.bincount(used))) / max(len(used), 1)
 
 
 def scaled(variances: Variances, names: tuple[str, ...], by: float) -> Variances:
     """Multiply some of the variances by a number."""
     return variances._replace(**{name: getattr(variances, name) * by for name in names})
-
-
-def local_scales(whitened: Floats, noise_share: Floats, present: Bools) -> Floats:
-    """Find how much rougher each neighbourhood is than the variances say, as a factor on all but the noise.
-
-    The arguments are (neighbourhoods, points); `noise_share` is that of the variance of each prediction. This
-    is one step of Fisher scoring. The first footprint is left out, since it only finds the level.
-    """
-    signal = ((1 - noise_share) * present)[:, 1:]
-    surprise = whitened[:, 1:] ** 2 - 1
-    scales: Floats = 1 + (signal * surprise).sum(axis=1) / ((signal**2).sum(axis=1) + _TRUST)
-    return np.maximum(scales, _CALMEST)

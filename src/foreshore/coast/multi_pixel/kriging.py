@@ -13,161 +13,192 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from foreshore.arrays import Array, Floats, Ints
-from foreshore.coast.multi_pixel.covariance import (
-    LAND_LEVEL,
-    OWN_VARIANCE,
-    SCRATCH_ROWS,
-    Variances,
-    covariances,
-    prepare,
+from foreshore.coast.multi_pixel.covariance import BLOCK, LAND_LEVEL, Terms, Variances, covariances, prepare
+from foreshore.coast.multi_pixel.rows import PLACES, ROW, WIDTH, as_numbers
+from foreshore.interpolation.elimination import (
+    factorise,
+    panels_for,
+    room_for,
+    rows_in,
+    substitute_back,
+    substitute_forward,
 )
-from foreshore.coast.multi_pixel.rows import AT, WIDTH, as_numbers
-from foreshore.interpolation.elimination import eliminate, first_column, room_for, substitute_back
 from foreshore.jit import inlined, kernel
-from foreshore.vectors import VECTOR, load, spread, store
+from foreshore.vectors import VECTOR, aligned_zeros, load, spread, store, total
 
 _VARIANCES = len(Variances._fields)
 _ROUNDING = 1e-5  # of each footprint's variance, added so that float32 keeps the matrix positive
+_ONLY_NOISE = np.zeros(1, ROW)  # stands in for a missing footprint
+_ONLY_NOISE["noise"] = 1
+_ONLY_NOISE = as_numbers(_ONLY_NOISE)[0]
 
 
 class Patches(NamedTuple):
     """Targets in groups, each with the footprints that it is estimated from."""
 
     chosen: Ints  # (patches, points), nearest first, and −1 where there are too few
-    start: Ints  # (patches + 1,): where each patch begins in `targets`
+    start: Ints  # (patches + 1,): where each patch begins in `members`
+    members: Ints  # indices of targets. Like ones are best kept together, since they skip the same terms
     targets: Array  # rows
 
 
 class Solution(NamedTuple):
-    """The estimates of some patches' targets, and how well each patch's footprints predict each other.
+    """The estimates of some patches' members, and how well each patch's footprints predict each other.
 
-    A whitened value is a footprint's departure from what the nearer ones predict, in standard errors.
+    A whitened value is a footprint's departure from what the nearer ones predict, in standard errors. The
+    first three arrays have VECTOR spare elements at their end.
     """
 
-    estimate: Floats  # (values, targets)
-    variance: Floats  # (targets,)
-    noise: Floats  # (targets,): the part of the variance that is the footprints' noise
+    estimate: Floats  # (values, members)
+    variance: Floats  # (members,)
+    noise: Floats  # (members,): the part of the variance that is the footprints' noise; not set for water
     whitened: Floats  # (values, patches, points)
     predicted: Floats  # (patches, points): the variance of each footprint's prediction
 
 
+class _Blocks(NamedTuple):
+    """Scratch blocks, and the same memory as (blocks, members, VECTOR) for copying rows in."""
+
+    named: Array
+    numbers: Floats
+
+    @classmethod
+    def of(cls, count: int) -> "_Blocks":
+        named = aligned_zeros((count,), BLOCK)
+        return cls(named, named.view(np.float32).reshape(count, -1, VECTOR))
+
+
 def krige(rows: Array, values: Floats, patches: Patches, variances: Variances) -> Solution:
-    """Estimate the targets from the footprints `rows`, which measured `values`, (values, footprints)."""
+    """Estimate the targets from the footprints `rows`, which measured `values`, (≤ VECTOR, footprints)."""
     count, points = patches.chosen.shape
-    matrix = room_for(points, len(values) + int(np.diff(patches.start).max(initial=0)))
-    scratch = np.zeros((SCRATCH_ROWS, matrix.shape[1]), np.float32)
-    room = len(patches.targets) + VECTOR
+    matrix = room_for(points, 2 * VECTOR)
+    room = len(patches.members) + VECTOR
     estimate, (variance, noise) = np.empty((len(values), room), np.float32), np.empty((2, room), np.float32)
     whitened = np.empty((len(values), count, points), np.float32)
     out = Solution(estimate, variance, noise, whitened, np.empty((count, points), np.float32))
     patches = patches._replace(targets=as_numbers(patches.targets))
-    _krige(
-        as_numbers(rows), np.ascontiguousarray(values, np.float32), patches, variances, scratch, matrix, out
-    )
-    return out._replace(estimate=estimate[:, :-VECTOR], variance=variance[:-VECTOR], noise=noise[:-VECTOR])
+    values = np.ascontiguousarray(values, np.float32)
+    _krige(as_numbers(rows), values, patches, variances, _Blocks.of(len(matrix) - 1), matrix, out)
+    return out
 
 
 def whiten(rows: Array, values: Floats, chosen: Ints, variances: Variances) -> Solution:
     """Solve some neighbourhoods of footprints with no targets, for their whitened values."""
-    return krige(rows, values, Patches(chosen, np.zeros(len(chosen) + 1, np.int32), rows[:0]), variances)
+    start = np.zeros(len(chosen) + 1, np.int32)
+    return krige(rows, values, Patches(chosen, start, start[:0], rows[:0]), variances)
 
 
 def covariance_matrices(rows: Array, sample: Ints, fixed: Variances, parts: Sequence[Variances]) -> Floats:
     """Build each neighbourhood's covariance under `fixed`, and what each of `parts` adds to it.
 
-    The result is (neighbourhoods, 1 + parts, points, points), and `points` must be a multiple of VECTOR.
+    The result is (neighbourhoods, 1 + parts, panels, points, VECTOR): `points` must fill whole panels.
     """
     points = sample.shape[1]
-    matrices = np.empty((len(sample), 1 + len(parts), points, points), np.float32)
-    scratch = np.zeros((2, SCRATCH_ROWS, points), np.float32)
-    _fill_parts(as_numbers(rows), sample, np.array([fixed, *parts]), scratch, matrices)
+    matrices = aligned_zeros((len(sample), 1 + len(parts), points // VECTOR, points, VECTOR))
+    blocks = _Blocks.of(2 * points // VECTOR)
+    _fill_parts(as_numbers(rows), sample, np.array([fixed, *parts]), blocks, matrices)
     return matrices
 
 
 @inlined
-def _copy_in(row: Floats, origin: Floats, scratch: Floats, i: int) -> None:
-    """Make a row column i of `scratch`. Places count from an origin nearby, which float32 needs."""
-    for member in range(AT.gradient):
-        scratch[member, i] = row[member] - origin[member % 3]
-    for member in range(AT.gradient, WIDTH):
-        scratch[member, i] = row[member]
+def _copy_in(rows: Floats, which: Ints, origin: Floats, block: Floats) -> None:
+    """Transpose up to VECTOR rows into a block. Places count from an origin nearby, which float32 needs."""
+    for lane in range(VECTOR):
+        if lane < len(which) and which[lane] >= 0:
+            row = rows[which[lane]]
+            for member in range(WIDTH):
+                block[member, lane] = row[member]
+        else:
+            for member in range(WIDTH):
+                block[member, lane] = _ONLY_NOISE[member] + (origin[member % 3] if member < PLACES else 0)
+    for member in range(PLACES):
+        store(block, (member, 0), load(block, (member, 0)) - origin[member % 3])
+
+
+@kernel
+def _fill_panel(
+    blocks: Array, b: int, rows: int, terms: Terms, v: Variances, level: float, panel: Floats
+) -> None:
+    """Fill the first `rows` rows of a panel with the footprints' covariances with block b."""
+    for i in range(np.uint64(rows)):
+        block, lane = divmod(i, np.uint64(VECTOR))
+        store(panel, (i, 0), covariances(blocks[block], lane, blocks[b], terms, v, level))
 
 
 @inlined
-def _copy_footprints(rows: Floats, chosen: Ints, columns: int, scratch: Floats) -> None:
-    """Make the chosen footprints the first columns of `scratch`. Missing ones see only noise."""
-    for j in range(0, columns, VECTOR):
-        for member in range(WIDTH):
-            store(scratch, (member, j), spread(member == AT.noise))
-    for i, footprint in enumerate(chosen):
-        if footprint >= 0:
-            _copy_in(rows[footprint], rows[chosen[0]], scratch, i)
+def _set_diagonal(blocks: Array, points: int, matrix: Floats) -> None:
+    """Put each footprint's whole variance on the diagonal."""
+    for i in range(points):
+        matrix[i // VECTOR, i, i % VECTOR] = blocks[i // VECTOR].own_variance[i % VECTOR] * (1 + _ROUNDING)
 
 
 @kernel
-def _fill_parts(rows: Floats, sample: Ints, variances: Floats, scratch: Floats, matrices: Floats) -> None:
+def _fill_parts(rows: Floats, sample: Ints, variances: Floats, blocks: _Blocks, matrices: Floats) -> None:
     """Fill `matrices` as `covariance_matrices` says. Each row of `variances` is a Variances."""
     points = sample.shape[1]
-    copied, prepared = scratch[0], scratch[1]
+    panels = points // VECTOR
     for n, chosen in enumerate(sample):
-        _copy_footprints(rows, chosen, points, copied)
+        for p in range(panels):
+            _copy_in(rows, chosen[p * VECTOR :], rows[chosen[0]], blocks.numbers[panels + p])
         for k in range(len(variances)):
             v, level = Variances(*to_fixed_tuple(variances[k], _VARIANCES)), LAND_LEVEL if k == 0 else 0.0
-            for j in range(0, points, VECTOR):
+            matrix, terms = matrices[n, k], Terms(False, False, False, False)
+            for p in range(panels):
                 for member in range(WIDTH):
-                    store(prepared, (member, j), load(copied, (member, j)))
-                prepare(prepared, v, level, j)
+                    store(blocks.numbers, (p, member, 0), load(blocks.numbers, (panels + p, member, 0)))
+                its = prepare(blocks.named[p], v, level)
+                terms = Terms(terms[0] | its[0], terms[1] | its[1], terms[2] | its[2], terms[3] | its[3])
+            for p in range(panels):
+                _fill_panel(blocks.named, p, points, terms, v, level, matrix[p])
+            _set_diagonal(blocks.named, points, matrix)
             for i in range(points):
-                for j in range(0, points, VECTOR):
-                    store(matrices, (n, k, i, j), covariances(prepared, v, level, i, j))
-                matrices[n, k, i, i] = prepared[OWN_VARIANCE, i] * (1 + _ROUNDING)
                 if chosen[i] < 0:
-                    matrices[n, k, i, i] = k == 0
+                    matrix[i // VECTOR, i, i % VECTOR] = k == 0
 
 
-@kernel
-def _fill_matrix(
-    rows: Floats, values: Floats, chosen: Ints, targets: Floats, v: Variances, scratch: Floats, matrix: Floats
+@inlined
+def _whiten(
+    rows: Floats, values: Floats, chosen: Ints, v: Variances, blocks: _Blocks, matrix: Floats
 ) -> None:
-    """Set `matrix` to [K | the values | k of each target]."""
+    """Factorise the chosen footprints' K = UᵀU, and put U⁻ᵀ·values in the panel that follows."""
     points = len(chosen)
-    origin = rows[chosen[0]]
-    columns = points + len(values) + len(targets)
-    _copy_footprints(rows, chosen, columns, scratch)
-    for t, target in enumerate(targets):
-        _copy_in(target, origin, scratch, points + len(values) + t)
-    for j in range(0, columns, VECTOR):
-        prepare(scratch, v, LAND_LEVEL, j)
+    panels = panels_for(points)
+    for p in range(panels):
+        _copy_in(rows, chosen[p * VECTOR :], rows[chosen[0]], blocks.numbers[p])
+        terms = prepare(blocks.named[p], v, LAND_LEVEL)
+        _fill_panel(blocks.named, p, rows_in(p, points), terms, v, LAND_LEVEL, matrix[p])
+    _set_diagonal(blocks.named, points, matrix)
+    factorise(matrix, points)
     for i, footprint in enumerate(chosen):
-        for j in range(first_column(i), columns, VECTOR):
-            store(matrix, (i, j), covariances(scratch, v, LAND_LEVEL, i, j))
-        matrix[i, i] = scratch[OWN_VARIANCE, i] * (1 + _ROUNDING)
         for n in range(len(values)):
-            matrix[i, points + n] = values[n, footprint] if footprint >= 0 else 0.0
+            matrix[panels, i, n] = values[n, footprint] if footprint >= 0 else 0.0
+    substitute_forward(matrix, points, panels)
 
 
-@kernel
-def _estimate(scratch: Floats, matrix: Floats, offset: int, first: int, count: int, out: Solution) -> None:
-    """Estimate `count` targets, which begin at column `offset` of the eliminated matrix."""
-    points = len(matrix)
-    for t in range(0, count, VECTOR):
-        explained = spread(0.0)
-        for i in range(points):
-            whitened = load(matrix, (i, offset + t))  # L⁻¹k, where K = LLᵀ
-            explained += whitened * whitened
-        for n in range(len(out.estimate)):
-            estimate = spread(0.0)
-            for i in range(points):
-                estimate += load(matrix, (i, offset + t)) * matrix[i, points + n]
-            store(out.estimate, (n, first + t), estimate)
-        store(out.variance, first + t, load(scratch, (OWN_VARIANCE, offset + t)) - explained)
-    substitute_back(matrix, points, offset + count)
-    for t in range(0, count, VECTOR):
+@inlined
+def _estimate(blocks: Array, matrix: Floats, first: int, count: int, out: Solution) -> None:
+    """Estimate `count` members from `first` on. The last block holds them, and the last panel their k."""
+    last, points = len(matrix) - 1, matrix.shape[1]
+    values, panel = matrix[last - 1], matrix[last]
+    substitute_forward(matrix, points, last)
+    even = odd = spread(0.0)  # two sums at a time, so that neither waits for the other
+    for i in range(0, points, 2):
+        even += load(panel, (i, 0)) * load(panel, (i, 0))
+        odd += load(panel, (i + 1, 0)) * load(panel, (i + 1, 0))
+    store(out.variance, first, load(blocks[-1].own_variance, 0) - (even + odd))
+    for n in range(len(out.estimate)):
+        even = odd = spread(0.0)
+        for i in range(0, points, 2):
+            even += load(panel, (i, 0)) * values[i, n]
+            odd += load(panel, (i + 1, 0)) * values[i + 1, n]
+        store(out.estimate, (n, first), even + odd)
+    if total(load(blocks[-1].water, 0)) < count:
+        substitute_back(matrix, points, last)
         noise = spread(0.0)
-        for i in range(points):
-            weights = load(matrix, (i, offset + t))  # K⁻¹k
-            noise += weights * weights * scratch[AT.noise, i]
-        store(out.noise, first + t, noise)
+        for i in range(np.uint64(points)):
+            block, lane = divmod(i, np.uint64(VECTOR))
+            noise += load(panel, (i, 0)) * load(panel, (i, 0)) * blocks[block].noise[lane]
+        store(out.noise, first, noise)
 
 
 @kernel
@@ -176,19 +207,21 @@ def _krige(
     values: Floats,
     patches: Patches,
     v: Variances,
-    scratch: Floats,
+    blocks: _Blocks,
     matrix: Floats,
     out: Solution,
 ) -> None:
-    """Solve each patch in turn."""
-    points = len(matrix)
+    """Solve each patch in turn, for VECTOR of its targets at a time."""
+    points, last = matrix.shape[1], len(blocks.named) - 1
     for patch, chosen in enumerate(patches.chosen):
-        first, last = patches.start[patch], patches.start[patch + 1]
-        _fill_matrix(rows, values, chosen, patches.targets[first:last], v, scratch, matrix)
-        eliminate(matrix, points, points + len(values) + last - first)
+        _whiten(rows, values, chosen, v, blocks, matrix)
         for i in range(points):
-            out.predicted[patch, i] = matrix[i, i] ** 2
+            out.predicted[patch, i] = 1 / matrix[i // VECTOR, i, i % VECTOR] ** 2
             for n in range(len(values)):
-                out.whitened[n, patch, i] = matrix[i, points + n]
-        if last > first:
-            _estimate(scratch, matrix, points + len(values), first, last - first, out)
+                out.whitened[n, patch, i] = matrix[-2, i, n]
+        end = patches.start[patch + 1]
+        for first in range(patches.start[patch], end, VECTOR):
+            _copy_in(patches.targets, patches.members[first:end], rows[chosen[0]], blocks.numbers[last])
+            terms = prepare(blocks.named[last], v, LAND_LEVEL)
+            _fill_panel(blocks.named, last, points, terms, v, LAND_LEVEL, matrix[-1])
+            _estimate(blocks.named, matrix, first, min(end - first, VECTOR), out)

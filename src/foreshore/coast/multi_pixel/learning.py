@@ -25,8 +25,8 @@ from foreshore.coast.multi_pixel.kriging import whiten
 from foreshore.coast.multi_pixel.rows import join_rows
 from foreshore.coast.multi_pixel.stretch_wide import Effects
 from foreshore.coast.multi_pixel.tabulation import Table, Tabulator
+from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import Neighbourhood
-from foreshore.interpolation.selection import select_nearest
 
 RADIUS = 100.0  # km from a neighbourhood's centre, within which its footprints are sought
 # How many neighbourhoods are sampled, by the range of water fraction at their centres.
@@ -126,8 +126,11 @@ class _Learner:
     """Fits the mixtures to a sample of neighbourhoods."""
 
     def __init__(self, table: Table, near: Neighbourhood) -> None:
-        shore, *pure = (_neighbourhoods(table.rows, near, *kind) for kind in (_SHORE, _LAND, _WATER))
-        sample = np.concatenate([shore, *pure])[:, _THINNED]
+        water = table.rows["water"].copy()
+        centres = [_centres(water, *kind) for kind in (_SHORE, _LAND, _WATER)]
+        places = table.rows["centre"][np.concatenate(centres)].astype(np.float64)
+        wide = select_nearest(near, places, _WIDE, RADIUS)
+        shore, sample = wide[: len(centres[0])], wide[:, _THINNED]
         is_used = np.zeros(len(table.rows) + 1, bool)
         is_used[shore] = is_used[sample] = True
         self._used = np.flatnonzero(is_used[:-1])
@@ -224,15 +227,14 @@ class _Learner:
 def _principal_axis(table: Table, sample: Ints) -> Floats:
     """Find the mixture of V and H that varies most from one footprint to the next."""
     rows, _ = table.mixed(_USUAL_AXIS)
-    whitened = np.nan_to_num(whiten(rows, table.residual, sample, TYPICAL).whitened[:, :, 1:]).reshape(2, -1)
-    scatter = np.einsum("in,jn", whitened, whitened) + 300 * np.outer(_USUAL_AXIS, _USUAL_AXIS)
+    whitened = whiten(rows, table.residual, sample, TYPICAL).whitened[:, :, 1:]
+    scatter = stretch_wide.products_of(whitened) + 300 * np.outer(_USUAL_AXIS, _USUAL_AXIS)
     axis = np.abs(np.linalg.eigh(scatter)[1][:, 1]).clip(0.4, None)
     unit: Floats = axis / np.hypot(*axis)
     return unit
 
 
-def _neighbourhoods(rows: Array, near: Neighbourhood, count: int, low: float, high: float) -> Ints:
-    """Neighbourhoods around footprints in a range of water fraction, evenly spaced in time."""
-    at = np.flatnonzero((rows["water"] > low) & (rows["water"] < high))
-    centres = at[np.linspace(0, len(at) - 1, min(count, -(-len(at) // 8))).astype(int)]
-    return select_nearest(near, rows["centre"][centres], _WIDE, RADIUS)
+def _centres(water: Floats, count: int, low: float, high: float) -> Ints:
+    """Pick up to `count` footprints in a range of water fraction, evenly spaced in time."""
+    at = np.flatnonzero((water > low) & (water < high))
+    return at[np.linspace(0, len(at) - 1, min(count, -(-len(at) // 8))).astype(int)]

@@ -8,71 +8,101 @@ lakes have advanced by an unknown a. Each adds g·a to the footprints. With the 
 and a target's estimate moves by a·r, where r is its own g less the kriged one.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from foreshore.arrays import Array, Floats, Ints
+from foreshore.arrays import Array, Floats
+from foreshore.coast.multi_pixel.rows import Row
+from foreshore.jit import inlined, kernel
 
 _KM = 2.0  # σ: how far a shore that has moved has gone
 _PRIOR_ODDS = {False: 0.001, True: 0.05}  # of each hypothesis, by whether the stretch has displaced shores
 _LEAST_CHANCE = 0.15  # a less probable one is dropped, so that a mask that is right costs nothing
 _UNSEEN = 0.5  # the share of the error of a patch's own advance that counts against a displacement
-_SHORES = ("sea_shore", "lake_shore", "wide_lake_shore")
+_HYPOTHESES = 4
+# What is found of one hypothesis in one patch: its probability, and the advance's mean and variance.
+ADVANCE = np.dtype([("chance", "f8"), ("km", "f8"), ("variance", "f8")])
 
 
-def effect_of_advance(rows: Array) -> Floats:
-    """Give g: what 1 km of advance of each kind of shore adds to each row, as (3, rows)."""
-    effect: Floats = -rows["contrast"] * np.stack([rows[name] for name in _SHORES])
-    return effect
+def with_advances(rows: Array, values: Floats) -> Floats:
+    """Stack some footprints' values on their g for the sea, lakes and wide lakes, as (4, rows)."""
+    stacked = np.empty((4, len(rows)), np.float32)
+    stacked[0] = values
+    _fill_effects(rows, stacked[1:])
+    return stacked
 
 
-class LocalAdvance(NamedTuple):
-    """For each hypothesis and patch, (4, patches): its probability, and the advance's mean and variance."""
+def weigh_advances(whitened: Floats, displaced: bool) -> Array:
+    """Weigh the hypotheses, giving (patches, 4) of ADVANCE.
 
-    chance: Floats
-    km: Floats
-    variance: Floats
-
-    @classmethod
-    def of_patches(cls, whitened: Floats, displaced: bool) -> "LocalAdvance":
-        """Weigh the hypotheses. `whitened` is (4, patches, points): the values, and then each g."""
-        regressors = _for_each(whitened[1:])
-        with_values, with_itself = (regressors * whitened[0]).sum(axis=2), (regressors**2).sum(axis=2)
-        # A patch that is rough for another reason gives weaker evidence.
-        left = (whitened[0] ** 2).sum(axis=1) - with_values**2 / (with_itself + 1 / _KM**2)
-        roughness = np.maximum(left / whitened.shape[2], 1)
-        precision = with_itself / roughness + 1 / _KM**2
-        km = with_values / roughness / precision
-        log_odds = (precision * km**2 - np.log(precision * _KM**2)) / 2 + np.log(_PRIOR_ODDS[displaced])
-        best = log_odds.max(axis=0, initial=0)
-        odds = np.exp(log_odds - best)
-        chance = odds / (odds.sum(axis=0) + np.exp(-best))
-        return cls(chance * (chance.sum(axis=0) > _LEAST_CHANCE), km, 1 / precision)
-
-    def unexplained(self, whitened: Floats) -> Floats:
-        """Give the whitened values, (patches, points), less what the expected advances explain."""
-        rest: Floats = whitened[0] - ((self.chance * self.km)[:, :, None] * _for_each(whitened[1:])).sum(
-            axis=0
-        )
-        return rest
-
-    def on_targets(self, patch: Ints, not_kriged: Floats) -> tuple[Floats, Floats]:
-        """Give what the advances add to some targets' estimates and variances. `not_kriged` is r, (3, n)."""
-        chance, km, variance = (each.take(patch, axis=1) for each in self)
-        per_km = _for_each(not_kriged)
-        shift = (chance * km * per_km).sum(axis=0)
-        return shift, (chance * (km**2 + variance) * per_km**2).sum(axis=0) - shift**2
-
-    def unseen(self, patch: Ints, targets: Array) -> Floats:
-        """Give the variance to add to a measured displacement, for what its patch cannot see."""
-        sea, lake, _, wide = self.variance.take(patch, axis=1)
-        of_lakes = np.maximum(lake * targets["lake_shore"] ** 2, wide * targets["wide_lake_shore"] ** 2)
-        variance: Floats = _UNSEEN**2 * (sea * targets["sea_shore"] ** 2 + of_lakes)
-        return variance
+    `whitened` is (4, patches, points), from `with_advances`. What the expected advances explain is taken out
+    of its values. `displaced` says whether the stretch as a whole has displaced shores.
+    """
+    advances = np.empty((whitened.shape[1], _HYPOTHESES), ADVANCE)
+    _weigh(whitened, math.log(_PRIOR_ODDS[displaced]), advances)
+    return advances
 
 
-def _for_each(of_shores: Floats) -> Floats:
-    """Turn something of each kind of shore, (3, ...), into that of each hypothesis, (4, ...)."""
-    sea, lake, wide_lake = of_shores
-    return np.stack([sea, lake, sea + lake, wide_lake])
+@inlined
+def on_target(advances: Array, target: Row, kriged: Floats) -> tuple[float, float]:
+    """Give what a patch's advances add to a target's estimate and variance. `kriged` is its estimated g."""
+    sea, lake, wide = _effects(target)
+    shift = square = 0.0
+    for h, r in enumerate(_for_each(sea - kriged[0], lake - kriged[1], wide - kriged[2])):
+        shift += advances[h].chance * advances[h].km * r
+        square += advances[h].chance * (advances[h].km ** 2 + advances[h].variance) * r**2
+    # A measured displacement is also as doubtful as what its patch cannot see.
+    of_lakes = max(
+        advances[1].variance * target.lake_shore**2, advances[3].variance * target.wide_lake_shore**2
+    )
+    unseen = _UNSEEN**2 * (advances[0].variance * target.sea_shore**2 + of_lakes)
+    return shift, square - shift**2 + unseen
+
+
+@inlined
+def _effects(row: Row) -> tuple[float, float, float]:
+    """Give g: what 1 km of advance of each kind of shore adds to a row."""
+    return -row.contrast * row.sea_shore, -row.contrast * row.lake_shore, -row.contrast * row.wide_lake_shore
+
+
+@inlined
+def _for_each(sea: float, lake: float, wide_lake: float) -> tuple[float, ...]:
+    """Turn something of each kind of shore into that of each hypothesis."""
+    return sea, lake, sea + lake, wide_lake
+
+
+@kernel
+def _fill_effects(rows: Array, effects: Floats) -> None:
+    for i, row in enumerate(rows):
+        effects[0, i], effects[1, i], effects[2, i] = _effects(row)
+
+
+@kernel
+def _weigh(whitened: Floats, prior_log_odds: float, advances: Array) -> None:
+    """Apply the module's equations to each patch. Whitened, gᵀK⁻¹y is a plain dot product."""
+    for patch, found in enumerate(advances):
+        y, sea, lake, wide = whitened[0, patch], whitened[1, patch], whitened[2, patch], whitened[3, patch]
+        squares = best = 0.0
+        for i in range(len(y)):
+            squares += y[i] ** 2
+        for h, each in enumerate(found):
+            with_values = with_itself = 0.0
+            for i in range(len(y)):
+                g = _for_each(sea[i], lake[i], wide[i])[h]
+                with_values, with_itself = with_values + g * y[i], with_itself + g * g
+            # A patch that is rough for another reason gives weaker evidence.
+            roughness = max((squares - with_values**2 / (with_itself + 1 / _KM**2)) / len(y), 1.0)
+            precision = with_itself / roughness + 1 / _KM**2
+            each.km, each.variance = with_values / roughness / precision, 1 / precision
+            each.chance = (precision * each.km**2 - math.log(precision * _KM**2)) / 2 + prior_log_odds
+            best = max(best, each.chance)
+        odds = 0.0
+        for each in found:
+            each.chance = math.exp(each.chance - best)
+            odds += each.chance
+        all_odds = odds + math.exp(-best)
+        for h, each in enumerate(found):
+            each.chance = each.chance / all_odds if odds > _LEAST_CHANCE * all_odds else 0.0
+            for i in range(len(y) if each.chance else 0):
+                y[i] -= each.chance * each.km * _for_each(sea[i], lake[i], wide[i])[h]

@@ -4,50 +4,46 @@ Both are rows of one kind. A target is a noiseless footprint of pure land, of pu
 the shore's displacement.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from foreshore.arrays import Array, Floats
+from foreshore.arrays import Array, Floats, as_doubles
+from foreshore.jit import kernel
 
+ROW = np.dtype(
+    [
+        ("centre", "f4", 3),  # km, Earth-fixed: of the beam
+        ("land_centre", "f4", 3),  # of the land in it
+        ("shore_centre", "f4", 3),  # of the shore in it
+        ("gradient", "f4", 3),  # the land gained per km that the beam moves
+        ("land", "f4"),  # these two are shares of the gain
+        ("water", "f4"),
+        ("land_spread", "f4"),  # km²: the variance per axis of where the beam's land lies
+        ("water_spread", "f4"),
+        ("sea_error", "f4"),  # K: the standard error of the TB assumed for the sea, times the sea's share
+        ("lake_error", "f4"),
+        ("widening", "f4"),  # the land gained per unit of log(beam width)
+        ("along", "f4"),  # the land gained per km that the beam moves along the scan
+        ("cross", "f4"),  # and outward across it
+        ("sea_shore", "f4"),  # the land lost per km that the sea advances
+        ("lake_shore", "f4"),
+        ("margin", "f4"),  # the share of the gain just behind a shore, or what bends in it add: see `Feature`
+        ("contrast", "f4"),  # K: land less water
+        ("noise", "f4"),  # K²
+        ("wide_lake_shore", "f4"),  # the part of `lake_shore` that is not of ponds
+    ]
+)
+WIDTH = ROW.itemsize // 4  # numbers in a row
+PLACES = 9  # its first so many are coordinates
 
-class Layout(NamedTuple):
-    """Where each member of a row begins. The first four are vectors, of three numbers each."""
-
-    centre: int = 0  # km, Earth-fixed: of the beam
-    land_centre: int = 3  # of the land in it
-    shore_centre: int = 6  # of the shore in it
-    gradient: int = 9  # the land gained per km that the beam moves
-    land: int = 12  # these two are shares of the gain
-    water: int = 13
-    land_spread: int = 14  # km²: the variance per axis of where the beam's land lies
-    water_spread: int = 15
-    sea_error: int = 16  # K: the standard error of the TB assumed for the sea, times the sea's share
-    lake_error: int = 17
-    widening: int = 18  # the land gained per unit of log(beam width)
-    along: int = 19  # the land gained per km that the beam moves along the scan
-    cross: int = 20  # and outward across it
-    sea_shore: int = 21  # the land lost per km that the sea advances
-    lake_shore: int = 22
-    margin: int = (
-        23  # the share of the gain just behind a shore, or what bends in it add: `shoreline.Feature`
-    )
-    contrast: int = 24  # K: land less water
-    noise: int = 25  # K²
-    wide_lake_shore: int = 26  # the part of `lake_shore` that is not of ponds
-
-
-AT = Layout()
-WIDTH = max(AT) + 1
-ROW = np.dtype([(name, "f4", (3,) if at < AT.land else ()) for name, at in AT._asdict().items()])
+Row = Any  # one element of an array of ROW, as a kernel sees it: its members are attributes
 
 
 def plain_rows(position: Floats, water: Floats, spread: float) -> Array:
     """Make rows for beams whose land and water are both spread evenly about their centres."""
     rows = np.zeros(len(position), ROW)
-    rows["centre"] = rows["land_centre"] = rows["shore_centre"] = position
-    rows["land"], rows["water"] = 1 - water, water
-    rows["land_spread"] = rows["water_spread"] = spread
+    _make_plain(as_doubles(position).reshape(-1, 3), as_doubles(water), spread, rows)
     return rows
 
 
@@ -59,3 +55,12 @@ def as_numbers(rows: Array) -> Floats:
 def join_rows(*parts: Array) -> Array:
     """Copy rows into one new array as blocks of memory, which is far quicker than member by member."""
     return np.concatenate([as_numbers(rows) for rows in parts]).view(ROW).reshape(-1)
+
+
+@kernel
+def _make_plain(position: Floats, water: Floats, spread: float, rows: Array) -> None:
+    for i, row in enumerate(rows):
+        for axis in range(3):
+            row.centre[axis] = row.land_centre[axis] = row.shore_centre[axis] = position[i, axis]
+        row.land, row.water = 1 - water[i], water[i]
+        row.land_spread = row.water_spread = spread

@@ -14,11 +14,18 @@ import numpy as np
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
 from foreshore.coast.multi_pixel.kriging import covariance_matrices
-from foreshore.interpolation.elimination import eliminate, room_for, substitute_back
+from foreshore.interpolation.elimination import (
+    factorise,
+    room_for,
+    rows_in,
+    substitute_back,
+    substitute_forward,
+)
 from foreshore.jit import inlined, kernel
-from foreshore.vectors import VECTOR, load, spread, store, total
+from foreshore.vectors import VECTOR, aligned_zeros, load, spread, store, total
 
-POINTS = 2 * VECTOR  # footprints in each neighbourhood
+_PANELS = 2
+POINTS = _PANELS * VECTOR  # footprints in each neighbourhood
 _TAILS = 40.0  # degrees of freedom: a few wild neighbourhoods, as at a rain front, must not set the rest
 
 
@@ -31,15 +38,14 @@ class Scorer:
         self._parts = covariance_matrices(rows, sample, fixed, parts)
         self._values = np.where(sample >= 0, values[sample], 0).astype(np.float32)
         self._counts = np.count_nonzero(sample >= 0, axis=1)
-        self._matrix = room_for(POINTS, POINTS + 1)
-        self._vectors = np.zeros((2, len(parts), POINTS), np.float32)
+        self._matrix = room_for(POINTS, POINTS)
+        self._vectors = aligned_zeros((2, len(parts) + 1, POINTS))
 
     def score(self, factors: Floats) -> tuple[Floats, Floats]:
         """Give the slope of minus the log likelihood in the log of each factor, and the information."""
         slope, information = np.zeros(len(factors)), np.zeros((len(factors), len(factors)))
-        _score(
-            self._parts, self._values, self._counts, factors, self._matrix, self._vectors, slope, information
-        )
+        sampled = self._parts, self._values, self._counts
+        _score(*sampled, factors.astype(np.float32), self._matrix, self._vectors, slope, information)
         return factors * slope / 2, np.outer(factors, factors) * information / 2
 
 
@@ -49,18 +55,45 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @inlined
-def _solve(parts: Floats, factors: Floats, values: Floats, matrix: Floats) -> None:
-    """Turn `matrix` into [· | K⁻¹ | α]."""
-    for i in range(POINTS):
-        for j in range(0, POINTS, VECTOR):
-            covariance = load(parts, (0, i, j))
+def _invert(parts: Floats, factors: Floats, matrix: Floats) -> None:
+    """Add up K from its parts, and put K⁻¹ in the panels of `matrix` that follow K's."""
+    for p in range(_PANELS):
+        for i in range(0, rows_in(p, POINTS), 2):
+            first, second = load(parts, (0, p, i, 0)), load(parts, (0, p, i + 1, 0))
             for k, factor in enumerate(factors):
-                covariance += factor * load(parts, (k + 1, i, j))
-            store(matrix, (i, j), covariance)
-            store(matrix, (i, POINTS + j), spread(0.0))
-        matrix[i, POINTS + i], matrix[i, 2 * POINTS] = 1.0, values[i]
-    eliminate(matrix, POINTS, 2 * POINTS + 1)
-    substitute_back(matrix, POINTS, 2 * POINTS + 1)
+                first += factor * load(parts, (k + 1, p, i, 0))
+                second += factor * load(parts, (k + 1, p, i + 1, 0))
+            store(matrix, (p, i, 0), first)
+            store(matrix, (p, i + 1, 0), second)
+    factorise(matrix, POINTS)
+    for p in range(_PANELS):
+        for i in range(POINTS):
+            store(matrix, (_PANELS + p, i, 0), 0.0)
+        for lane in range(VECTOR):
+            matrix[_PANELS + p, p * VECTOR + lane, lane] = 1.0
+        substitute_forward(matrix, POINTS, _PANELS + p)
+        substitute_back(matrix, POINTS, _PANELS + p)
+
+
+@inlined
+def _multiply(symmetric: Floats, vector: Floats, product: Floats) -> None:
+    """Set `product` to a symmetric matrix, in panels, times a vector."""
+    first = second = spread(0.0)
+    for i in range(POINTS):
+        first += vector[i] * load(symmetric, (0, i, 0))
+        second += vector[i] * load(symmetric, (1, i, 0))
+    store(product, 0, first)
+    store(product, VECTOR, second)
+
+
+@inlined
+def _trace_of_product(one: Floats, other: Floats) -> float:
+    """Give the trace of the product of two symmetric matrices in panels."""
+    first = second = spread(0.0)
+    for i in range(POINTS):
+        first += load(one, (0, i, 0)) * load(other, (0, i, 0))
+        second += load(one, (1, i, 0)) * load(other, (1, i, 0))
+    return total(first + second)
 
 
 @kernel
@@ -76,30 +109,19 @@ def _score(
 ) -> None:
     """Add up the module's two sums, without their factors θ and ½. Wild neighbourhoods get less weight."""
     pushed, solved = vectors[0], vectors[1]  # Kₖα, and K⁻¹Kₖα
+    inverse, alpha = matrix[_PANELS:], solved[-1]
     for n in range(len(parts)):
-        _solve(parts[n], factors, values[n], matrix)
-        squares = 0.0
-        for i in range(POINTS):
-            squares += values[n, i] * matrix[i, 2 * POINTS]
+        _invert(parts[n], factors, matrix)
+        _multiply(inverse, values[n], alpha)
+        squares = _dot(alpha, values[n])
         if not squares >= 0:
             continue
         weight = (_TAILS + counts[n]) / (_TAILS + squares)
         as_expected = (counts[n] + 1) / (squares + 1)  # or calm data would make the steps far too long
         for k in range(len(factors)):
-            trace = spread(0.0)
-            for j in range(0, POINTS, VECTOR):
-                column = spread(0.0)
-                for i in range(POINTS):
-                    part = load(parts, (n, k + 1, i, j))
-                    column += matrix[i, 2 * POINTS] * part
-                    trace += load(matrix, (i, POINTS + j)) * part
-                store(pushed, (k, j), column)
-            for j in range(0, POINTS, VECTOR):
-                column = spread(0.0)
-                for i in range(POINTS):
-                    column += pushed[k, i] * load(matrix, (i, POINTS + j))
-                store(solved, (k, j), column)
-            slope[k] += total(trace) - weight * _dot(solved[k], values[n])
+            _multiply(parts[n, k + 1], alpha, pushed[k])
+            _multiply(inverse, pushed[k], solved[k])
+            slope[k] += _trace_of_product(inverse, parts[n, k + 1]) - weight * _dot(pushed[k], alpha)
             for other in range(k + 1):
                 information[k, other] += as_expected * _dot(pushed[k], solved[other])
                 information[other, k] = information[k, other]

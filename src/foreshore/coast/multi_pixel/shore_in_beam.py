@@ -7,11 +7,22 @@ import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.coast.support import Beams
-from foreshore.earth.ellipsoid import cross, vertical
+from foreshore.earth.places import cross_of, row_of, vertical_at
 from foreshore.earth.shoreline import Pieces
 from foreshore.interpolation.neighbourhood import Neighbourhood, bins_around, build_neighbourhood
 from foreshore.jit import kernel
-from foreshore.vectors import VECTOR, counting_from, fade, greater, if_less, lesser, load, spread, total
+from foreshore.vectors import (
+    LOG2_E,
+    VECTOR,
+    counting_from,
+    greater,
+    if_less,
+    lesser,
+    load,
+    spread,
+    total,
+    two_to,
+)
 
 _PIECE = 9.0  # km across: a piece that a beam's edge runs through counts in part
 
@@ -40,37 +51,43 @@ class PiecesInBeams:
 
     def seen_by(self, beams: Beams) -> SharesOfBeams:
         """Sum the pieces under each beam."""
-        sums = np.zeros((7, len(beams.lat)))
-        across = cross(beams.along, vertical(beams.position))
-        axes = np.stack([beams.along / beams.sigma[0], across / beams.sigma[1]], axis=1)
-        _sum_pieces(self._near, self._table, beams.position, axes, max(beams.sigma), beams.cut, sums)
-        whole_gain = 2 * math.pi * math.prod(beams.sigma) * (1 - math.exp(-(beams.cut**2) / 2))
-        centre = beams.position + (sums[:3] / (sums[3] + sums[4] + 1e-9)).T
-        return SharesOfBeams(sums[3:].reshape(2, 2, -1) / whole_gain, centre)
+        seen = SharesOfBeams(np.empty((2, 2, len(beams.lat))), np.empty((len(beams.lat), 3)))
+        _sum_pieces(self._near, self._table, beams.position, beams.along, beams.sigma, beams.cut, seen)
+        return seen
 
 
 @kernel
 def _sum_pieces(
-    near: Neighbourhood, table: Floats, places: Floats, axes: Floats, sigma: float, cut: float, sums: Floats
+    near: Neighbourhood,
+    table: Floats,
+    places: Floats,
+    axes: Floats,
+    sigma: tuple[float, float],
+    cut: float,
+    seen: SharesOfBeams,
 ) -> None:
     """Add up size·exp(−q / 2) under each beam, where q is a piece's squared distance in sigmas.
 
-    The rows of `table` are x, y and z, and then each size by the sea and by lakes. The rows of `sums` match
-    them: the first three get the first size times the piece's offset.
+    The rows of `table` are x, y and z, and then each size by the sea and by lakes. `axes` has each beam's
+    first axis.
     """
-    per_q = sigma / (2 * cut * _PIECE)  # at the beam's edge, one over a piece's extent in q
-    for beam, (x, y, z) in enumerate(places):
-        top, bottom, left, right = bins_around(near, x, y, z, cut * sigma + _PIECE / 2)
+    per_q = max(sigma) / (2 * cut * _PIECE)  # at the beam's edge, one over a piece's extent in q
+    whole_gain = 2 * math.pi * sigma[0] * sigma[1] * (1 - math.exp(-(cut**2) / 2))
+    for beam in range(len(places)):
+        x, y, z = place = row_of(places, beam)
+        first = row_of(axes, beam)
+        second = cross_of(first, vertical_at(place))
+        top, bottom, left, right = bins_around(near, x, y, z, cut * max(sigma) + _PIECE / 2)
         of_x = of_y = of_z = sea = lake = second_sea = second_lake = spread(0.0)
         for row in range(top, bottom):
             end = near.start[row * near.columns + right]
             for i in range(near.start[row * near.columns + left], end, VECTOR):
                 dx, dy, dz = load(table, (0, i)) - x, load(table, (1, i)) - y, load(table, (2, i)) - z
-                along = dx * axes[beam, 0, 0] + dy * axes[beam, 0, 1] + dz * axes[beam, 0, 2]
-                across = dx * axes[beam, 1, 0] + dy * axes[beam, 1, 1] + dz * axes[beam, 1, 2]
-                q = along * along + across * across
+                along = dx * first[0] + dy * first[1] + dz * first[2]
+                across = dx * second[0] + dy * second[1] + dz * second[2]
+                q = along * along * (1 / sigma[0] ** 2) + across * across * (1 / sigma[1] ** 2)
                 inside = lesser(greater((cut * cut - q) * per_q + 0.5, 0.0), 1.0)
-                gain = if_less(counting_from(0.0), end - i, inside * fade(0.5 * q), 0.0)
+                gain = if_less(counting_from(0.0), end - i, inside * two_to(q * (-LOG2_E / 2)), 0.0)
                 by_sea, by_lake = gain * load(table, (3, i)), gain * load(table, (4, i))
                 sea, lake = sea + by_sea, lake + by_lake
                 second_sea += gain * load(table, (5, i))
@@ -78,5 +95,8 @@ def _sum_pieces(
                 of_x += (by_sea + by_lake) * dx
                 of_y += (by_sea + by_lake) * dy
                 of_z += (by_sea + by_lake) * dz
-        for k, each in enumerate((of_x, of_y, of_z, sea, lake, second_sea, second_lake)):
-            sums[k, beam] = total(each)
+        for k, each in enumerate((sea, lake, second_sea, second_lake)):
+            seen.shares[k // 2, k % 2, beam] = total(each) / whole_gain
+        per_size = 1 / (total(sea + lake) + 1e-9)
+        for axis, each in enumerate((of_x, of_y, of_z)):
+            seen.centre[beam, axis] = place[axis] + total(each) * per_size

@@ -5,6 +5,7 @@ margin behind the shores is than other land. Taking them out first leaves each p
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,10 @@ from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
 from foreshore.coast.multi_pixel.fitting import distinct_share
 from foreshore.coast.multi_pixel.kriging import whiten
+from foreshore.coast.multi_pixel.rows import Row
+from foreshore.jit import inlined, kernel
 
 _CLEARLY = 2.0  # in log evidence
-# For each effect but the margin: the member of a row that gives the land gained by it, and its sign.
-_LAND_GAINED = (("along", 1), ("cross", 1), ("widening", 1), ("sea_shore", -1), ("lake_shore", -1))
 
 
 class Effects(NamedTuple):
@@ -31,11 +32,8 @@ class Effects(NamedTuple):
 
     def in_rows(self, rows: Array) -> Floats:
         """What they add to the TB of each row."""
-        added = np.zeros(len(rows), np.float32)
-        for effect, (member, sign) in zip(self, _LAND_GAINED, strict=False):
-            if effect:
-                added += sign * effect * rows[member]
-        kelvin: Floats = added * rows["contrast"] + self.margin * rows["margin"]
+        kelvin = np.empty(len(rows))
+        _fill_effects(self, rows, kelvin)
         return kelvin
 
 
@@ -45,7 +43,6 @@ class FittedEffects(NamedTuple):
     effects: Effects
     errors: Effects
     prior: Effects
-    evidence: float  # the log of how probable the data are under that prior, plus a constant
 
 
 class Equations(NamedTuple):
@@ -56,25 +53,26 @@ class Equations(NamedTuple):
 
     def solve(self, prior: Effects) -> FittedEffects:
         """Find the effects, under a prior with these standard errors."""
-        spread = np.array(prior)
-        inverse = np.linalg.inv(np.eye(len(spread)) + spread[:, None] * self.matrix * spread)
-        scaled = inverse @ (spread * self.vector)
-        evidence = (scaled @ (spread * self.vector) + np.linalg.slogdet(inverse)[1]) / 2
-        errors = spread * np.sqrt(np.diag(inverse))
-        return FittedEffects(
-            Effects(*(spread * scaled).tolist()), Effects(*errors.tolist()), prior, float(evidence)
-        )
+        return self._most_probable(np.array([prior]))
 
     def solve_sparingly(self, prior: Effects) -> FittedEffects:
         """As `solve`, but the two advances and the margin are zero unless the data clearly show them.
 
         An advance that is only noise would be magnified where there is much shore and little land.
         """
-        choices = itertools.product(*({0.0, spread} for spread in prior[3:]))
-        return max(
-            (self.solve(Effects(*prior[:3], *choice)) for choice in sorted(choices)),
-            key=lambda solved: solved.evidence - _CLEARLY * np.count_nonzero(solved.prior[3:]),
-        )
+        choices = sorted(itertools.product(*({0.0, spread} for spread in prior[3:])))
+        return self._most_probable(np.array([(*prior[:3], *choice) for choice in choices]))
+
+    def _most_probable(self, spread: Floats) -> FittedEffects:
+        """Solve under each of some priors, (priors, effects), and keep the one that the data favour."""
+        count = len(self.vector)
+        inverse = np.linalg.inv(np.eye(count) + spread[:, :, None] * self.matrix * spread[:, None])
+        pull = spread * self.vector
+        scaled = (inverse * pull[:, None]).sum(axis=2)
+        log_evidence = ((scaled * pull).sum(axis=1) + np.linalg.slogdet(inverse)[1]) / 2
+        best = np.argmax(log_evidence - _CLEARLY * (spread[:, 3:] != 0).sum(axis=1))
+        found = spread[best] * np.array([scaled[best], np.sqrt(inverse[best].diagonal()), np.ones(count)])
+        return FittedEffects(*map(Effects._make, found.tolist()))
 
     def of_pointing(self, prior: Effects) -> Floats:
         """The equations [A | b], (2, 3), of the pointing alone. Those of several stretches add up."""
@@ -90,13 +88,54 @@ class Equations(NamedTuple):
 def equations(rows: Array, values: Floats, sample: Ints, variances: Variances) -> Equations:
     """Set up the equations from the `values` of some neighbourhoods, which may overlap."""
     local = variances._replace(pointing=0.0, width=0.0)
-    whitened = whiten(rows, np.vstack([values, _slopes(rows)]), sample, local).whitened
-    whitened = np.nan_to_num(whitened.reshape(len(whitened), -1).astype(np.float64))
-    products = np.einsum("in,jn", whitened[1:], whitened) * distinct_share(sample)
+    stacked = np.empty((1 + len(Effects._fields), len(rows)), np.float32)
+    stacked[0] = values
+    _fill_slopes(rows, stacked[1:])
+    products = products_of(whiten(rows, stacked, sample, local).whitened)[1:] * distinct_share(sample)
     return Equations(products[:, 1:], products[:, 0])
 
 
-def _slopes(rows: Array) -> Floats:
-    """What one unit of each effect adds to each row's TB, (effects, rows)."""
-    of_geometry = [sign * rows["contrast"] * rows[member] for member, sign in _LAND_GAINED]
-    return np.stack([*of_geometry, rows["margin"]])
+def products_of(whitened: Floats) -> Floats:
+    """Sum the products of each pair of whitened values, (values, patches, points), where they are finite."""
+    products = np.zeros((len(whitened), len(whitened)))
+    _add_products(np.ascontiguousarray(whitened).reshape(len(whitened), -1), products)
+    return products
+
+
+@inlined
+def in_row(effects: Effects, row: Row) -> float:
+    """Give what the effects add to the TB of one row."""
+    kelvin = 0.0
+    for k, slope in enumerate(_slopes(row)):
+        kelvin += effects[k] * slope
+    return kelvin
+
+
+@inlined
+def _slopes(row: Row) -> tuple[float, ...]:
+    """Give what one unit of each effect adds to a row's TB: the contrast times the land that it gains."""
+    contrast = row.contrast
+    of_beam = contrast * row.along, contrast * row.cross, contrast * row.widening
+    return (*of_beam, -contrast * row.sea_shore, -contrast * row.lake_shore, row.margin)
+
+
+@kernel
+def _fill_effects(effects: Effects, rows: Array, kelvin: Floats) -> None:
+    for i, row in enumerate(rows):
+        kelvin[i] = in_row(effects, row)
+
+
+@kernel
+def _fill_slopes(rows: Array, slopes: Floats) -> None:
+    for i, row in enumerate(rows):
+        for k, slope in enumerate(_slopes(row)):
+            slopes[k, i] = slope
+
+
+@kernel
+def _add_products(whitened: Floats, products: Floats) -> None:
+    for n in range(whitened.shape[1]):
+        if math.isfinite(whitened[0, n]):
+            for i in range(len(products)):
+                for j in range(len(products)):
+                    products[i, j] += np.float64(whitened[i, n]) * whitened[j, n]

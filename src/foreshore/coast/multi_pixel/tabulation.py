@@ -11,36 +11,22 @@ import numpy as np
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.look_mean import LAND_TB
+from foreshore.coast.multi_pixel import geometry
 from foreshore.coast.multi_pixel.beam_shape import fitted_sigmas
+from foreshore.coast.multi_pixel.patches import Places, patches
 from foreshore.coast.multi_pixel.rows import join_rows, plain_rows
 from foreshore.coast.multi_pixel.shore_in_beam import PiecesInBeams
-from foreshore.coast.support import Beams, Moments, Supports, land_moments
-from foreshore.earth.ellipsoid import cross, unit, vertical
+from foreshore.coast.support import Beams, Supports, land_moments
 from foreshore.earth.shoreline import MARGIN, Feature, pieces_near
-from foreshore.instrument.pattern import scan_axes
+from foreshore.jit import kernel
 
 _PURE = 0.004  # a footprint with less of the other surface sees it in its sidelobes, if at all
-_SIDELOBES, _SIDELOBE_SPREAD = 0.025, 50.0**2  # land that the main lobe's moments miss: share, and km²
 _HALF_POWER = math.sqrt(2 * math.log(2))  # in sigmas
 _HALF_POWER_VARIANCE = 0.307  # per axis and in sigmas², of a Gaussian beam cut off there
-_OWN_PIXEL = 0.002  # of a 3 dB beam: a land cell has at least this much land
 _CUT = 3.3  # sigmas at which the main lobe's moments end: the effect of a wrong width lies far out
 _SHORE_CUT = 3.0  # sigmas at which its sums over the shore end
-_POND_TO_LAKE = (1.0, 4.0)  # km² of water per km of shore: in beams with only ponds, and with a wide lake
-_LEVEL_BOX = 1.5  # degrees across: the land's level, for the contrast with water, is its mean in this box
+_LEVEL_BOX = 1.5  # degrees across: the land's level in a patch, for the contrast, is its mean in this box
 _LEVEL_EVERY = 4  # and one footprint in this many is enough for it
-
-
-class Places(NamedTuple):
-    """Points on the surface."""
-
-    lat: Floats
-    lon: Floats
-    position: Floats  # (n, 3) km
-
-    def take(self, at: Ints) -> "Places":
-        """Pick places by index."""
-        return Places(*(array.take(at, axis=0) for array in self))
 
 
 class Observations(NamedTuple):
@@ -60,8 +46,8 @@ class WaterPrior(NamedTuple):
     errors: Floats  # (3, n): those of its sea and of its lake, each times its share, and that of the shares
 
 
-# Takes places, and the share of the water at each that the mask lacks.
-WaterAt = Callable[[Places, Floats], WaterPrior]
+# Takes latitudes, longitudes, and the share of the water at each place that the mask lacks.
+WaterAt = Callable[[Floats, Floats, Floats], WaterPrior]
 
 
 class Table(NamedTuple):
@@ -73,13 +59,13 @@ class Table(NamedTuple):
 
     def take(self, at: Ints) -> "Table":
         """Pick footprints by index."""
-        return Table(self.rows.take(at), self.residual[:, at], self.contrast[:, at])
+        return Table(self.rows.take(at), self.residual.take(at, axis=1), self.contrast.take(at, axis=1))
 
     def mixed(self, axis: Floats) -> tuple[Array, Floats]:
         """Give new rows with the contrast of one mixture of V and H, and that mixture of the residuals."""
-        rows = join_rows(self.rows)
-        rows["contrast"] = axis[0] * self.contrast[0] + axis[1] * self.contrast[1]
-        return rows, axis[0] * self.residual[0] + axis[1] * self.residual[1]
+        rows, values = join_rows(self.rows), np.empty(len(self.rows))
+        _mix(self, axis, rows, values)
+        return rows, values
 
 
 class Targets(NamedTuple):
@@ -99,28 +85,27 @@ class Tabulator:
         self._seen = seen
         self._water = water
         self._supports = supports
-        fraction = seen.water_fraction.mean(axis=0, dtype=np.float64)
+        fraction = np.add(*seen.water_fraction, dtype=np.float64) / 2
         mixed = np.flatnonzero((fraction > _PURE) & (fraction < 1 - _PURE))
         places = seen.places.take(mixed)
-        axes = scan_axes(places.position, seen.spacecraft[mixed])
-        assumed = Beams(*places, axes[0], supports.pattern.ground_sigmas, _CUT)
+        along = geometry.along_scan(places.position, seen.spacecraft.take(mixed, axis=0))
+        assumed = Beams(*places, along, supports.pattern.ground_sigmas, _CUT)
         self._sigma = sigma or fitted_sigmas(supports.for_beams, assumed, 1 - fraction[mixed])
-        self.beam_spread = math.prod(self._sigma) * (1 + _SIDELOBES)  # km²
+        self.beam_spread = math.prod(self._sigma) * (1 + geometry.SIDELOBES)  # km²
         self.target_spread = math.prod(self._sigma) * _HALF_POWER_VARIANCE
 
-        rows = plain_rows(seen.places.position, fraction, self.beam_spread)
-        rows["noise"] = (seen.noise**2).mean(axis=0)
-        self._mixed, self._beams = mixed, Beams(*places, axes[0], self._sigma, _SHORE_CUT)
+        self._mixed, self._beams = mixed, Beams(*places, along, self._sigma, _SHORE_CUT)
+        self._patches = patches(places.lat, places.lon)
         self._blocks = supports.mask.blocks_near(*places[:2], _SHORE_CUT * max(self._sigma) + MARGIN)
-        with_geometry, unmapped, self._real = self._with_geometry(rows.take(mixed), places, axes)
-        rows.put(mixed, with_geometry)
+        rows = plain_rows(seen.places.position, fraction, self.beam_spread)
+        moments = land_moments(supports.for_beams, self._beams._replace(cut=_CUT))
+        shores = self._measure(Feature.SHORE).seen_by(self._beams)
+        unmapped, self._real = geometry.describe_footprints(rows, mixed, self._beams, moments, shores)
         self._mapped_rows = rows
-        self.mapped_shores = np.stack([rows["sea_shore"], rows["lake_shore"]])
+        self.mapped_shores = np.array([rows["sea_shore"], rows["lake_shore"]])
 
         self._wet = np.flatnonzero(fraction > 0)
-        unmapped_share = np.zeros(len(rows))
-        unmapped_share[mixed] = unmapped
-        self._water_prior = water(seen.places.take(self._wet), unmapped_share[self._wet])
+        self._water_prior = water(seen.places.lat[self._wet], seen.places.lon[self._wet], unmapped[self._wet])
         # What the table takes as given: the log of the beam's width over the stated one, and the km by which
         # the sea and the lakes have advanced.
         self.width, self.advance = 0.0, (0.0, 0.0)
@@ -168,40 +153,33 @@ class Tabulator:
         `marsh` says which of the two kinds of margin is marsh, if either is.
         """
         rows = plain_rows(places.position, is_water * 1.0, self.target_spread)
-        assumed = np.tile(LAND_TB, len(is_water))
+        assumed, land = np.repeat(LAND_TB, len(is_water), axis=1), np.zeros(len(rows))
         wet, dry = np.flatnonzero(is_water), np.flatnonzero(~is_water)
-        assumed[:, wet], errors = self._water(places.take(wet), np.zeros(len(wet)))
-        _place_water(rows, wet, errors)
+        if len(wet):
+            _add_water(rows, wet, self._water(places.lat[wet], places.lon[wet], np.zeros(len(wet))), assumed)
 
-        places = places.take(dry)
-        sigma = math.sqrt(math.prod(self._sigma))
-        up = vertical(places.position)
-        east = unit(cross(np.array([0.0, 0.0, 1.0]), up))
-        beams = Beams(*places, east, (sigma, sigma), _HALF_POWER)
+        places, sigma = places.take(dry), math.sqrt(math.prod(self._sigma))
+        beams = Beams(*places, geometry.eastward(places.position), (sigma, sigma), _HALF_POWER)
         moments = land_moments(self._supports.for_targets, beams)
-        land = np.zeros(len(rows))
         land[dry] = moments.land
-        moments = _with_more(moments, _OWN_PIXEL, 1.0)
-        rows["land_centre"][dry], rows["land_spread"][dry] = _land_within(
-            places, (east, cross(east, up)), moments, 0.0
-        )
+        geometry.describe_land_targets(rows, dry, beams.position, beams.along, moments)
         if marsh is not None:
             seen = self._margins.seen_by(beams)
-            rows["margin"][dry] = np.minimum(seen.shares[marsh].sum(axis=0) / moments.land, 1)
-            rows["shore_centre"][dry] = seen.centre
+            share = seen.shares[marsh].sum(axis=0) / (moments.land + geometry.OWN_PIXEL)
+            rows["margin"][dry], rows["shore_centre"][dry] = np.minimum(share, 1), seen.centre
         return Targets(rows, assumed, land)
 
     def _with_tb(self, rows: Array, fraction: Floats) -> Table:
         """Complete the footprints' rows, given their water fractions in V and H."""
-        seen, wet = self._seen, self._wet
+        seen, (centres, patch) = self._seen, self._patches
         water_tb = np.zeros(seen.tb.shape)
-        water_tb[:, wet], errors = self._water_prior
-        _place_water(rows, wet, rows["water"][wet] * errors)
-        residual = seen.tb - LAND_TB - fraction * (water_tb - LAND_TB)
-        land_tb = _land_level(seen.places, rows["land"], residual, seen.places.take(self._mixed))
-        contrast = np.zeros(seen.tb.shape)
-        contrast[:, self._mixed] = land_tb - water_tb[:, self._mixed]
-        return Table(rows, residual, contrast)
+        table = Table(rows, np.empty(seen.tb.shape), np.zeros(seen.tb.shape))
+        _add_water(rows, self._wet, self._water_prior, water_tb)
+        _add_measurements(table, seen.tb, seen.noise, fraction.astype(np.float64), water_tb)
+        land_tb = _land_level(seen.places, rows["land"], table.residual, centres)
+        for contrast, land, water in zip(table.contrast, land_tb, water_tb, strict=True):
+            contrast[self._mixed] = land[patch] - water[self._mixed]
+        return table
 
     def _shares_on(self, areas: PiecesInBeams) -> Floats:
         """Give each footprint's share of gain on a feature's two areas, (2, 2, n): by sea, and by lakes."""
@@ -217,35 +195,6 @@ class Tabulator:
         """Measure a feature of the mask, wherever a footprint can see it."""
         return PiecesInBeams(pieces_near(self._supports.mask, feature, self._blocks, advance))
 
-    def _with_geometry(
-        self, rows: Array, places: Places, axes: tuple[Floats, Floats]
-    ) -> tuple[Array, Floats, Floats]:
-        """Add what the mask says of beams that hold both land and water.
-
-        Also returns the share of each one's water that the mask lacks, and of the mask's shore that counts.
-        """
-        moments = land_moments(self._supports.for_beams, self._beams._replace(cut=_CUT))
-        # The granule's fraction may hold land that the mask lacks: that is spread over the whole beam.
-        unplaced = np.maximum(rows["land"] - moments.land - _SIDELOBES, 0) + 1e-4
-        rows["land_centre"], rows["land_spread"] = _land_within(
-            places, axes, _with_more(moments, unplaced, math.prod(self._sigma)), _SIDELOBES
-        )
-        # A lake that the granule does not have has no shore either.
-        mapped = 1 - moments.land
-        real = np.minimum((rows["water"] + _SIDELOBES) / (mapped + 1e-9), 1)
-        rows["along"], rows["cross"] = real * moments.offset / np.square(self._sigma)[:, None]
-        rows["gradient"] = rows["along"][:, None] * axes[0] + rows["cross"][:, None] * axes[1]
-        rows["widening"] = real * moments.widening
-
-        real *= 1 - _SIDELOBES
-        (length, bend), rows["shore_centre"] = self._measure(Feature.SHORE).seen_by(self._beams)
-        rows["sea_shore"], rows["lake_shore"] = real * length
-        rows["margin"] = real * bend.sum(axis=0)
-        per_shore = rows["water"] / (length.sum(axis=0) + 1e-9)  # km: half the radius of a round lake
-        rows["wide_lake_shore"] = rows["lake_shore"] * np.interp(per_shore, _POND_TO_LAKE, (0, 1))
-        unmapped = np.maximum(rows["water"] - mapped - _SIDELOBES / 2, 0) / rows["water"]
-        return rows, unmapped, real
-
 
 def _land_level(footprints: Places, land: Floats, residual: Floats, places: Places) -> Floats:
     """The TB of the land around some places, (2, n), by least squares on the land's share of each beam."""
@@ -258,25 +207,29 @@ def _land_level(footprints: Places, land: Floats, residual: Floats, places: Plac
     return level
 
 
-def _place_water(rows: Array, at: Ints, errors: Floats) -> None:
-    """Put the errors of a WaterPrior into some rows."""
-    rows["sea_error"][at], rows["lake_error"][at] = errors[:2]
-    rows["noise"][at] += errors[2] ** 2
+@kernel
+def _add_water(rows: Array, at: Ints, prior: WaterPrior, water_tb: Floats) -> None:
+    """Put a prior's errors into the rows `at`, each times its share of water, and its TB into `water_tb`."""
+    for i in range(len(at)):
+        row = rows[at[i]]
+        row.sea_error, row.lake_error = row.water * prior.errors[0, i], row.water * prior.errors[1, i]
+        row.noise += (row.water * prior.errors[2, i]) ** 2
+        water_tb[0, at[i]], water_tb[1, at[i]] = prior.tb[0, i], prior.tb[1, i]
 
 
-def _with_more(moments: Moments, land: Floats | float, variance: float) -> Moments:
-    """Add land about the beam's centre, of this variance per axis."""
-    return moments._replace(land=moments.land + land, square=moments.square + 2 * variance * land)
+@kernel
+def _add_measurements(table: Table, tb: Floats, nedt: Floats, fraction: Floats, water_tb: Floats) -> None:
+    """Add the noise to each row, and set residual = TB − (1 − f)·LAND_TB − f·(the water's TB)."""
+    for i, row in enumerate(table.rows):
+        row.noise += (nedt[0, i] ** 2 + nedt[1, i] ** 2) / 2
+        for p in range(2):
+            table.residual[p, i] = (
+                tb[p, i] - LAND_TB[p, 0] - fraction[p, i] * (water_tb[p, i] - LAND_TB[p, 0])
+            )
 
 
-def _land_within(
-    places: Places, axes: tuple[Floats, Floats], main: Moments, sidelobes: float
-) -> tuple[Floats, Floats]:
-    """The centroid and spread of beams' land, from that in the main lobe and a share in the sidelobes.
-
-    The sidelobes add no detail, so they widen the spread by far less than their variance would.
-    """
-    first, second = main.offset / (main.land + sidelobes)
-    centre = places.position + first[:, None] * axes[0] + second[:, None] * axes[1]
-    spread = (main.square / main.land - ((main.offset / main.land) ** 2).sum(axis=0)) / 2 + 1
-    return centre, (main.land + sidelobes) / (main.land / spread + sidelobes / _SIDELOBE_SPREAD)
+@kernel
+def _mix(table: Table, axis: Floats, rows: Array, values: Floats) -> None:
+    for i, row in enumerate(rows):
+        row.contrast = axis[0] * table.contrast[0, i] + axis[1] * table.contrast[1, i]
+        values[i] = axis[0] * table.residual[0, i] + axis[1] * table.residual[1, i]

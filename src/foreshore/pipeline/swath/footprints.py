@@ -1,6 +1,6 @@
 """The usable footprints of some revolutions, laid out for the kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from foreshore.coast.averages import OpenWater
 from foreshore.coast.open_water import looks_like_open_water
 from foreshore.datamodel.fields import POLARIZATIONS, STOKES, QualityFlag
 from foreshore.datamodel.revolutions import MAX_RANGE, Revolutions
-from foreshore.earth.ellipsoid import length, to_cartesian
+from foreshore.earth.ellipsoid import length
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
+from foreshore.earth.places import positions
 from foreshore.interpolation.selection import MISSING, scan_neighbours
 from foreshore.pipeline.swath.ephemeris import spacecraft_at
 
@@ -20,7 +21,10 @@ _SAME_FOOTPRINT = 0.002  # s; footprints are 0.017 apart
 
 @dataclass(frozen=True)
 class Footprints:
-    """Usable footprints as one list in time order. `footprints["tb_v"]` gives that L1B field of each."""
+    """Usable footprints as one list in time order. `footprints["tb_v"]` gives that L1B field of each.
+
+    Such a field is gathered once and then shared, so it must not be changed.
+    """
 
     revolutions: Revolutions
     slots: Ints  # where each lies in the revolutions' flattened arrays
@@ -29,12 +33,21 @@ class Footprints:
     spacecraft: Floats
     neighbours: Ints  # (n, 2): before and after along the scan
     doubted: Bools  # whether the measurements there contradict the water fraction; none, until that is tested
+    _columns: dict[str, Array] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.slots)
 
     def __getitem__(self, name: str) -> Array:
-        return self.revolutions.field(name).take(self.slots)
+        if name not in self._columns:
+            self._columns[name] = self.revolutions.field(name).take(self.slots)
+        return self._columns[name]
+
+    def with_doubts(self, doubted: Bools) -> "Footprints":
+        """Give the same footprints, of which some are now doubted."""
+        marked = replace(self, doubted=doubted)
+        marked._columns.update(self._columns)
+        return marked
 
     def only(self, kept: Bools) -> "Footprints":
         """Keep some of the footprints. A neighbour that is not kept becomes MISSING."""
@@ -59,8 +72,7 @@ class Footprints:
 
     def lat_lon(self, at: Ints) -> tuple[Floats, Floats]:
         """Return the latitudes and longitudes of some footprints, in degrees."""
-        slots = self.slots[at]
-        return self.revolutions.field("tb_lat").take(slots), self.revolutions.field("tb_lon").take(slots)
+        return self["tb_lat"][at], self["tb_lon"][at]
 
     def in_source(self) -> tuple[Ints, Ints]:
         """Return the row and the column of each in the granule that it came from."""
@@ -77,7 +89,8 @@ class Footprints:
 
     def ice(self) -> Floats:
         """Return the sea ice fraction. It may be fill over land, so fill counts as none."""
-        return np.nan_to_num(self["sea_ice_fraction"])
+        fraction: Floats = np.fmax(self["sea_ice_fraction"], 0)
+        return fraction
 
     def on_ice_shelf(self) -> Bools:
         """Tell which footprints are said to hold any ice shelf. Granules before version 6 do not say."""
@@ -117,7 +130,7 @@ class Footprints:
 
 def is_aft(scan_angle: Array) -> Bools:
     """Tell which scan angles look backward: those from 90° to 270°."""
-    aft: Bools = abs(scan_angle % 360 - 180) <= 90
+    aft: Bools = abs(scan_angle - 360 * np.floor(scan_angle / 360) - 180) <= 90  # far quicker than %
     return aft
 
 
@@ -131,9 +144,11 @@ def gather_footprints(revolutions: Revolutions) -> Footprints:
     slots = slots[np.argsort(times.take(slots), kind="stable")]
     slots = slots[np.diff(times.take(slots), prepend=-np.inf) > _SAME_FOOTPRINT]
     time = times.take(slots)
-    position = to_cartesian(revolutions.field("tb_lat").take(slots), revolutions.field("tb_lon").take(slots))
+    position = positions(revolutions.field("tb_lat").take(slots), revolutions.field("tb_lon").take(slots))
     spacecraft = spacecraft_at(revolutions, slots // times.shape[1], time)
     usable = revolutions.usable().take(slots) & (length(position - spacecraft) < MAX_RANGE)
-    kept = (array.compress(usable, axis=0) for array in (slots, time, position, spacecraft))
+    kept = (slots, time, position, spacecraft)
+    if not usable.all():
+        kept = tuple(array.compress(usable, axis=0) for array in kept)
     doubted = np.zeros(np.count_nonzero(usable), bool)
     return Footprints(revolutions, *kept, scan_neighbours(time, usable), doubted)  # type: ignore[call-arg]

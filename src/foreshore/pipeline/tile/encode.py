@@ -1,24 +1,39 @@
-"""Converting a tile's fields to their stored types, in one pass through memory."""
+"""Converting a stretch's fields to their stored types, in one pass through memory."""
+
+import itertools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
-from foreshore.datamodel.fields import FILL, Field
+from foreshore.datamodel.fields import FILL, declared
 from foreshore.jit import kernel
 
 
-def encode_rows(field: Field, values: Array, rows: Ints) -> Array:
-    """Convert some rows to a field's stored type, as `field.encode(values[rows])` does, but faster."""
-    if values.dtype.kind != "f" or values.ndim != 1:
-        return field.encode(values.take(rows, axis=0))
-    packed = np.empty(len(rows), field.dtype)
-    _take_with_fill(np.ascontiguousarray(values), rows.view(np.uint64), packed)
-    return packed
+def encode_tiles(fields: Mapping[str, Array], rows: Ints, ends: Sequence[int]) -> list[dict[str, Array]]:
+    """Do as `Field.encode` does to some `rows` of each field, and cut the result into tiles at `ends`."""
+    breaks = np.flatnonzero(np.diff(rows, prepend=-2, append=-2) != 1)
+    runs = np.array([rows[breaks[:-1]], np.diff(breaks)], np.uint64)  # of consecutive rows
+    encoded = {}
+    for name in sorted(fields):
+        field, values = declared(name), fields[name]
+        if values.ndim == 1 and values.dtype.kind == "f" and np.dtype(field.dtype).kind == "f":
+            encoded[name] = np.empty(len(rows), field.dtype)
+            _copy_with_fill(np.ascontiguousarray(values), runs, encoded[name])
+        else:
+            encoded[name] = field.encode(values.take(rows, axis=0))
+    return [
+        {name: values[first:last] for name, values in encoded.items()}
+        for first, last in itertools.pairwise(ends)
+    ]
 
 
 @kernel
-def _take_with_fill(values: Floats, rows: Ints, packed: Floats) -> None:
-    """Set packed[i] = values[rows[i]] where that is finite, and FILL elsewhere."""
-    for i in range(len(rows)):
-        value = values[rows[i]]
-        packed[i] = value if abs(value) < np.inf else FILL
+def _copy_with_fill(values: Floats, runs: Ints, packed: Floats) -> None:
+    """Copy runs of values, given as their (first indices, lengths), with FILL for what is not finite."""
+    done = np.uint64(0)
+    for run in range(runs.shape[1]):
+        source, target = values[runs[0, run] :], packed[done:]
+        for i in range(runs[1, run]):
+            target[i] = source[i] if abs(source[i]) < np.inf else np.float32(FILL)
+        done += runs[1, run]

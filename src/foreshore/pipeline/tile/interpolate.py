@@ -11,8 +11,9 @@ from foreshore.datamodel.fields import FLAG_FILL, LOOKS, POLARIZATIONS, STOKES
 from foreshore.earth.time import to_iso_bytes
 from foreshore.interpolation.backus_gilbert import RIDGE, Geometry, backus_gilbert
 from foreshore.interpolation.combination import Combination, as_table, direction
+from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_nearest, select_six
+from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_six
 from foreshore.pipeline.options import SIX, Options
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.tile.on_request import interpolate_extra, rest_of_nasas_fields

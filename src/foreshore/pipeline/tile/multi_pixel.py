@@ -1,7 +1,7 @@
 """A tile's land and water fields: the multi-pixel estimate near shores, and the looks' mean elsewhere."""
 
 import functools
-import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,14 +9,15 @@ import numpy as np
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.look_mean import FLAGGED, ICY, NEAR_SHORE, SHORE, TYPICAL_NOISE, Channel, mean_of_looks
-from foreshore.coast.multi_pixel.estimate import FEWER_POINTS, POINTS, MultiPixel
+from foreshore.coast.multi_pixel.estimate import FEWER_POINTS, POINTS, Estimate, MultiPixel
 from foreshore.coast.multi_pixel.learning import RADIUS
-from foreshore.coast.multi_pixel.patches import patches
-from foreshore.coast.multi_pixel.tabulation import Observations, Places, WaterPrior
+from foreshore.coast.multi_pixel.patches import Places, patches
+from foreshore.coast.multi_pixel.tabulation import Observations, WaterPrior
 from foreshore.coast.open_water import PLAUSIBLE
 from foreshore.coast.single_pixel import VALID
 from foreshore.coast.support import Supports
 from foreshore.datamodel.fields import POLARIZATIONS
+from foreshore.jit import kernel
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.swath.stretches import Stretch
 from foreshore.pipeline.tile.cells import Cells
@@ -27,7 +28,7 @@ from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 _WATER_ERRORS = np.array([0.0, 0.8, 3.0, 6.0, 5.0])
 _LAKE_OR_SEA = 6.0  # K: the share of each is rough where a beam holds both, and they differ by 15
 _LARGEST_ERROR = 20.0  # K: beyond this the estimate says more of what was assumed than of what was seen
-_WARMEST_WATER = np.array([[PLAUSIBLE[p][1]] for p in POLARIZATIONS])
+_WARMEST_WATER = np.array([[PLAUSIBLE[p][1]] for p in POLARIZATIONS], np.float32)
 _WARMEST_LAND = 320.0  # K
 
 Looks = Sequence[Mapping[str, Array]]  # each look's interpolated and single-pixel fields
@@ -47,54 +48,60 @@ class MultiPixelCorrection:
         seen = _observations(footprints, stretch.beyond_ends(footprints.position) < RADIUS)
         self._estimator = MultiPixel(seen, water, supports)
 
-    def fields(self, tiles: Sequence[tuple[Cells, Looks]]) -> list[dict[str, Array]]:
-        """Make the land and water TB, and their errors, for a stretch's tile on each grid.
+    def fields(self, cells: Cells, looks: Looks) -> dict[str, Array]:
+        """Make the land and water TB, and their errors, for a stretch's cells on every grid.
 
         A cell takes the mean of its looks, unless a shore, ice or a quality flag is in the way. Then it takes
-        the multi-pixel estimate. The grids are done together because they share their patches.
+        the multi-pixel estimate.
         """
-        cells = Cells(*map(np.concatenate, zip(*(cells for cells, _ in tiles), strict=True)))
-        means = zip(*(mean_of_looks(_channels(looks), c.is_water) for c, looks in tiles), strict=True)
-        tb, variance, obstacles = (np.concatenate(parts, axis=-1) for parts in means)
+        estimator, places = self._estimator, Places(cells.lat, cells.lon, cells.position)
+        tb, error, obstacles = mean_of_looks(_channels(looks), cells.is_water, estimator.beam_mismatch())
         plain = np.flatnonzero(cells.own & ~cells.is_water & (obstacles & NEAR_SHORE == 0))
-        obstacles[plain[self._estimator.feels_displaced_shores(cells.position[plain])]] |= NEAR_SHORE
-        tb[:, obstacles > 0] = np.nan
-        offset = np.full((2, len(obstacles)), np.nan, np.float32)
-        error = np.sqrt(variance + self._estimator.beam_mismatch(cells.is_water))
-        icy_water = cells.is_water & ((obstacles & ICY) > 0)
-        wanted = cells.own & (obstacles > 0) & ~icy_water
+        obstacles[plain[estimator.feels_displaced_shores(cells.position.take(plain, axis=0))]] |= NEAR_SHORE
+        hindered = obstacles > 0
+        np.copyto(tb, np.nan, where=hindered)
+        found = Estimate(tb, error, *np.full((2, len(obstacles)), np.nan, np.float32))
+        wanted = cells.own & hindered & ~(cells.is_water & (obstacles & ICY > 0))
         for points, which in ((POINTS, obstacles != FLAGGED), (FEWER_POINTS, obstacles == FLAGGED)):
-            at = np.flatnonzero(wanted & which)
-            places = Places(cells.lat, cells.lon, cells.position).take(at)
-            estimate = self._estimator.estimate(places, cells.is_water[at], points)
-            tb[:, at], error[:, at], offset[0, at], offset[1, at] = estimate
-        fields = _named(tb.astype(np.float32), error.astype(np.float32), cells.is_water)
-        fields["cell_shore_offset"], fields["cell_shore_offset_error"] = offset
-        ends = itertools.pairwise(np.cumsum([0, *(len(c.own) for c, _ in tiles)]))
-        return [{name: values[first:last] for name, values in fields.items()} for first, last in ends]
+            estimator.estimate(places, cells.is_water, np.flatnonzero(wanted & which), points, found)
+        offsets = {
+            "cell_shore_offset": found.shore_offset,
+            "cell_shore_offset_error": found.shore_offset_error,
+        }
+        return _named(tb, error, cells.is_water) | offsets
 
     def pointing_equations(self) -> Floats:
         """Return the normal equations for the beam's offset, summed over the patches that `fields` fitted."""
         return self._estimator.pointing_equations
 
 
-def _water_prior(reference_tb: ReferenceTb, time: float, places: Places, unmapped: Floats) -> WaterPrior:
+def _water_prior(
+    reference_tb: ReferenceTb, time: float, lat: Floats, lon: Floats, unmapped: Floats
+) -> WaterPrior:
     """Say what water's TB is expected to be at some places, from open water, and how uncertain that is.
 
-    Sea and lake are mixed by their shares of the water, and the `unmapped` share of it is lake. The three
-    errors are those of the sea's TB, of the lake's, and of the shares.
+    Sea and lake are mixed by their shares of the water, and the `unmapped` share of it is lake. Each is
+    estimated once for a patch, since a 3° mean hardly varies within one.
     """
-    lake_share = unmapped + (1 - unmapped) * reference_tb.mask.lake_share(places.lat, places.lon)
-    tb, errors = np.zeros((2, len(lake_share))), np.zeros((3, len(lake_share)))
-    errors[2] = _LAKE_OR_SEA * np.sqrt(lake_share * (1 - lake_share))
-    for kind, share in enumerate((1 - lake_share, lake_share)):
-        at = np.flatnonzero(share)
-        centres, patch = patches(places.lat[at], places.lon[at])  # a 3° mean hardly varies within one
-        timed = TimedPlaces(centres.lat, centres.lon, np.full(len(centres.lat), time))
-        of_kind, source = reference_tb.observed_water(timed, np.full(len(centres.lat), bool(kind)))
-        tb[:, at] += share[at] * of_kind[:, patch]
-        errors[kind, at] = share[at] * _WATER_ERRORS[source[patch]]
-    return WaterPrior(tb, errors)
+    centres, patch = patches(lat, lon)
+    count = len(centres.lat)
+    twice = TimedPlaces(np.tile(centres.lat, 2), np.tile(centres.lon, 2), np.full(2 * count, time))
+    tb, source = reference_tb.observed_water(twice, np.arange(2 * count) >= count)
+    lake_share = unmapped + (1 - unmapped) * reference_tb.mask.lake_share(lat, lon)
+    prior = WaterPrior(np.empty((2, len(lat))), np.empty((3, len(lat))))
+    _mix_water(tb.reshape(2, 2, count), _WATER_ERRORS[source].reshape(2, count), patch, lake_share, prior)
+    return prior
+
+
+@kernel
+def _mix_water(tb: Floats, errors: Floats, patch: Ints, lake_share: Floats, prior: WaterPrior) -> None:
+    """Mix each patch's TB, (V and H, sea and lake, patches), and errors, by each place's share of lake."""
+    for i, lake in enumerate(lake_share):
+        sea = 1 - lake
+        for p in range(2):
+            prior.tb[p, i] = sea * tb[p, 0, patch[i]] + lake * tb[p, 1, patch[i]]
+        prior.errors[0, i], prior.errors[1, i] = sea * errors[0, patch[i]], lake * errors[1, patch[i]]
+        prior.errors[2, i] = _LAKE_OR_SEA * math.sqrt(max(sea * lake, 0.0))
 
 
 def _channels(looks: Looks) -> list[list[Channel]]:
@@ -111,30 +118,29 @@ def _channels(looks: Looks) -> list[list[Channel]]:
 
 def _observations(footprints: Footprints, near: Bools) -> Observations:
     """Gather the footprints that the multi-pixel estimate may use: near, unflagged and free of ice."""
-    at = np.flatnonzero(near & footprints.trusted())
-    lat, lon = footprints["tb_lat"][at], footprints["tb_lon"][at]
     names = ("tb_{}", "surface_water_fraction_mb_{}", "nedt_{}")
-    tb, fraction, noise = (np.stack([footprints[n.format(p)][at] for p in POLARIZATIONS]) for n in names)
-    kept = _free_of_ice(lat, lon, tb, fraction.clip(0, 1))
-    noise = np.maximum(np.nan_to_num(noise[:, kept], nan=TYPICAL_NOISE), 0.1)
-    places = Places(lat, lon, footprints.position[at]).take(kept)
-    return Observations(
-        places, footprints.spacecraft[at[kept]], tb[:, kept], fraction[:, kept].clip(0, 1), noise
-    )
+    tb, fraction, noise = (np.array([footprints[name.format(p)] for p in POLARIZATIONS]) for name in names)
+    fraction = fraction.clip(0, 1)
+    places = Places(footprints["tb_lat"], footprints["tb_lon"], footprints.position)
+    at = _free_of_ice(places.lat, places.lon, tb, fraction, near & footprints.trusted())
+    tb, fraction, noise = (values.take(at, axis=1) for values in (tb, fraction, noise))
+    noise[np.isnan(noise)] = TYPICAL_NOISE
+    spacecraft = footprints.spacecraft.take(at, axis=0)
+    return Observations(places.take(at), spacecraft, tb, fraction, np.maximum(noise, 0.1))
 
 
-def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats) -> Ints:
-    """Return the indices of the footprints that have a water fraction and show no sign of ice.
+def _free_of_ice(lat: Floats, lon: Floats, tb: Floats, fraction: Floats, among: Bools) -> Ints:
+    """Return the indices of those `among` some footprints that have a water fraction and show no sign of ice.
 
     The granule's ice fraction can be stale, and misses lakes. So ice is also known by a TB too bright for the
     footprint's water. Where that is common, the wet footprints nearby are left out as well. This catches the
     thin or broken ice that is not bright enough for `contradiction` to flag.
     """
-    too_bright = (tb > fraction * _WARMEST_WATER + (1 - fraction) * _WARMEST_LAND).any(axis=0)
-    kept = np.isfinite(fraction).all(axis=0) & ~too_bright
-    telling = fraction[0] > 0.7
-    wet = np.flatnonzero(fraction[0] > SHORE)
-    if too_bright[telling].any():
+    too_bright = np.logical_or(*(tb > _WARMEST_LAND + fraction * (_WARMEST_WATER - _WARMEST_LAND)))
+    kept = among & np.isfinite(fraction[0] + fraction[1]) & ~too_bright
+    telling = among & (fraction[0] > 0.7)
+    if (too_bright & telling).any():
+        wet = np.flatnonzero(kept & (fraction[0] > SHORE))
         frozen = Boxes(lat[telling], lon[telling], too_bright[None, telling] * 1.0).mean(
             lat[wet], lon[wet], 1.5
         )
@@ -147,7 +153,17 @@ def _named(estimate: Floats, error: Floats, is_water: Bools) -> dict[str, Array]
     fields = {}
     for p, tb, sigma in zip(POLARIZATIONS, estimate, error, strict=True):
         for surface, cells, (low, high) in (("land", ~is_water, VALID[p]), ("water", is_water, PLAUSIBLE[p])):
-            valid = cells & (tb >= low) & (tb <= high) & (sigma <= _LARGEST_ERROR)
-            fields[f"cell_tb_{p}_{surface}"] = np.where(valid, tb, np.nan)
-            fields[f"cell_tb_{p}_{surface}_error"] = np.where(valid, sigma, np.nan)
+            kept = np.empty((2, len(tb)), np.float32)
+            _keep_valid(tb, sigma, cells, low, high, kept[0], kept[1])
+            fields[f"cell_tb_{p}_{surface}"], fields[f"cell_tb_{p}_{surface}_error"] = kept
     return fields
+
+
+@kernel
+def _keep_valid(
+    tb: Floats, error: Floats, cells: Bools, low: float, high: float, kept_tb: Floats, kept_error: Floats
+) -> None:
+    for i in range(len(tb)):
+        valid = cells[i] & (tb[i] >= low) & (tb[i] <= high) & (error[i] <= _LARGEST_ERROR)
+        factor = np.float32(1.0 if valid else np.nan)
+        kept_tb[i], kept_error[i] = factor * tb[i], factor * error[i]

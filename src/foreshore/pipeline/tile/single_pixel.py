@@ -15,16 +15,21 @@ from foreshore.pipeline.tile.reference_tb import ReferenceTb, TimedPlaces
 
 
 def correct_looks(
-    places: TimedPlaces, is_water: Bools, looks: Sequence[Mapping[str, Array]], reference_tb: ReferenceTb
+    places: TimedPlaces,
+    is_water: Bools,
+    looks: Sequence[Mapping[str, Array]],
+    reference_tb: ReferenceTb,
+    ends: Sequence[int] = (),
 ) -> list[dict[str, Array]]:
     """Take the other surface out of each look's TB, one place at a time.
 
     `looks` has each look's interpolated fields. The result has, for each, the corrected TB, the coast flag
     and the source of the water reference. A channel below is one polarization of one look, with V's first.
+    `ends` is as in `Samples`.
     """
 
     def channels(name: str) -> Floats:
-        return np.stack([look[name.format(p)] for p in POLARIZATIONS for look in looks])
+        return np.array([look[name.format(p)] for p in POLARIZATIONS for look in looks])
 
     source = np.zeros(len(is_water), np.uint8)
     count = len(looks)
@@ -40,7 +45,7 @@ def correct_looks(
     measured = (channels("cell_tb_{}"), channels("cell_surface_water_fraction_mb_{}"))
     icy = (channels("cell_sea_ice_fraction") > 0) | (channels(TOUCHED_BY_SHELF) > 0)
     polarizations = [p for p in POLARIZATIONS for _ in looks]
-    samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy)
+    samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy, ends)
     tb, flag, referenced = correct(samples, water_near, modelled_land if reference_tb.modelled else None)
 
     def of_look(v: int, h: int) -> dict[str, Array]:

@@ -16,11 +16,10 @@ import numpy as np
 from foreshore.arrays import Array, Bools, Floats
 from foreshore.coast.averages import NO_AVERAGES, Averages
 from foreshore.coast.open_water import WaterEstimator
-from foreshore.datamodel.fields import LOOKS, MaskFlag, declared
+from foreshore.datamodel.fields import LOOKS, MaskFlag
 from foreshore.datamodel.revolutions import no_revolutions
 from foreshore.earth.grids import GRIDS
 from foreshore.formats.geos import Weather
-from foreshore.interpolation.selection import MISSING
 from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.footprints import gather_footprints
 from foreshore.pipeline.swath.stretches import Cut, Stretch
@@ -28,7 +27,7 @@ from foreshore.pipeline.tile.cells import HALO, Cells, cells_under
 from foreshore.pipeline.tile.checks.contradiction import find_contradictions
 from foreshore.pipeline.tile.checks.geolocation import measure_geolocation
 from foreshore.pipeline.tile.checks.overruling import Overruling
-from foreshore.pipeline.tile.encode import encode_rows
+from foreshore.pipeline.tile.encode import encode_tiles
 from foreshore.pipeline.tile.in_region import may_have_cells
 from foreshore.pipeline.tile.interpolate import TOUCHED_BY_ICE, TOUCHED_BY_SHELF, Interpolator, reach_of
 from foreshore.pipeline.tile.multi_pixel import Looks, MultiPixelCorrection
@@ -101,7 +100,7 @@ class _Tiler:
         # Geolocation keeps the doubted footprints, since they are its evidence.
         self._within_reach = gather_footprints(stretch.revolutions)
         self._contradictions = find_contradictions(self._within_reach, resources.mask)
-        within_reach = replace(self._within_reach, doubted=self._contradictions.doubted)
+        within_reach = self._within_reach.with_doubts(self._contradictions.doubted)
         on_open_water, self._open_water = within_reach.open_water(resources.mask)
         self._open_water_times = within_reach.time[on_open_water]
         observed = WaterEstimator(self._open_water, conditions.averages)
@@ -128,49 +127,47 @@ class _Tiler:
             self._stretch, self._footprints, self.reference_tb, self._resources.supports
         )
         overruling = Overruling(self._footprints, self._resources.mask, self._resources.water_fraction)
-        gridded = [self._grid_looks(grid, overruling) for grid in grids]
-        land_and_water = multi_pixel.fields(gridded)
-        tiles = {
-            grid: _encode_tile(
-                cells, looks, fields, self._contradictions.at_cells(cells.position, cells.is_water)
-            )
-            for grid, (cells, looks), fields in zip(grids, gridded, land_and_water, strict=True)
-        }
-        return tiles, multi_pixel.pointing_equations()
+        cells, looks = self._grid_looks(grids, overruling)
+        contradicted = self._contradictions.at_cells(cells.position, cells.is_water)
+        fields = _named_fields(cells, looks, multi_pixel.fields(cells, looks), contradicted)
+        own = np.flatnonzero(cells.own)
+        tiles = encode_tiles(fields, own, own.searchsorted(cells.ends).tolist())
+        return dict(zip(grids, tiles, strict=True)), multi_pixel.pointing_equations()
 
-    def _grid_looks(self, grid: str, overruling: Overruling) -> tuple[Cells, Looks]:
-        """Find the cells that either look covers, and each look's interpolated and single-pixel fields."""
-        mask, region = self._resources.mask, self._resources.options.box
-        cells = cells_under(GRIDS[grid], self._stretch, self._footprints, mask, overruling, region)
-        fore, aft = (self._interpolator.select(look, cells.position) for look in LOOKS)
-        covered = np.flatnonzero((fore[:, 0] != MISSING) | (aft[:, 0] != MISSING))
-        cells = cells.take(covered)
+    def _grid_looks(self, grids: Sequence[str], overruling: Overruling) -> tuple[Cells, Looks]:
+        """Find the cells of all the grids, and each look's interpolated and single-pixel fields there.
+
+        A cell that neither look covers is not the tile's own.
+        """
+        options, interpolator = self._resources.options, self._interpolator
+        under = self._stretch, self._footprints, self._resources.mask, overruling, options.box
+        cells = cells_under([GRIDS[grid] for grid in grids], *under)
 
         def air_at(time: Array) -> Air:
             return Air.at(self._weather, cells.lat, cells.lon, time)
 
         looks = []
-        for chosen in (fore, aft):
-            weighting = self._interpolator.weigh(cells.position, chosen.take(covered, axis=0))
-            looks.append(
-                self._interpolator.fields(weighting, air_at if self._resources.options.geos else None)
-            )
+        for name in LOOKS:
+            weighting = interpolator.weigh(cells.position, interpolator.select(name, cells.position))
+            looks.append(interpolator.fields(weighting, air_at if options.geos else None))
 
         first_seen = np.fmin(*(look["cell_tb_time_seconds"] for look in looks))
+        cells = cells._replace(own=cells.own & np.isfinite(first_seen))
         places = TimedPlaces(cells.lat, cells.lon, first_seen)
-        corrected = correct_looks(places, cells.is_water, looks, self.reference_tb)
+        corrected = correct_looks(places, cells.is_water, looks, self.reference_tb, cells.ends)
         return cells, [look | single_pixel for look, single_pixel in zip(looks, corrected, strict=True)]
 
 
-def _encode_tile(
+def _named_fields(
     cells: Cells, looks: Looks, land_and_water: dict[str, Array], contradicted: Bools
-) -> TileFields:
-    """Gather a tile's fields under their names in the file, in their stored types and without the halo.
+) -> dict[str, Array]:
+    """Gather the cells' fields under their names in the file.
 
-    The multi-pixel fields are fill where the measurements have `contradicted` the water fraction.
+    The multi-pixel fields are NaN where the measurements have `contradicted` the water fraction.
     """
+    at = np.flatnonzero(contradicted)
     for values in land_and_water.values():
-        values[contradicted] = np.nan
+        values[at] = np.nan
     mask_flag = cells.overruled * np.uint8(MaskFlag.GRANULE_OVERRULED_MASK)
     mask_flag |= contradicted * np.uint8(MaskFlag.MEASUREMENTS_CONTRADICT_FRACTION)
     fields = land_and_water | {
@@ -185,5 +182,4 @@ def _encode_tile(
         fields |= {
             f"{name}_{suffix}": look[name] for name in look.keys() - {TOUCHED_BY_SHELF, TOUCHED_BY_ICE}
         }
-    own = np.flatnonzero(cells.own)
-    return {name: encode_rows(declared(name), fields[name], own) for name in sorted(fields)}
+    return fields

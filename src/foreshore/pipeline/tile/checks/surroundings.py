@@ -6,8 +6,9 @@ from foreshore.arrays import Bools, Floats, Ints
 from foreshore.earth.ellipsoid import KM_PER_DEGREE, wrap_longitude
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import LAND
+from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import build_neighbourhood
-from foreshore.interpolation.selection import MISSING, select_nearest
+from foreshore.interpolation.selection import MISSING
 
 _SHORE_ZONE = 2.5  # km: how far tides, seasons and old surveys ordinarily move a shore
 _BEAM_SIGMA = 17.5  # km: the main lobe on the ground, as a round Gaussian
