@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -61,16 +61,26 @@ def read_granule(
     `further` names more footprint fields. One that is absent or unusable is left out: it is not needed.
     """
     shown = original or path
-    with open_granule(path, shown) as file:
+    with open_granule(path, shown) as file, ThreadPoolExecutor(2) as executor:  # inflating frees the GIL
         half_orbit, rank = identity_of(file, shown.name)
-        footprints = _read_footprints(file)
+        hashing = executor.submit(lambda: checksum or _checksum(path))
+        reading = _start_reading(file, executor)
+        # This takes no inflating to speak of, so it fills the gaps while the footprints are read.
+        try:
+            time, position, velocity, manoeuvring = _read_spacecraft(
+                file, reading["tb_time_seconds"].result()
+            )
+        finally:  # a fault in the footprints is the one to report
+            footprints = {name: task.result() for name, task in reading.items()}
+        footprints["tb_lon"] = wrap_longitude(footprints["tb_lon"])
         filled = sum(not np.isnan(values).all() for values in footprints.values())
         for name in further:
             with contextlib.suppress(ContentError):
                 dataset = file.dataset(FOOTPRINTS, name)
                 footprints[name] = read_field(dataset, Input(name), footprints["tb_lat"].shape)
-        source = Source(without_query(shown.name), checksum or _checksum(path), half_orbit, rank, filled)
-        revolutions, manoeuvring = _read_spacecraft(file, footprints, source)
+        source = Source(without_query(shown.name), hashing.result(), half_orbit, rank, filled)
+        rows = np.arange(len(time))
+        revolutions = Revolutions(time, position, velocity, np.full(len(rows), source), rows, footprints)
         _require_geolocation(revolutions)
         kept, screened = _screen(revolutions, manoeuvring)
         return Granule(source, checked_stamp(file, rank, (kept or revolutions).time), kept, screened)
@@ -81,35 +91,30 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _read_footprints(file: GranuleFile) -> dict[str, Array]:
-    """Read those of INPUTS that the granule has, each shaped (revolutions, slots)."""
-    datasets = {i: (file.dataset if i.required else file.find)(FOOTPRINTS, i.name) for i in INPUTS}
+def _start_reading(file: GranuleFile, executor: Executor) -> dict[str, Future[Array]]:
+    """Start to read those of INPUTS that the granule has, each shaped (revolutions, slots)."""
     shape = file.dataset(FOOTPRINTS, "tb_lat").shape
     if len(shape) != 2 or 0 in shape or shape[1] > MAX_SLOTS:
         raise ContentError(f"tb_lat has the shape {shape}, not (revolutions, up to {MAX_SLOTS} footprints)")
-    present = [i for i, dataset in datasets.items() if dataset is not None]
-    with ThreadPoolExecutor(2) as executor:  # inflating and screening need no lock
-        arrays = executor.map(lambda i: read_field(datasets[i], i, shape), present)
-        footprints = {i.name: values for i, values in zip(present, arrays, strict=True)}
-    times = footprints["tb_time_seconds"]
-    if footprint_step(times) > 0.9 * TURN > footprint_step(times.T):
-        raise ContentError(
-            f"its footprint arrays are transposed: they have the shape {shape}, with a revolution in each "
-            "column, and not in each row"
-        )
-    footprints["tb_lon"] = wrap_longitude(footprints["tb_lon"])
-    return footprints
+    return {
+        field.name: executor.submit(read_field, dataset, field, shape)
+        for field in INPUTS
+        if (dataset := (file.dataset if field.required else file.find)(FOOTPRINTS, field.name)) is not None
+    }
 
 
-def _read_spacecraft(
-    file: GranuleFile, footprints: dict[str, Array], source: Source
-) -> tuple[Revolutions, Bools]:
-    """Join the footprints with each revolution's time and spacecraft state, and tell which are manoeuvring.
+def _read_spacecraft(file: GranuleFile, times: Floats) -> tuple[Floats, Floats, Floats, Bools]:
+    """Give the time, position and velocity at each row of the footprints' `times`, and tell manoeuvres.
 
     A state that is not in SMAP's orbit, or whose time is not that of its footprints, becomes NaN.
     """
-    rows = len(footprints["tb_lat"])
-    observed = _start_times(footprints["tb_time_seconds"])
+    if footprint_step(times) > 0.9 * TURN > footprint_step(times.T):
+        raise ContentError(
+            f"its footprint arrays are transposed: they have the shape {times.shape}, with a revolution in "
+            "each column, and not in each row"
+        )
+    rows = len(times)
+    observed = _start_times(times)
     clock = Input("antenna_scan_time", *_TIMES, required=True, never_zero=True)
     shape = file.dataset(SPACECRAFT, "x_pos").shape
     if len(shape) != 1 or not shape[0]:
@@ -117,7 +122,7 @@ def _read_spacecraft(
     matching: Array = np.arange(rows)
     if shape != (rows,):  # a subsetter has cut the rows of one group and not of the other
         scan_times = _read_per_revolution(file.dataset(SPACECRAFT, clock.name), clock, shape)
-        matching = _match_rows(scan_times, observed, footprints["tb_time_seconds"])
+        matching = _match_rows(scan_times, observed, times)
 
     def read(field: Input) -> Array:
         dataset = (file.dataset if field.required else file.find)(SPACECRAFT, field.name)
@@ -139,8 +144,7 @@ def _read_spacecraft(
     in_orbit = agrees & (abs(length(position) - 7060) < 300) & (abs(length(velocity) - 7.5) < 1)
     position[~in_orbit] = velocity[~in_orbit] = np.nan
     time = np.where(agrees, stated, observed)
-    revolutions = Revolutions(time, position, velocity, np.full(rows, source), np.arange(rows), footprints)
-    return revolutions, abs(read(Input("sc_nadir_angle"))) > MAX_NADIR_ANGLE
+    return time, position, velocity, abs(read(Input("sc_nadir_angle"))) > MAX_NADIR_ANGLE
 
 
 def _read_per_revolution(dataset: h5py.Dataset, field: Input, shape: tuple[int, ...]) -> Array:

@@ -26,6 +26,7 @@ _SECONDS_IN = {
     **dict.fromkeys(("microsecond", "usec", "us"), 1e-6),
     **dict.fromkeys(("nanosecond", "nsec", "ns"), 1e-9),
 }
+_FILLS = ("_FillValue", "missing_value")
 _NEAR_J2000 = 70.0  # s: NASA writes its epoch in UTC or as noon, which is 64 s later
 
 
@@ -45,13 +46,15 @@ def read_field(dataset: h5py.Dataset, field: Input, shape: tuple[int, ...]) -> A
         raise ContentError(f"{field.name} has the shape {dataset.shape}, where tb_lat implies {shape}")
     stored = hdf5_read.read_array(dataset)
     with np.errstate(over="ignore", invalid="ignore"):
-        is_fill = _is_fill(dataset, stored)
+        numbers = _numeric_attributes(dataset)
+        is_fill = _is_fill(numbers, stored)
         if is_flag(field.name):
-            flags = stored.astype(np.uint16)
-            return np.where(is_fill | (flags == FLAG_FILL), np.uint16(0), flags)
+            flags = stored.astype(np.uint16, copy=False)
+            flags[is_fill | (flags == FLAG_FILL)] = 0
+            return flags
         if field.never_zero and _has_blank_row(stored):
             raise ContentError(f"{field.name} has whole revolutions of zeros: the file is not filled in yet")
-        values = _unpacked(dataset, stored)
+        values = _unpacked(dataset, numbers, stored)
         is_time = "_time" in field.name
         if is_time:
             values = _in_j2000(
@@ -67,44 +70,47 @@ def read_field(dataset: h5py.Dataset, field: Input, shape: tuple[int, ...]) -> A
             f"{field.name} has values such as {example:g}, and none from {field.low:g} to {field.high:g}: "
             "its units or its packing are not as its attributes say"
         )
-    values = np.where(known, values, np.nan)
+    values[~known] = np.nan
     if is_time and field.required:
         _require_fine_times(values, field)
     return values
 
 
-def _is_fill(dataset: h5py.Dataset, stored: Array) -> Bools:
+def _is_fill(numbers: dict[str, float], stored: Array) -> Bools:
     """Tell which stored values mean no data: the declared fill values, NASA's usual one, and NaN."""
-    declared = [_number(dataset, name) for name in ("_FillValue", "missing_value")]
+    declared = [numbers[name] for name in _FILLS if name in numbers]
     # In a packed field, NASA's usual fill can be a measurement.
-    usual = [] if _is_packed(dataset) and any(value is not None for value in declared) else [FILL]
+    usual = [] if _is_packed(numbers) and declared else [FILL]
     is_fill: Bools = ~np.isfinite(stored)
-    for value in {*declared, *usual} - {None}:
+    for value in {*declared, *usual}:
         is_fill |= stored == value
     return is_fill
 
 
-def _is_packed(dataset: h5py.Dataset) -> bool:
-    return _number(dataset, "scale_factor") not in (None, 1) or bool(_number(dataset, "add_offset"))
+def _is_packed(numbers: dict[str, float]) -> bool:
+    return numbers.get("scale_factor", 1) != 1 or bool(numbers.get("add_offset"))
 
 
-def _unpacked(dataset: h5py.Dataset, stored: Array) -> Array:
+def _unpacked(dataset: h5py.Dataset, numbers: dict[str, float], stored: Array) -> Array:
     """Apply netCDF's `_Unsigned`, `scale_factor` and `add_offset` to stored values."""
     if stored.dtype.kind == "i" and (hdf5_read.text_attribute(dataset, "_Unsigned") or "").lower() == "true":
         stored = stored.view(stored.dtype.str.replace("i", "u"))
-    if not _is_packed(dataset):
+    if not _is_packed(numbers):
         return stored
-    scale, offset = _number(dataset, "scale_factor"), _number(dataset, "add_offset")
-    return stored.astype(np.float64) * (1 if scale is None else scale) + (offset or 0)
+    return stored.astype(np.float64) * numbers.get("scale_factor", 1) + numbers.get("add_offset", 0)
 
 
-def _number(dataset: h5py.Dataset, name: str) -> float | None:
-    """Read a numeric attribute, which some tools store as text. None if it is absent."""
-    values = np.ravel(dataset.attrs.get(name, []))
-    try:
-        return (values[0].item() if values.dtype.kind in "iu" else float(values[0])) if len(values) else None
-    except ValueError:
-        raise ContentError(f"the {name} of {dataset.name} is not a number") from None
+def _numeric_attributes(dataset: h5py.Dataset) -> dict[str, float]:
+    """Read those that the dataset has of its fill values, scale and offset. Some tools store them as text."""
+    attributes = dataset.attrs
+    numbers = {}
+    for name in (*_FILLS, "scale_factor", "add_offset"):
+        if name in attributes and len(values := np.ravel(attributes[name])):
+            try:
+                numbers[name] = values[0].item() if values.dtype.kind in "iu" else float(values[0])
+            except ValueError:
+                raise ContentError(f"the {name} of {dataset.name} is not a number") from None
+    return numbers
 
 
 def _in_j2000(times: Floats, units: str, field: Input) -> Floats:

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import h5py
 import numpy as np
-from isal import isal_zlib
+from isal import igzip_lib
 
 from foreshore.arrays import Array
 from foreshore.errors import InputError, describe
@@ -31,7 +31,7 @@ _SIGNATURES = {
 # From the HDF Group's register of filters.
 _FILTERS = {4: "szip", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd"}
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
-_InflateError: type[Exception] = isal_zlib.error  # type: ignore[assignment]
+_InflateError: type[Exception] = igzip_lib.IsalError
 # HDF5 spends kilobytes of memory on each chunk that it reads. Ten granules stored row by row have 7,790.
 MAX_CHUNKS = 50_000
 
@@ -178,7 +178,7 @@ def _is_plain(dataset: h5py.Dataset) -> bool:
 def _inflate(dataset: h5py.Dataset, stored: bytes, shuffled: bool) -> Array:
     """Undo HDF5's gzip and shuffle filters on one chunk, never inflating beyond its declared size."""
     size = math.prod(dataset.chunks) * dataset.dtype.itemsize
-    inflater = isal_zlib.decompressobj()
+    inflater = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)  # it sizes its output at once
     raw = np.frombuffer(inflater.decompress(stored, size + 1), np.uint8)
     if raw.size != size or not inflater.eof:
         raise ContentError(f"{dataset.name} has a chunk that does not inflate to its declared size")
