@@ -6,7 +6,7 @@ from foreshore.coast.averages import NO_AVERAGES
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 from foreshore.datamodel.revolutions import TURN, Revolutions, Source
 from foreshore.earth.ellipsoid import intersect, to_geodetic
-from foreshore.formats.storage.hdf5_write import deflate
+from foreshore.formats.storage.deflate import deflate
 from foreshore.pipeline.product.producer import Order, Producer
 from foreshore.pipeline.swath.stretches import cut_swath
 from foreshore.simulation import orbit
@@ -29,5 +29,5 @@ def rehearse(producer: Producer) -> None:
     sources = np.full(len(time), Source("rehearsal", "", _HALF_ORBIT, Rank()))
     states = (time, orbit.position(time), orbit.velocity(time))
     revolutions = Revolutions(*states, sources, np.arange(len(time)), footprints)
-    deflate(water)
+    deflate([water], water.size)
     producer.produce(Order(cut_swath(_HALF_ORBIT, revolutions), NO_AVERAGES, 1))

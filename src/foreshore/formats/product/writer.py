@@ -1,7 +1,7 @@
 """Writing a product in the layout of NASA's L1C_TB_E."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from foreshore.datamodel.fields import OF_FOOTPRINT, declared
 from foreshore.datamodel.tile import Tile, TileEntry
 from foreshore.formats.names import PRODUCT
 from foreshore.formats.product.layout import FOOTPRINT_GROUP, GROUPS, TILE_TABLE, TILE_TABLE_TYPE
-from foreshore.formats.storage.hdf5_write import Column, create_dataset, write_metadata
+from foreshore.formats.storage.hdf5_write import Chunk, Column, create_dataset, write_metadata
 from foreshore.formats.storage.scratch_file import ScratchFile
 
 # netCDF-4's own mark for a dataset that it is not to read. The netCDF4 package cannot read the table's rows,
@@ -51,10 +51,11 @@ class ProductWriter:
         self._scratch = ScratchFile(folder, PRODUCT, template) if folder else None
         self._file: Any = h5py.File(self._scratch, "r+") if self._working else None
         self._columns: dict[tuple[str, str], Column] = {}
+        self._chunks: list[Chunk] = []  # full, and not stored yet
         self.entries: list[TileEntry] = []
 
     def add(self, tile: Tile, digest: str) -> None:
-        """Append a tile's cells to its grid, and list it in the table of contents."""
+        """List a tile in the table of contents, and queue its cells for `flush` or `write` to store."""
         self.entries.append(
             TileEntry(tile.grid, tile.index, tile.revision, tile.complete, tile.cells, digest)
         )
@@ -69,19 +70,24 @@ class ProductWriter:
             create_dataset(group, field, fields[field.name].shape[1:])
         self._append(FOOTPRINT_GROUP, fields)
 
+    def flush(self) -> None:
+        """Compress and store the chunks that are full, which frees their tiles."""
+        self._store(map(Chunk.compressed, self._chunks))
+
     def sync(self) -> None:
-        """Flush what has been written so far to the disk, which leaves less for the sync at the end."""
+        """Flush what has been stored so far to the disk, which leaves less for the sync at the end.
+
+        Unlike the other methods, this may be called while another thread adds tiles.
+        """
         if self._scratch:
             self._scratch.sync()
 
     def write(self, path: Path, metadata: Mapping[str, Mapping[str, Any]]) -> None:
         """Finish and sync the file under `path`'s temporary name. Any error of the disk is raised here."""
         assert self._scratch
+        self._chunks += [chunk for column in self._columns.values() for chunk in column.rest()]
         with ThreadPoolExecutor(2) as executor:
-            columns = list(self._columns.values())
-            for column, chunk in zip(columns, executor.map(Column.compressed, columns), strict=True):
-                if self._working:
-                    column.flush(chunk)
+            self._store(executor.map(Chunk.compressed, self._chunks))
         if self._working:
             write_metadata(self._file, metadata)
             table = self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
@@ -102,13 +108,21 @@ class ProductWriter:
 
     def _close(self) -> None:
         self._columns.clear()
+        self._chunks.clear()
         if self._file:
             self._file.close()
 
     def _append(self, group: str, fields: Mapping[str, Array]) -> None:
         for name, values in fields.items():
             if self._working:
-                self._column(group, name, values).append(values)
+                self._chunks += self._column(group, name, values).append(values)
+
+    def _store(self, compressed: Iterable[bytes]) -> None:
+        """Store the queued chunks, given their compressed forms."""
+        for chunk, content in zip(self._chunks, compressed, strict=True):
+            if self._working:
+                chunk.store(content)
+        self._chunks = []
 
     def _column(self, group: str, name: str, like: Array) -> Column:
         """Return a dataset's Column, which is opened on first use."""

@@ -3,79 +3,88 @@
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-from isal import isal_zlib
 
-from foreshore.arrays import Array, Ints
+from foreshore.arrays import Array
 from foreshore.datamodel.fields import Field
+from foreshore.formats.storage.deflate import deflate
 from foreshore.formats.storage.durable import put_in_place
 from foreshore.formats.storage.scratch_file import ScratchFile
-from foreshore.jit import kernel
 
 # Values per chunk: a tile or two, so that serving a tile inflates little else.
 _CHUNK = 32_768
 
 
-class Column:
-    """A dataset that grows by rows, and is compressed and stored one chunk at a time.
+class Chunk(NamedTuple):
+    """Some rows of a dataset that are compressed and stored together."""
 
-    Given the dataset's `fill`, it leaves out the chunks that hold nothing else, as many of a map's do.
-    """
-
-    def __init__(self, dataset: h5py.h5d.DatasetID, like: Array, fill: Any = None) -> None:
-        self._fill = fill
-        self._dataset = dataset
-        self._stored = 0
-        self._pending = np.empty(_chunk_shape(like.shape[1:]), like.dtype)
-        self._filled = 0
-
-    def append(self, values: Array) -> None:
-        """Add rows, and store each chunk that they fill."""
-        while len(values):
-            room = len(self._pending) - self._filled
-            part, values = values[:room], values[room:]
-            self._pending[self._filled : self._filled + len(part)] = part
-            self._filled += len(part)
-            if self._filled == len(self._pending):
-                self.flush()
+    dataset: h5py.h5d.DatasetID
+    start: int  # its first row
+    stop: int
+    parts: list[Array]  # its rows, in the pieces in which they came
 
     def compressed(self) -> bytes:
-        """Compress the pending chunk. This touches no file, so columns can do it in parallel."""
-        self._pending[self._filled :] = self._pending.dtype.type()
-        return deflate(self._pending) if self._filled else b""
+        """Compress the rows. This touches no file, so any thread can do it at any time."""
+        return deflate(self.parts, math.prod(_chunk_shape(self.parts[0].shape[1:])))
 
-    def flush(self, chunk: bytes | None = None) -> None:
-        """Store the pending chunk; `chunk` is its `compressed` form, if that is at hand.
+    def store(self, compressed: bytes | None) -> None:
+        """Extend the dataset by these rows, and store their compressed form. With None they read as fill."""
+        inner = self.parts[0].shape[1:]
+        self.dataset.set_extent((self.stop, *inner))
+        if compressed:
+            self.dataset.write_direct_chunk((self.start, *[0] * len(inner)), compressed)
 
-        Only the last chunk of a dataset may be flushed before it is full.
-        """
-        if self._filled:
-            inner = self._pending.shape[1:]
-            self._dataset.set_extent((self._stored + self._filled, *inner))
-            if self._fill is None or (self._pending[: self._filled] != self._fill).any():
-                self._dataset.write_direct_chunk(
-                    (self._stored, *[0] * len(inner)), chunk or self.compressed()
-                )
-            self._stored += self._filled
-            self._filled = 0
+
+class Column:
+    """Cuts the rows that a dataset grows by into its chunks, without copying them."""
+
+    def __init__(self, dataset: h5py.h5d.DatasetID, like: Array) -> None:
+        self._dataset = dataset
+        self._dtype = like.dtype
+        self._height = _chunk_shape(like.shape[1:])[0]
+        self._start = self._stop = 0  # of the rows that are in no chunk yet
+        self._parts: list[Array] = []
+
+    def append(self, values: Array) -> list[Chunk]:
+        """Add rows, and give the chunks that they fill."""
+        chunks = []
+        values = np.ascontiguousarray(values, self._dtype)
+        while len(values):
+            room = self._start + self._height - self._stop
+            part, values = values[:room], values[room:]
+            self._parts.append(part)
+            self._stop += len(part)
+            if len(part) == room:
+                chunks += self.rest()
+        return chunks
+
+    def rest(self) -> list[Chunk]:
+        """Give the rows that are left as a chunk, if there are any. Only a dataset's last may be short."""
+        chunks = [Chunk(self._dataset, self._start, self._stop, self._parts)] if self._parts else []
+        self._start, self._parts = self._stop, []
+        return chunks
 
 
 def write_datasets(
     path: Path, datasets: Iterable[tuple[str, Field, Array]], metadata: Mapping[str, Mapping[str, Any]]
 ) -> None:
-    """Write a whole file and put it in place, from each dataset's group, field and values."""
+    """Write a whole file and put it in place, from each dataset's group, field and values.
+
+    The chunks of a map that hold nothing but fill, as many do, are left out.
+    """
     scratch = ScratchFile(path.parent, path.name, b"")
     with h5py.File(scratch, "w") as file:
         for group, field, values in datasets:
             if not scratch.error:
                 stored = field.encode(values)
                 dataset = create_dataset(file.require_group(group), field, values.shape[1:])
-                column = Column(dataset.id, stored, dataset.fillvalue if stored.ndim > 1 else None)
-                column.append(stored)
-                column.flush()
+                column, fill = Column(dataset.id, stored), dataset.fillvalue
+                for chunk in column.append(stored) + column.rest():
+                    is_blank = stored.ndim > 1 and (stored[chunk.start : chunk.stop] == fill).all()
+                    chunk.store(None if is_blank or scratch.error else chunk.compressed())
         if not scratch.error:
             write_metadata(file, metadata)
     scratch.keep_as(path)
@@ -113,28 +122,3 @@ def _describe(dataset: h5py.Dataset, field: Field) -> None:
         numbers = np.array([field.fill, *field.valid], field.dtype)
         attributes |= dict(zip(("_FillValue", "valid_min", "valid_max"), numbers, strict=True))
     dataset.attrs.update(attributes | field.code_attributes())
-
-
-def deflate(values: Array) -> bytes:
-    """Apply HDF5's shuffle and gzip filters to a chunk, with ISA-L's deflate for its speed.
-
-    Shuffling puts the first bytes of all values first, then their second bytes, and so on.
-    """
-    whole = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
-    shuffled = np.empty((values.itemsize, values.size), np.uint8)
-    _shuffle(whole, shuffled)
-    return isal_zlib.compress(shuffled.data.cast("B"), 1)
-
-
-@kernel
-def _shuffle(whole: Ints, shuffled: Ints) -> None:
-    """Set shuffled[k, i] to byte k of value i. Unlike NumPy's transposed copy, this frees the GIL."""
-    width, count = shuffled.shape
-    for k in range(width):
-        out = shuffled[k]
-        if width == 4:  # most fields; with a constant step the compiler vectorises the loop
-            for i in range(count):
-                out[i] = whole[np.uint64(4 * i + k)]
-        else:
-            for i in range(count):
-                out[i] = whole[np.uint64(width * i + k)]

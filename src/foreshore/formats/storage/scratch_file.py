@@ -12,6 +12,8 @@ from typing import Any
 from foreshore.formats.storage.durable import temporary_name
 from foreshore.formats.storage.locks import is_named, lock
 
+_BATCH = 2**21  # bytes. The kernel takes one write of this size at half the cost of a chunk at a time
+
 
 class ScratchFile(io.RawIOBase):
     """A hidden file in `folder` that starts with `content`, and whose writes never seem to fail.
@@ -22,6 +24,8 @@ class ScratchFile(io.RawIOBase):
 
     def __init__(self, folder: Path, kind: str, content: bytes) -> None:
         self._position = self._size = 0
+        self._batch = memoryview(bytearray(_BATCH))
+        self._held = 0  # bytes in the batch: the end of the file, which the kernel has not been given yet
         self.error: OSError | None = None
         try:
             self._descriptor, self._path = _create(folder, kind)
@@ -37,6 +41,8 @@ class ScratchFile(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: Any) -> int:
+        if self._position + len(buffer) > self._size - self._held:
+            self._release()
         count = 0 if self.error else os.preadv(self._descriptor, [buffer], self._position)
         self._position += count
         return count
@@ -44,31 +50,55 @@ class ScratchFile(io.RawIOBase):
     def write(self, content: Any) -> int:
         """Write at the current position, and report success even after an error."""
         view = memoryview(content)
-        written = 0
-        while written < len(view) and not self.error:
-            written += self._try(os.pwrite, view[written:], self._position + written) or 0
-        self._position += len(view)
-        self._size = max(self._size, self._position)
+        end = self._position + len(view)
+        if end > self._size - self._held and not self._fits(end):
+            self._release()
+        if self._fits(end):
+            at = self._position - (self._size - self._held)
+            if at > self._held:
+                self._batch[self._held : at] = bytes(at - self._held)
+            self._batch[at : at + len(view)] = view
+            self._held = max(self._held, at + len(view))
+        else:
+            self._write_at(self._position, view)
+        self._position, self._size = end, max(self._size, end)
         return len(view)
 
     def truncate(self, size: int | None = None) -> int:
+        self._release()
         self._size = self._position if size is None else size
         self._try(os.ftruncate, self._size)
         return self._size
 
     def sync(self) -> None:
-        """Flush the file to the disk."""
+        """Flush the file to the disk, but for an end that is held back. Any thread may call this."""
         self._try(os.fsync)
 
     def keep_as(self, path: Path) -> None:
         """Sync the file and give it `path`'s temporary name, or raise the first error that it met."""
         try:
+            self._release()
             self.sync()
             if self.error:
                 raise OSError(self.error.errno, self.error.strerror, str(path))
             self._path.replace(temporary_name(path))
         finally:
             self.discard()
+
+    def _fits(self, end: int) -> bool:
+        """Tell whether a write from the current position to `end` lies within the batch."""
+        start = self._size - self._held
+        return start <= self._position and end <= start + _BATCH
+
+    def _release(self) -> None:
+        """Give the kernel the end of the file that was held back."""
+        self._write_at(self._size - self._held, self._batch[: self._held])
+        self._held = 0
+
+    def _write_at(self, position: int, content: memoryview) -> None:
+        written = 0
+        while written < len(content) and not self.error:
+            written += self._try(os.pwrite, content[written:], position + written) or 0
 
     def _try(self, call: Any, *arguments: Any) -> Any:
         """Make a system call on the file, unless one has failed already. An error is kept, not raised."""

@@ -111,28 +111,28 @@ class Draft:
 class _InOrder:
     """Passes tiles to the writer in the order of their stretches, whichever thread finishes first.
 
-    The threads that make tiles write them too: a third thread would only fight them for the cores.
+    The threads that make tiles write them too: a third thread would only fight them for the cores. The last
+    tiles are left for `ProductWriter.write`, which has the cores to itself.
     """
 
-    def __init__(self, writer: ProductWriter) -> None:
+    def __init__(self, writer: ProductWriter, stretches: int) -> None:
         self._writer = writer
+        self._stretches = stretches
         self._writing = threading.Lock()
         self._ready: dict[int, list[tuple[Tile, str]]] = {}
         self._next = 0
 
     def add(self, index: int, tiles: list[tuple[Tile, str]]) -> None:
-        """Take a stretch's tiles with their digests, and write them if their turn has come."""
+        """Take a stretch's tiles with their digests, and write whatever is next unless another thread is."""
         self._ready[index] = tiles
-        self.drain()
-
-    def drain(self) -> None:
-        """Write whatever is next, unless another thread is at it."""
-        if self._writing.acquire(blocking=False):
+        while self._next in self._ready and self._writing.acquire(blocking=False):
             try:
-                while (tiles := self._ready.pop(self._next, None)) is not None:
-                    self._next += 1
-                    for tile, content in tiles:
+                while self._next in self._ready:
+                    for tile, content in self._ready.pop(self._next):
                         self._writer.add(tile, content)
+                    self._next += 1
+                if self._next < self._stretches:
+                    self._writer.flush()
             finally:
                 self._writing.release()
 
@@ -155,7 +155,7 @@ class Producer:
         options = self.resources.options
         swath, conditions = self._prepare(order)
         writer = ProductWriter(self._template, order.folder)
-        in_order = _InOrder(writer)
+        in_order = _InOrder(writer, len(swath.stretches))
         emptied: list[tuple[Tile, str]] = []  # held back until the half-orbit is known to reach the region
 
         def send(tile: Tile, content: str) -> None:
@@ -175,9 +175,8 @@ class Producer:
         try:
             for task in tasks:
                 parts.append(task.result())
-                if task is not tasks[-1]:
+                if not all(task.done() for task in tasks):
                     writer.sync()
-            in_order.drain()
             draft = Draft(order, options, conditions.weather, Statistics.total(parts), writer)
             if not draft.misses_region:
                 for tile, content in emptied:
