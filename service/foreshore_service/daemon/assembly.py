@@ -26,6 +26,7 @@ from foreshore_service.ledger.database import Database
 from foreshore_service.ledger.granules import GranuleLedger
 from foreshore_service.ledger.restoration import note_current, renew_stream_if_restored
 from foreshore_service.runtime.health import Health
+from foreshore_service.runtime.heap import keep_freed_memory, set_aside_start_up
 from foreshore_service.runtime.supervision import Task
 from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
@@ -40,6 +41,7 @@ class Daemon:
     """
 
     def __init__(self, settings: Settings, inbox: Path, output: Path, state: Path) -> None:
+        keep_freed_memory()
         self._settings = settings
         self.health = Health()
         self._metrics = metrics = Metrics(self.health, output, state)
@@ -105,6 +107,7 @@ class Daemon:
         with ThreadPoolExecutor(self._settings.threads or default_threads()) as executor:
             producer = Producer(Resources(self._settings.options()), executor)
             rehearse(producer)
+            set_aside_start_up()
             executor.submit(producer.resources.supports.prepare)  # spares the first granule this work
             self.health.progress()
             self.health.started = True

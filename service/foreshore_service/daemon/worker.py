@@ -178,6 +178,7 @@ class Worker:
         if not self._current:
             self._granules.save(job._replace(tries=job.tries + 1))
             self._current = (job, Trigger(job.arrival.time, ""))
+        self._copies.start_sync(job.checksum)  # only now, or the ledger's own sync would queue behind it
         _, trigger = self._current
         try:
             with self._metrics.stage.labels("read").time():

@@ -63,9 +63,11 @@ class GranuleCopies:
                 incoming.replace(self.path(digest.hexdigest()))
         finally:
             incoming.unlink(missing_ok=True)
-        # Start syncing now, so that `make_durable` has little left to wait for.
-        threading.Thread(target=_try_to_sync, args=[self.path(digest.hexdigest())], daemon=True).start()
         return digest.hexdigest()
+
+    def start_sync(self, checksum: str) -> None:
+        """Start syncing a copy in the background, so that `make_durable` has little left to wait for."""
+        threading.Thread(target=_try_to_sync, args=[self.path(checksum)], daemon=True).start()
 
     def is_intact(self, checksum: str) -> bool:
         """Tell whether a copy exists and still has its checksum."""

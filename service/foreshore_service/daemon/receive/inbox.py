@@ -33,6 +33,8 @@ _EVENTS: list[type[events.FileSystemEvent]] = [
     events.DirCreatedEvent,
     events.DirMovedEvent,
 ]
+# Without this, inotify's observer reports a file that is renamed into the inbox from outside as just created.
+_OBSERVER_OPTIONS = {"generate_full_events": True} if Observer.__name__ == "InotifyObserver" else {}
 
 
 @dataclass
@@ -209,7 +211,7 @@ class Inbox(events.FileSystemEventHandler):
             # An observer that could not watch is used for the next try too. If it were stopped so soon after
             # its start, watchdog would leak its descriptors.
             if self._observer is None:
-                self._observer = Observer()
+                self._observer = Observer(**_OBSERVER_OPTIONS)
                 self._observer.start()
             if not self._observer.emitters:
                 self._observer.schedule(self, str(self._folder), recursive=True, event_filter=_EVENTS)
