@@ -119,4 +119,5 @@ def _parse_field(layout: object, buffer: Frame) -> tuple[str, Array]:
         raise WireError(f"the field {name!r} has an unknown type or shape")
     if math.prod(shape) * np.dtype(dtype).itemsize != len(buffer):
         raise WireError(f"the field {name!r} declares {shape} of {dtype}, but has {len(buffer)} bytes")
-    return name, np.frombuffer(buffer, dtype).reshape(shape).copy()  # aligned, and the caller's to change
+    # Aligned, and the caller's to change. ZeroMQ's large frames are both already, and need no copy.
+    return name, np.require(np.frombuffer(buffer, dtype).reshape(shape), requirements="AW")
