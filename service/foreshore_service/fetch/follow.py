@@ -18,11 +18,9 @@ from foreshore_service.fetch.metrics import FetchMetrics
 from foreshore_service.fetch.query import Query, iso
 from foreshore_service.fetch.remote.catalogue import Listing
 from foreshore_service.fetch.state import Position
-from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.logs import log
+from foreshore_service.runtime.single_task import SingleTaskService
 from foreshore_service.runtime.storage import StorageTrouble, check_writable
-from foreshore_service.runtime.supervision import Task
-from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
 
 _HOUR, _DAY = 3600, 86_400
@@ -45,7 +43,7 @@ def resume(stored: Position | None, server: str, query: Query, since_is_age: boo
     return Position(server, since, query.until, None if grown or server != stored.server else stored.cursor)
 
 
-class FollowService:
+class FollowService(SingleTaskService):
     """Keeps a folder supplied with a query's granules, for `supervise` to run.
 
     Parameters
@@ -58,21 +56,19 @@ class FollowService:
     """
 
     def __init__(self, settings: Settings, output: Path, query: Query, since_is_age: bool) -> None:
+        super().__init__()
         self._settings = settings
         self._search = " ".join(["follow", query.collection, *map(str, query.region or ())])
-        self.health = Health()
         self._output = output
         self._metrics = FetchMetrics(self.health, output, state_folder(settings, output))
         self._trouble = StorageTrouble(self.health, self._metrics, state_folder(settings, output))
-        with contextlib.ExitStack() as undo:
+        with self._opening(settings.fetch_metrics, self._metrics) as held:
             self._fetcher = Fetcher(settings, output, self._search, self._metrics, self.health.progress)
-            undo.callback(self._fetcher.close)
+            held.callback(self._fetcher.close)
             self._state = self._fetcher.state
             self._position = resume(self._state.position(self._search), settings.cmr_url, query, since_is_age)
             self._state.save_position(self._search, self._position)
             self._state.hasten(self._search)  # a restart often follows a mended login
-            self._web = WebServer(settings.fetch_metrics, self._metrics.registry, self.health)
-            undo.pop_all()
         self._query = dataclasses.replace(query, since=self._position.since)
         self._metrics.token_left.set_function(self._fetcher.login.seconds_left)
         self._metrics.token_renewable.set(self._fetcher.login.can_renew)
@@ -80,19 +76,6 @@ class FollowService:
         self._unusable: set[str] = set()  # the records that have been reported
         self.health.started = True
         self.health.set_ready()
-
-    def tasks(self) -> list[Task]:
-        """Give its one thread's work."""
-        return [self._work]
-
-    def addresses(self) -> dict[str, str]:
-        """Give the address that it listens on."""
-        return {"metrics": self._web.address}
-
-    def close(self) -> None:
-        """Let go of the port and the state."""
-        self._web.close()
-        self._fetcher.close()
 
     def _work(self, stop: threading.Event) -> None:
         self._fetcher.client.stop = stop

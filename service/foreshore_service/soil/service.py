@@ -20,16 +20,14 @@ from foreshore.soil.retrieval import retrieve_soil_moisture
 from foreshore.soil.weather import NoTemperatureError
 from foreshore.stream.connection import NOT_HEARD_YET
 from foreshore.stream.wire import Header
-from foreshore_service.runtime.health import Health
 from foreshore_service.runtime.heap import Heap
 from foreshore_service.runtime.locking import lock_state
 from foreshore_service.runtime.logs import log
-from foreshore_service.runtime.metrics import LATENCY, ServiceMetrics
+from foreshore_service.runtime.single_task import SingleTaskService
 from foreshore_service.runtime.storage import StorageTrouble, check_writable
-from foreshore_service.runtime.supervision import Task
-from foreshore_service.runtime.web import WebServer
 from foreshore_service.settings.model import Settings
 from foreshore_service.soil.maker import Maker, NewFile
+from foreshore_service.soil.metrics import SoilMetrics
 from foreshore_service.soil.retention import last_written, prune
 from foreshore_service.soil.store import TileStore
 from foreshore_service.soil.watch import Watch
@@ -40,41 +38,22 @@ _VERDICT_PATIENCE = 10.0  # the same, for one whose verdict has not come
 _RETRY = 2.0  # s between tries while storage fails
 
 
-class SoilMetrics(ServiceMetrics):
-    """Every series that the soil service exports, beyond those that all services have."""
-
-    def __init__(self, health: Health, output: Path, state: Path) -> None:
-        super().__init__("foreshore_soil", health, output, state)
-        self.tiles = self._counter("tiles", "Tiles received")
-        self.products = self._counter(
-            "products", "Half-orbit files written", temperature=["current", "day_old"]
-        )
-        self.cells = self._counter("cells", "Land cells", outcome=["retrieved", "failed", "not_attempted"])
-        self.waiting = self._gauge("waiting_half_orbits", "Half-orbits that have no temperature yet")
-        self.gaps = self._counter(
-            "stream_gaps", "Times that tiles were lost for good, or the stream was reset"
-        )
-        self.retrieval = self._histogram(
-            "retrieval_seconds", "Time to retrieve and write a half-orbit", LATENCY
-        )
-
-
-class SoilService:
+class SoilService(SingleTaskService):
     """Stores each tile as it comes, and retrieves a half-orbit once its tiles have stopped coming."""
 
     def __init__(self, settings: Settings, retriever: Retriever, output: Path, state: Path) -> None:
+        super().__init__()
         self._settings = settings
         self._output = output
         self._state = state
-        self.health = Health()
-        self._lock = lock_state(state)
-        self._store = TileStore(state)
-        self._watch = Watch(settings, retriever, self._store)
+        self._metrics = SoilMetrics(self.health, output, state)
+        with self._opening(settings.soil_metrics, self._metrics) as held:
+            held.enter_context(lock_state(state))
+            self._store = TileStore(state)
+            self._watch = Watch(settings, retriever, self._store)
         self._maker = Maker(retriever, self._store, self._watch, output)
         self._with_new_inputs: set[HalfOrbit] = set()
         self._heap = Heap()
-        self._metrics = SoilMetrics(self.health, output, state)
-        self._web = WebServer(settings.soil_metrics, self._metrics.registry, self.health)
         self._due = dict[HalfOrbit, float]()
         self._without_temperature: dict[HalfOrbit, str] = {}  # with the cause that was logged
         self._metrics.waiting.set_function(self._without_temperature.__len__)
@@ -82,16 +61,6 @@ class SoilService:
         self._trouble = StorageTrouble(self.health, self._metrics, state)
         self._next_housekeeping = self._next_pruning = 0.0
         self._cut_off = False  # from the stream
-
-    def tasks(self) -> list[Task]:
-        return [self._work]
-
-    def addresses(self) -> dict[str, str]:
-        return {"metrics": self._web.address}
-
-    def close(self) -> None:
-        self._web.close()
-        self._lock.close()
 
     def _work(self, stop: threading.Event) -> None:
         """Compile the retrieval, then follow the stream, starting again after each storage failure."""
