@@ -8,7 +8,8 @@ import numpy as np
 
 from foreshore.analysis.export.contents import iso
 from foreshore.analysis.points import Point
-from foreshore.analysis.reading.collection import HALVES, Collection, by_half_orbit
+from foreshore.analysis.reading.choosing import HALVES
+from foreshore.analysis.reading.collection import Collection, by_half_orbit
 from foreshore.analysis.reading.files import region_of
 from foreshore.analysis.reading.kinds import OCEAN
 from foreshore.analysis.reading.layers import Layer

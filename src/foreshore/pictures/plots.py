@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from foreshore.analysis.reading.collection import HALVES, Collection
+from foreshore.analysis.reading.choosing import HALVES
+from foreshore.analysis.reading.collection import Collection
 from foreshore.analysis.reading.kinds import OCEAN, TB
 from foreshore.analysis.reading.mosaic import newest_together
 from foreshore.arrays import Floats

@@ -6,31 +6,27 @@ field of the file. The checks read the file as it is stored, so they also run on
 """
 
 import enum
-import functools
 from collections.abc import Callable
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from foreshore.analysis.comparison.evidence import Evidence
 from foreshore.analysis.comparison.stored import StoredFile
-from foreshore.arrays import Array, Bools, Floats
-from foreshore.datamodel.fields import FILL, FLAG_FILL
+from foreshore.arrays import Array, Floats
+from foreshore.datamodel.fields import FILL, FLAG_FILL, QualityFlag
 from foreshore.datamodel.revolutions import TURN
-from foreshore.earth.ellipsoid import dot, length, to_cartesian, unit
+from foreshore.earth.ellipsoid import dot, length, unit
 from foreshore.earth.mask import Mask
-from foreshore.earth.time import from_unix
 from foreshore.errors import without_query
-from foreshore.formats.l1b.granule_file import FOOTPRINTS, SPACECRAFT, open_granule
+from foreshore.formats.l1b.granule_file import FOOTPRINTS, open_granule
 from foreshore.formats.storage.hdf5_read import ContentError
 
 _FEWEST = 20  # footprints that a verdict needs
 _MOST = 0.9  # the share of footprints that must agree: masks differ, and a few footprints are always odd
-_PURE_KM = 40.0  # land or water that reaches this far each way fills the main beam
 _SEA_ICE_TB = 150.0  # K in H. Open water stays under 100 K in any wind, and sea ice is over 200 K
 _EXTENT, _ORBIT = "Metadata/Extent", "Metadata/OrbitMeasuredLocation"
-_OUTSIDE_HALF_ORBIT = 1 << 13
 
 
 class Verdict(enum.StrEnum):
@@ -73,7 +69,7 @@ def check_assumptions(path: Path, mask: Mask) -> list[Finding]:
     """
     findings = []
     with open_granule(path) as opened, np.errstate(all="ignore"):
-        granule = _Granule(StoredFile(opened), mask)
+        granule = Evidence(StoredFile(opened), mask)
         for name, (assumption, check) in _CHECKS.items():
             try:
                 holds, evidence = check(granule)
@@ -84,64 +80,10 @@ def check_assumptions(path: Path, mask: Mask) -> list[Finding]:
     return findings
 
 
-class _Granule:
-    """What several checks need of a granule. A field that is absent or misshapen raises ContentError."""
-
-    def __init__(self, file: StoredFile, mask: Mask) -> None:
-        self.file = file
-        self._mask = mask
-        self.lat = file.values(FOOTPRINTS, "tb_lat")
-        if self.lat.ndim != 2 or not self.lat.size:
-            raise ContentError(f"tb_lat has the shape {self.lat.shape}, not (revolutions, footprints)")
-
-    def footprints(self, name: str) -> Floats:
-        return _shaped(name, self.file.values(FOOTPRINTS, name), self.lat.shape)
-
-    def raw(self, name: str) -> Array:
-        return _shaped(name, self.file.raw(FOOTPRINTS, name), self.lat.shape)
-
-    def revolutions(self, name: str) -> Floats:
-        return _shaped(name, self.file.values(SPACECRAFT, name), self.lat.shape[:1])
-
-    def vectors(self, kind: str) -> Floats:
-        """Return the spacecraft's "pos" or "vel" in km or km/s, taking the file to be in metres."""
-        return np.stack([self.revolutions(f"{axis}_{kind}") for axis in "xyz"], axis=1) / 1000
-
-    def times(self, group: str, name: str) -> list[float]:
-        """Return the UTC times in a Metadata attribute, in J2000 seconds."""
-        texts = self.file.texts(group, name)
-        try:
-            stated = [datetime.fromisoformat(text) for text in texts]
-        except ValueError:
-            raise ContentError(f"{name} is not a time: {texts[0][:40]!r}") from None
-        return [from_unix(time.replace(tzinfo=time.tzinfo or UTC).timestamp()) for time in stated]
-
-    @functools.cached_property
-    def located(self) -> Bools:
-        """The slots that have a place. A latitude of exactly 0 is taken for another kind of fill."""
-        located: Bools = (abs(self.lat) <= 90) & (abs(self.footprints("tb_lon")) <= 360) & (self.lat != 0)
-        return located
-
-    @functools.cached_property
-    def water(self) -> Floats:
-        """Our mask's share of water around each footprint: exactly 0 inland, and 1 on open water."""
-        share = np.full(self.lat.shape, np.nan)
-        lat, lon = self.lat[self.located], self.footprints("tb_lon")[self.located]
-        share[self.located] = self._mask.water_share(lat, lon, _PURE_KM)
-        return share
-
-    @functools.cached_property
-    def lines_of_sight(self) -> Floats:
-        """From the spacecraft to each footprint in km, shaped (revolutions, slots, 3)."""
-        flown = np.linspace(0, TURN, self.lat.shape[1])[None, :, None] * self.vectors("vel")[:, None]
-        ground = to_cartesian(np.where(self.located, self.lat, np.nan), self.footprints("tb_lon"))
-        return ground - (self.vectors("pos")[:, None] + flown)
-
-
 _Outcome = tuple[bool | None, str]  # whether it holds (None if the file cannot tell), and the evidence
 
 
-def _surface_status(granule: _Granule) -> _Outcome:
+def _surface_status(granule: Evidence) -> _Outcome:
     status = granule.footprints("footprint_surface_status")
     others = np.setdiff1d(status[granule.located & np.isfinite(status)], [0, 1])
     if len(others):
@@ -149,12 +91,12 @@ def _surface_status(granule: _Granule) -> _Outcome:
     return _follows_our_mask(granule, status, 0.0)
 
 
-def _water_fraction(granule: _Granule) -> _Outcome:
+def _water_fraction(granule: Evidence) -> _Outcome:
     fraction = (sum(granule.footprints(f"surface_water_fraction_mb_{p}") for p in "vh")) / 2
     return _follows_our_mask(granule, np.asarray(fraction), 0.2)
 
 
-def _follows_our_mask(granule: _Granule, values: Floats, tolerance: float) -> _Outcome:
+def _follows_our_mask(granule: Evidence, values: Floats, tolerance: float) -> _Outcome:
     """Test that a field is 0 inland and 1 on open water. Ice shelves, which masks class either way, aside."""
     agreements, evidence = [], []
     for expected, where in ((0, "inland"), (1, "on open water")):
@@ -169,7 +111,7 @@ def _follows_our_mask(granule: _Granule, values: Floats, tolerance: float) -> _O
     return (False if broken else True if len(agreements) == 2 else None), "; ".join(evidence)
 
 
-def _corrected_tb(granule: _Granule) -> _Outcome:
+def _corrected_tb(granule: Evidence) -> _Outcome:
     """Taking cold water out of a land footprint warms it, and taking land out of a water one cools it."""
     change = granule.footprints("tb_h_surface_corrected") - granule.footprints("tb_h")
     on_land, on_water = (
@@ -188,7 +130,7 @@ def _corrected_tb(granule: _Granule) -> _Outcome:
     )
 
 
-def _sea_ice_over_land(granule: _Granule) -> _Outcome:
+def _sea_ice_over_land(granule: Evidence) -> _Outcome:
     ice = granule.footprints("sea_ice_fraction")[(granule.water == 0) & (granule.lat > -60)]
     if len(ice) < _FEWEST:
         return None, f"only {len(ice)} footprints lie inland and north of 60°S"
@@ -197,7 +139,7 @@ def _sea_ice_over_land(granule: _Granule) -> _Outcome:
     return other <= 0.01 * len(ice), f"inland, {zero:,} values are 0, {fill:,} are fill and {other:,} neither"
 
 
-def _sea_ice_fill(granule: _Granule) -> _Outcome:
+def _sea_ice_fill(granule: Evidence) -> _Outcome:
     ice, tb = granule.footprints("sea_ice_fraction"), granule.footprints("tb_h")
     at_sea = (granule.water == 1) & np.isfinite(tb)
     if at_sea.sum() < _FEWEST:
@@ -210,7 +152,7 @@ def _sea_ice_fill(granule: _Granule) -> _Outcome:
     )
 
 
-def _extent_arrays(granule: _Granule) -> _Outcome:
+def _extent_arrays(granule: Evidence) -> _Outcome:
     starts, ends = (granule.file.texts(_EXTENT, f"range{end}DateTime") for end in ("Beginning", "Ending"))
     time = granule.revolutions("antenna_scan_time")
     gaps = int((np.diff(np.sort(time[time > 0])) > 1.5 * TURN).sum())
@@ -220,7 +162,7 @@ def _extent_arrays(granule: _Granule) -> _Outcome:
     return (len(starts) > 1 if gaps else None), evidence
 
 
-def _time_epoch(granule: _Granule) -> _Outcome:
+def _time_epoch(granule: Evidence) -> _Outcome:
     """Compare the seconds with the UTC in the Metadata. Forgetting the leap seconds would show as 5 s."""
     begins = min(granule.times(_EXTENT, "rangeBeginningDateTime"))
     ends = max(granule.times(_EXTENT, "rangeEndingDateTime"))
@@ -238,7 +180,7 @@ def _time_epoch(granule: _Granule) -> _Outcome:
     return True, evidence
 
 
-def _fill(granule: _Granule) -> _Outcome:
+def _fill(granule: Evidence) -> _Outcome:
     empty = ~granule.located
     if not empty.any():
         return None, "no slot is empty"
@@ -250,7 +192,7 @@ def _fill(granule: _Granule) -> _Outcome:
     return not wrong, f"in the {empty.sum():,} empty slots, {evidence}"
 
 
-def _flag_fill(granule: _Granule) -> _Outcome:
+def _flag_fill(granule: Evidence) -> _Outcome:
     declared = granule.file.declared_fill(FOOTPRINTS, "tb_qual_flag_v")
     held = granule.raw("tb_qual_flag_v")[~granule.located]
     stated = "declares no fill" if declared is None else f"declares the fill {declared:g}"
@@ -260,11 +202,11 @@ def _flag_fill(granule: _Granule) -> _Outcome:
     return declared == FLAG_FILL, evidence
 
 
-def _outside_flag(granule: _Granule) -> _Outcome:
+def _outside_flag(granule: Evidence) -> _Outcome:
     start, stop = (granule.times(_ORBIT, f"halfOrbit{end}DateTime")[0] for end in ("Start", "Stop"))
     time, flags = granule.footprints("tb_time_seconds"), granule.footprints("tb_qual_flag_v")
     beyond = np.maximum(start - time, time - stop)
-    marked = np.nan_to_num(flags).astype(np.int64) & _OUTSIDE_HALF_ORBIT != 0
+    marked = np.nan_to_num(flags).astype(np.int64) & QualityFlag.OUTSIDE_HALF_ORBIT.value != 0
     outside, inside = (marked[np.isfinite(flags) & (side * beyond > 2 * TURN)] for side in (1, -1))
     evidence = (
         f"it is set on {outside.sum():,} of {len(outside):,} footprints outside the half-orbit, "
@@ -275,7 +217,7 @@ def _outside_flag(granule: _Granule) -> _Outcome:
     return (bool(outside.mean() > _MOST) if len(outside) >= _FEWEST else None), evidence
 
 
-def _spacecraft(granule: _Granule) -> _Outcome:
+def _spacecraft(granule: Evidence) -> _Outcome:
     """In another unit or frame the footprints would not lie at SMAP's slant range, or the speeds not fit."""
     position, velocity = granule.vectors("pos"), granule.vectors("vel")
     moved = np.diff(position, axis=0) / np.diff(granule.revolutions("antenna_scan_time"))[:, None]
@@ -291,7 +233,7 @@ def _spacecraft(granule: _Granule) -> _Outcome:
     )
 
 
-def _scan_angle(granule: _Granule) -> _Outcome:
+def _scan_angle(granule: Evidence) -> _Outcome:
     """Work each footprint's bearing out from the geometry. The Earth's turning skews it by up to 4°."""
     if not _spacecraft(granule)[0]:
         return None, "it takes the spacecraft's position and velocity, which are in doubt"
@@ -306,7 +248,7 @@ def _scan_angle(granule: _Granule) -> _Outcome:
     return bool(most < 6), f"{_MOST:.0%} of the angles are within {most:.1f}° of the footprint's bearing"
 
 
-def _scan_spacing(granule: _Granule) -> _Outcome:
+def _scan_spacing(granule: Evidence) -> _Outcome:
     """Follow the scan from slot to slot, and from the end of each row to the start of the next."""
     angle, time = granule.footprints("antenna_scan_angle"), granule.footprints("tb_time_seconds")
     known = np.isfinite(angle + time)
@@ -322,19 +264,13 @@ def _scan_spacing(granule: _Granule) -> _Outcome:
     )
 
 
-def _direction(granule: _Granule) -> _Outcome:
+def _direction(granule: Evidence) -> _Outcome:
     stated = granule.file.texts(_ORBIT, "orbitDirection")[0]
     northward = _median(granule.vectors("vel")[:, 2])
     evidence = f"it says {stated[:20]!r}, and the median northward speed is {northward:+.1f} km/s"
     if not abs(northward) > 1:  # granules run two minutes past the orbit's extremes, where this is reached
         return None, evidence
     return stated == ("Ascending" if northward > 0 else "Descending"), evidence
-
-
-def _shaped(name: str, values: Array, shape: tuple[int, ...]) -> Array:
-    if values.shape != shape:
-        raise ContentError(f"{name} has the shape {values.shape}, where tb_lat implies {shape}")
-    return values
 
 
 def _median(values: Floats) -> float:
@@ -348,7 +284,7 @@ def _listed(values: Array) -> str:
     return ", ".join(f"{value:g}" for value in distinct[:4]) + " and more" * (len(distinct) > 4) or "nothing"
 
 
-_CHECKS: dict[str, tuple[str, Callable[[_Granule], _Outcome]]] = {
+_CHECKS: dict[str, tuple[str, Callable[[Evidence], _Outcome]]] = {
     "surface_status": ("footprint_surface_status is 0 on land and 1 on water", _surface_status),
     "water_fraction": ("surface_water_fraction_mb is the share of water, from 0 to 1", _water_fraction),
     "corrected_tb": ("The corrected TB is that of the surface at the footprint's centre", _corrected_tb),

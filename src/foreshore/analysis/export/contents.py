@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from foreshore.analysis.reading.collection import HALVES, Collection, Pass, by_half_orbit
+from foreshore.analysis.reading.choosing import HALVES
+from foreshore.analysis.reading.collection import Collection, Pass, by_half_orbit
 from foreshore.analysis.reading.layers import Layer
 from foreshore.analysis.reading.mosaic import mosaics
 from foreshore.analysis.reading.window import LatLonGrid

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from foreshore.analysis.export.contents import Stack
-from foreshore.analysis.reading.collection import Item, Request, read_products
+from foreshore.analysis.reading.choosing import Item
+from foreshore.analysis.reading.collection import Request, read_products
 from foreshore.earth.region import parse_region
 from foreshore.errors import ForeshoreError, InputError, NoUsableFileError, printable
 
