@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Array, Ints
-from foreshore.datamodel.fields import FILL, FLAG_FILL
+from foreshore.datamodel.fields import FILL, FLAG_FILL, QualityFlag
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 from foreshore.datamodel.revolutions import TURN, is_flag
 from foreshore.earth.ellipsoid import intersect, length, to_geodetic, unit
@@ -19,7 +19,6 @@ from foreshore.pipeline.product.metadata import location
 from foreshore.simulation import orbit
 from foreshore.simulation.simulator import Simulator, Table
 
-_OUTSIDE_HALF_ORBIT = 1 << 13
 _RELEASE = 19240
 
 
@@ -48,7 +47,7 @@ def write_granule(
     """
     start, stop = orbit.half_orbit_span(half_orbit)
     time = table["tb_time_seconds"] + delay
-    outside = ((time < start) | (time >= stop)) * _OUTSIDE_HALF_ORBIT
+    outside = ((time < start) | (time >= stop)) * QualityFlag.OUTSIDE_HALF_ORBIT.value
     with h5py.File(temporary_name(path), "w") as file:
         for name, values in (table | {"tb_time_seconds": time}).items():
             if not name.startswith("true_"):

@@ -25,13 +25,6 @@ REGIONS = (
     Region("Baja California", 22.0, 34.0, -119.0, -108.0),
     Region("United Kingdom", 49.5, 62.5, -11.0, 2.5),
 )
-# Most of the multi-pixel estimator's constants were chosen on these, which its reported figures do not use.
-TUNING_REGIONS = (
-    Region("Aegean", 35.0, 42.0, 20.0, 29.0),
-    Region("Philippines", 5.0, 19.0, 118.0, 127.0),
-    Region("Lake Victoria", -9.0, 4.0, 28.0, 37.0),
-    Region("Baltic", 54.0, 64.0, 14.0, 30.0),
-)
 _FIRST = HalfOrbit(55201, "A")
 _CYCLE = 234  # half-orbits, after which the ground track repeats
 _MARGIN = 22  # revolutions: a look reaches 74 s ahead or behind

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 import pytest
 
 from foreshore import InputError
-from foreshore.soil.stations.csv_file import read_station_csv
 from foreshore.soil.stations.places import read_places
 from foreshore.soil.stations.readings import LEFT_OUT, Hints
 from foreshore.soil.stations.sources import read_stations
@@ -35,7 +34,7 @@ SAVED = {
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
 def test_a_csv_is_read_as_people_save_it(tmp_path, content):
     (tmp_path / "x.csv").write_bytes(content)
-    ((name, lat, lon, time, moisture),) = read_station_csv(tmp_path / "x.csv")
+    ((name, lat, lon, time, moisture),), _ = read_stations([tmp_path / "x.csv"], Hints(), pytest.fail)
     assert name == "Léman"
     assert lat == 46.5
     assert lon == 6.5
@@ -54,9 +53,8 @@ def test_a_csv_is_read_as_people_save_it(tmp_path, content):
     ],
 )
 def test_what_is_ambiguous_is_refused_with_its_line(tmp_path, old, new, complaint):
-    (tmp_path / "x.csv").write_text(CLEAN.replace(old, new), encoding="utf-8")
     with pytest.raises(InputError, match=f"x.csv: {complaint}"):
-        read_station_csv(tmp_path / "x.csv")
+        read(tmp_path, CLEAN.replace(old, new))
 
 
 def read(folder, text, **hints):

@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from foreshore.soil.stations.csv_file import read_station_csv
+from foreshore.soil.stations.readings import Hints
+from foreshore.soil.stations.sources import read_stations
 from foreshore.soil.stations.times import parse_time
 
 
@@ -13,7 +14,7 @@ from foreshore.soil.stations.times import parse_time
 def test_a_day_first_date_of_1998_stays_in_1998(tmp_path, date):
     path = tmp_path / "stations.csv"
     path.write_text(f"station,lat,lon,time,soil_moisture\nA,10,20,{date} 12:00,0.2\n")
-    (station,) = read_station_csv(path)
+    (station,), _ = read_stations([path], Hints(), pytest.fail)
     assert station.time.tolist() == [datetime(1998, 6, 13, 12, tzinfo=UTC).timestamp()]
 
 

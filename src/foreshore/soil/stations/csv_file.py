@@ -13,7 +13,7 @@ from pathlib import Path
 from foreshore.errors import InputError, describe
 from foreshore.soil.stations.headers import Layout, Sensor, depth_unit, read_layout, stated_depth
 from foreshore.soil.stations.places import coordinates, place_of
-from foreshore.soil.stations.readings import ASSUMED, CHANGED, LEFT_OUT, Hints, Readings, Site, Station
+from foreshore.soil.stations.readings import ASSUMED, CHANGED, LEFT_OUT, Readings, Site
 from foreshore.soil.stations.table import Table, decode, is_missing, number_in, read_table
 from foreshore.soil.stations.times import ClockChangeError, has_own_zone, parse_time, shows_day_first
 from foreshore.soil.stations.zones import AMERICAN, parse_zone, split_zone
@@ -36,18 +36,6 @@ _DEPTH_IN_PREAMBLE = re.compile(
 )
 _SCAN_SITE = re.compile(r"^#\s*(?:SCAN|SNOTEL) (\w+): (.+?)(?:, [A-Z]{2})?[\s,;\"]*$", re.MULTILINE)
 _SCAN_TITLE = re.compile(r"^# (.+ \(\d+\))[\s,;]*$", re.MULTILINE)
-
-
-def read_station_csv(path: Path, day_first: bool | None = None) -> list[Station]:
-    """Read each station's shallowest good readings from one table, or raise InputError."""
-    readings = Readings(Hints(day_first))
-    try:
-        add_table(readings, path, path.read_bytes())
-    except OSError as error:
-        raise InputError(path, describe(error)) from error
-    if not (stations := readings.stations()):
-        raise InputError(path, readings.why_none())
-    return stations
 
 
 def add_table(readings: Readings, path: Path, raw: bytes) -> None:
