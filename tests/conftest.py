@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 # Before Numba is imported, here and in every process that a test starts.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Containers often set this, and every process that a test starts would then compile our modules again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 pytest.register_assert_rewrite("tests.support")
 
@@ -68,6 +70,16 @@ def daemon(tmp_path):
         yield daemon
 
 
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A Dask scheduler. Its one worker outlives every run, as on a shared cluster."""
+    from tests.support.cluster import Cluster
+
+    with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
+        cluster.worker()
+        yield cluster
+
+
 @pytest.fixture
 def nasa(tmp_path, monkeypatch):
     """The stand-in for NASA's servers, with its token in the environment in place of any real login."""
@@ -94,15 +106,18 @@ def follower(nasa, tmp_path):
 def pytest_collection_modifyitems(items):
     """Mark the tests that `make quick` leaves out, and keep two workers from compiling the same kernels."""
     for item in items:
-        if {"daemon", "follower"} & set(item.fixturenames):
+        if {"daemon", "follower", "cluster"} & set(item.fixturenames):
             item.add_marker(pytest.mark.daemon)
         elif "whole" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
     yield  # -m and -k select here
     # The second worker begins halfway down the list. While it is busy there, the first fills the cache.
-    for item in [item for item in items if item.get_closest_marker("own_compilation")]:
-        items.remove(item)
-        items.insert((len(items) + 1) // 2, item)
+    apart = [
+        item for name in ("own_compilation", "no_kernels") for item in items if item.get_closest_marker(name)
+    ]
+    middle = len(items) // 2
+    items[:] = [item for item in items if item not in apart]
+    items[middle:middle] = apart
 
 
 def pytest_sessionfinish(session):

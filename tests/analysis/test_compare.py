@@ -259,7 +259,10 @@ def test_the_close_up_shows_the_largest_difference_even_across_180_degrees():
     assert set(dots.get_offsets()[dots.get_array() == 5, 0].round(6)) == {-179.5}
 
 
-def test_a_difference_inland_is_printed_in_a_short_report(nasa_like, nasa_file, tmp_path, capsys):
+def test_a_difference_inland_is_printed_in_a_short_report(
+    nasa_like, nasa_file, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr("foreshore.pictures.maps._PIXELS", 60)  # it draws a map for every field
     table = nasa_like.table
     path = nasa_like.changed(**{H: table[H] + 20 * (table[FRACTION_H] < 0.01)}).write(tmp_path / "in")
     path = path.rename(f"{path}?token=SECRET")

@@ -9,6 +9,8 @@ import yaml
 from tests.monitoring.host import ROOT, RULES, Host, expect, needs_prometheus, play, promtool
 from tests.monitoring.stories import STORIES
 
+pytestmark = pytest.mark.no_kernels
+
 ALERTS = {rule["alert"]: rule for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
 RUNBOOK = (ROOT / "docs/runbook.md").read_text()
 TABLE = {

@@ -223,6 +223,7 @@ class History:
 
 
 @pytest.mark.daemon
+@pytest.mark.no_kernels
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_newest_tile_that_exists_arrives_and_every_loss_is_announced(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(subscriber, "_PAUSE", 0.02)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -18,26 +19,33 @@ from tests.support import forking
 
 COMMAND = [sys.executable, "-m", "foreshore_service"]
 PATIENCE = 120  # s: only a failing test waits this long
+_PROGRESS = re.compile(r"^foreshore: [\d,]+ of [\d,]+ [\w-]+ done\n", re.MULTILINE)
 
 
-def wait_until(condition, what="the condition"):
-    deadline = time.monotonic() + PATIENCE
+def wait_until(condition, what="the condition", patience=PATIENCE):
+    deadline = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.01)
     return result
 
 
-def run(*arguments, env=None, fresh=False, **options):
-    """Run `foreshore` to its end. Commands that need the engine are forked, unless `fresh`."""
+def run(*arguments, env=None, fresh=False, prelude="", **options):
+    """Run `foreshore` to its end. Commands that are slow to start are forked, unless `fresh`.
+
+    Lines of progress are left out of its standard error, since only the clock decides whether they come.
+    """
     environment = os.environ | (env or {})
     words = list(map(str, arguments))
     if not fresh and not options and forking.suits(words, environment):
-        return forking.run(words, environment, PATIENCE)
-    command = [*COMMAND, *words]
-    return subprocess.run(
-        command, capture_output=True, text=True, timeout=PATIENCE, env=environment, **options
-    )
+        result = forking.run(words, environment, PATIENCE, prelude)
+    else:
+        assert not prelude, "only a fork can run a prelude"
+        result = subprocess.run(
+            [*COMMAND, *words], capture_output=True, text=True, timeout=PATIENCE, env=environment, **options
+        )
+    result.stderr = _PROGRESS.sub("", result.stderr)
+    return result
 
 
 def free_ports(count):
@@ -124,14 +132,14 @@ class Daemon:
     def text(self):
         return self._log.read_text()
 
-    def wait_for(self, event, count=1):
+    def wait_for(self, event, count=1, patience=PATIENCE):
         def logged():
             ended = self.process.poll() is not None
             lines = self.log(event)
             assert len(lines) >= count or not ended, f"the daemon ended:\n{self.text()}"
             return lines[count - 1 :]
 
-        return wait_until(logged, f'"{event}" in the log')[0]
+        return wait_until(logged, f'"{event}" in the log', patience)[0]
 
     def get(self, route):
         return fetch(f"http://{self.metrics}{route}")

@@ -8,30 +8,34 @@ import functools
 import multiprocessing
 import multiprocessing.forkserver
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
 
-_ENGINE_COMMANDS = ("serve", "process", "simulate", "study", "ocean")
-_READ_AT_START = ("NUMBA_", "OPENBLAS_", "PYTHON", "MPL", "XDG_", "HOME", "TZ", "LANG", "LC_", "NOTIFY_")
+_SLOW_TO_START = ("serve", "process", "reprocess", "simulate", "study", "ocean", "soil", "fetch")
+_READ_AT_START = ("NUMBA_", "OPENBLAS_", "PYTHON", "MPL", "XDG_", "HOME", "TZ", "LANG", "LC_", "DASK_")
 _FIRST_ENVIRONMENT = dict(os.environ)
 
 
 def suits(words, environment):
     """Tell whether a fork would save time, and would behave as a fresh process in this environment does."""
     changed = {name for name, _ in environment.items() ^ _FIRST_ENVIRONMENT.items()}
-    return words[0] in _ENGINE_COMMANDS and not any(name.startswith(_READ_AT_START) for name in changed)
+    return words[0] in _SLOW_TO_START and not any(name.startswith(_READ_AT_START) for name in changed)
 
 
 class Fork:
-    """`foreshore WORDS` as a forked process, with the methods of `subprocess.Popen` that tests use."""
+    """`foreshore WORDS` as a forked process, with the methods of `subprocess.Popen` that tests use.
 
-    def __init__(self, words, environment, stdout=None, stderr=None, prelude=""):
-        self.args = ["foreshore", *words]
+    `prelude` is Python code that it runs first. Name another `module` to run that, as `python -m` would.
+    """
+
+    def __init__(self, words, environment, stdout=None, stderr=None, prelude="", module="foreshore_service"):
+        self.args = [module, *words]
         self._process = _server().Process(
-            target=_become_foreshore, args=(self.args, environment, {1: stdout, 2: stderr}, prelude)
+            target=_become, args=(self.args, environment, {1: stdout, 2: stderr}, prelude)
         )
         self._process.start()
         self.pid = self._process.pid
@@ -58,10 +62,10 @@ class Fork:
         self._process.kill()
 
 
-def run(words, environment, timeout):
+def run(words, environment, timeout, prelude=""):
     """Run a fork to its end, and give what `subprocess.run` would."""
     with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
-        fork = Fork(words, environment, stdout.name, stderr.name)
+        fork = Fork(words, environment, stdout.name, stderr.name, prelude)
         try:
             return subprocess.CompletedProcess(fork.args, fork.wait(timeout), stdout.read(), stderr.read())
         finally:
@@ -79,7 +83,7 @@ def _server():
     return context
 
 
-def _become_foreshore(argv, environment, outputs, prelude):
+def _become(argv, environment, outputs, prelude):
     for descriptor, path in outputs.items():
         if path:
             with Path(path).open("a") as file:
@@ -90,7 +94,4 @@ def _become_foreshore(argv, environment, outputs, prelude):
     os.environ.update(environment)
     sys.argv = argv
     exec(prelude, {})
-
-    from foreshore_service.cli.main import main
-
-    sys.exit(main())
+    runpy.run_module(argv[0], run_name="__main__")

@@ -43,7 +43,15 @@ def test_wrong_usage_is_one_line_and_status_2(tmp_path, arguments, complaint):
 
 
 def test_simulate_writes_a_granule_with_its_truth(whole, tmp_path):
-    result = run("simulate", "-o", tmp_path, "--start", "2019-08-22T23:15", "--shores", "exact")
+    rows = [0, *range(465, 480), 778]  # both ends, and a shore
+    fewer = f"""if True:
+        from foreshore.simulation import orbit
+        every = orbit.granule_revolutions
+        orbit.granule_revolutions = lambda half_orbit: every(half_orbit)[{rows}]
+    """
+    result = run(
+        "simulate", "-o", tmp_path, "--start", "2019-08-22T23:15", "--shores", "exact", prelude=fewer
+    )
     assert result.stdout.strip() == str(tmp_path / whole.name())
     with np.load((tmp_path / whole.name()).with_suffix(".truth.npz")) as truth:
-        np.testing.assert_array_equal(truth["land_v"], whole.table["true_land_v"])
+        np.testing.assert_array_equal(truth["land_v"], whole[rows].table["true_land_v"])

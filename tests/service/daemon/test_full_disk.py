@@ -101,7 +101,7 @@ def test_the_soil_service_is_not_ready_while_full_and_a_lower_limit_gets_it_goin
     daemon.feed(coast[:20].renumbered(60).write(tmp_path))  # which has no GEOS files, and so waits
     with SoilDaemon(tmp_path / "soil", daemon) as soil:
         move_onto(disk, soil, "output", "state")
-        soil.start(command=disk.command, geos=geos).wait_for("soil moisture published")
+        soil.start(prelude=disk.prelude, geos=geos).wait_for("soil moisture published")
         soil.wait_for("nothing retrieved yet")
         disk.fill()
         wait_for_full(soil)

@@ -12,7 +12,7 @@ import pytest
 import foreshore
 import foreshore_service
 from foreshore import StreamWarning
-from tests.support.daemon import COMMAND, Daemon, receive_products, run, wait_until
+from tests.support.daemon import COMMAND, PATIENCE, Daemon, receive_products, run, wait_until
 from tests.support.granules import AMERICAS, YUCATAN
 from tests.support.products import assert_same_products, assert_same_within_rounding
 
@@ -46,7 +46,7 @@ def test_an_unusable_output_folder_delays_readiness_until_it_is_mended(daemon, c
 
 
 def refusal(daemon):
-    result = run("serve", *daemon.flags(), fresh=True)
+    result = run("serve", *daemon.flags())
     (line,) = result.stderr.splitlines()
     assert result.returncode == 2
     return line
@@ -99,7 +99,10 @@ def test_the_production_build_runs_unprivileged_read_only_and_uncached_and_gives
     env |= {"HOME": None, "NUMBA_CACHE_DIR": None, "NUMBA_BOUNDSCHECK": None}
     unprivileged = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
     try:
-        daemon.start(env=env, command=[*unprivileged, *COMMAND], grids="global,north", diagnostics=True)
+        daemon.start(
+            env, ready=False, command=[*unprivileged, *COMMAND], grids="global,north", diagnostics=True
+        )
+        daemon.wait_for("ready", patience=10 * PATIENCE)  # a busy host compiles for minutes
         granule = simulated(AMERICAS, YUCATAN).write(tmp_path)
         (checked,) = foreshore.process(granule, tmp_path / "checked", grids="global,north", diagnostics=True)
         daemon.feed(granule)

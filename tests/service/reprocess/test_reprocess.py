@@ -1,12 +1,10 @@
 import signal
-import subprocess
-import sys
 
 import pytest
 
 import foreshore
 from tests.support.cluster import Cluster
-from tests.support.daemon import COMMAND, PATIENCE, Daemon, run, wait_until
+from tests.support.daemon import PATIENCE, Daemon, run, wait_until
 from tests.support.granules import AMERICAS, PACIFIC, rolled
 from tests.support.products import assert_is_cut_from, assert_same_products, read
 
@@ -43,7 +41,7 @@ def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_ord
     archive, expected = fed_in_order
     (bad := tmp_path / coast.renumbered(10).name()).write_text("")
     arguments = ("reprocess", archive, bad, "-o", tmp_path / "out", "--workers", 1, "--grids", GRIDS)
-    first = run(*arguments)
+    first = run(*arguments, fresh=True)
     assert (first.returncode, first.stderr) == (1, f"foreshore: {bad}: the file is empty\n")
     assert_like_the_daemons(tmp_path / "out", expected)
     *kept, lost = sorted((tmp_path / "out").glob("*.h5"))
@@ -54,12 +52,22 @@ def test_a_local_cluster_equals_the_daemon_lists_refusals_and_resumes(fed_in_ord
     assert_like_the_daemons(tmp_path / "out", expected)
 
 
-def test_a_region_takes_its_averages_from_half_orbits_that_miss_it_and_resumes(simulated, coast, tmp_path):
+def test_a_region_takes_its_averages_from_half_orbits_that_miss_it_and_resumes(
+    cluster, simulated, coast, tmp_path
+):
     region = (19, 22, -91, -86)
     simulated(PACIFIC, slice(380, 420)).write(tmp_path / "in")
     coast.renumbered(10).changed(tb_qual_flag_v=1).write(tmp_path / "in")
     whole = foreshore.process(tmp_path / "in", tmp_path / "whole")[1]
-    arguments = ("reprocess", tmp_path / "in", "-o", tmp_path / "out", "--workers", 1, "--region")
+    arguments = (
+        "reprocess",
+        tmp_path / "in",
+        "-o",
+        tmp_path / "out",
+        "--scheduler",
+        cluster.address,
+        "--region",
+    )
     note = "foreshore: half-orbits with no cell in the region, and so no file: {} of 2\n"
 
     first = run(*arguments, *region)
@@ -76,10 +84,11 @@ def test_a_region_takes_its_averages_from_half_orbits_that_miss_it_and_resumes(s
     assert list((tmp_path / "out").glob("*.h5")) == [part]
 
 
-def test_bad_geolocation_is_warned_of_and_stays_out_of_the_averages(coast, tmp_path):
+def test_bad_geolocation_is_warned_of_and_stays_out_of_the_averages(cluster, coast, tmp_path):
     bad = rolled(coast, 2).write(tmp_path / "in")
     needs_averages = coast.renumbered(2).changed(tb_qual_flag_v=1).write(tmp_path / "in")
-    result = run("reprocess", bad.parent, "-o", tmp_path / "out", "--workers", 1, "--grids", "global")
+    flags = ("--scheduler", cluster.address, "--grids", "global")
+    result = run("reprocess", bad.parent, "-o", tmp_path / "out", *flags)
     first, second = sorted((tmp_path / "out").glob("*.h5"))
     (warning,) = result.stderr.splitlines()
     assert result.returncode == 0
@@ -94,7 +103,7 @@ def test_a_real_scheduler_survives_a_killed_worker(fed_in_order, tmp_path):
     with Cluster(tmp_path) as cluster:
         doomed = cluster.worker()
         words = ("reprocess", archive, "-o", "out", "--scheduler", cluster.address, "--grids", GRIDS)
-        job = cluster.start(*COMMAND, *words)
+        job = cluster.start(*words)
         wait_until(lambda: list(tmp_path.glob("out/*.h5")) or job.poll() is not None)
         doomed.send_signal(signal.SIGKILL)
         assert len(list(tmp_path.glob("out/*.h5"))) < len(expected)
@@ -109,18 +118,18 @@ def test_a_lost_scheduler_is_one_error_and_blames_no_granule(coast, tmp_path, ho
     for number in (0, 2, 4):
         coast[:6].renumbered(number).write(tmp_path / "in")
     impatient = """if True:
-        from foreshore_service.cli.main import main
         from foreshore_service.reprocess import cluster
         cluster._ASK_AFTER, cluster._ANSWER_WITHIN = 0.2, 3
-        raise SystemExit(main())
     """
     with Cluster(tmp_path) as cluster:
         words = ("reprocess", "in", "-o", "out", "--scheduler", cluster.address)
-        job = cluster.start(sys.executable, "-c", impatient, *words, stderr=subprocess.PIPE)
+        (said := tmp_path / "said").touch()
+        job = cluster.start(*words, stderr=said, prelude=impatient)
         named = f"foreshore: --scheduler {cluster.address}: "
-        assert job.stderr.readline() == f"{named}it has no workers; waiting for one\n"
+        wait_until(lambda: said.read_text().endswith("\n"))
+        assert said.read_text() == f"{named}it has no workers; waiting for one\n"
         cluster.scheduler.send_signal(how)
         assert job.wait(PATIENCE) == 2
-        (error,) = job.stderr.read().splitlines()
+        _, error = said.read_text().splitlines()
     assert error.startswith(named)
     assert error.endswith("run the command again to resume")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.daemon import PATIENCE
+from tests.support.daemon import COMMAND, PATIENCE
 from tests.support.earthdata import Reply
 from tests.support.small_disk import SmallDisk
 
@@ -36,7 +36,7 @@ def environment(manager):
 
 
 def test_it_says_ready_once_it_serves_feeds_the_watchdog_and_says_stopping(daemon, manager):
-    daemon.start(env=environment(manager), ready=False)
+    daemon.start(env=environment(manager), ready=False, command=COMMAND)
     until(manager, "READY=1")
     assert daemon.get("/readyz")[0] == 200
     for _ in range(3):
@@ -89,12 +89,10 @@ def test_the_watchdog_starves_while_the_worker_hangs(daemon, manager, coast):
         import threading
         from foreshore_service.daemon.receive import copies
         from foreshore_service.runtime import systemd
-        from foreshore_service.cli.main import main
         copies.GranuleCopies.read = lambda *_: systemd.notify(HUNG=1) and threading.Event().wait()
-        main()
     """
     coast[:8].write(daemon.inbox)
-    daemon.start(env=environment(manager), ready=False, command=[sys.executable, "-c", code])
+    daemon.start(env=environment(manager), ready=False, prelude=code)
     until(manager, "HUNG=1")
     manager.settimeout(1.0)  # twenty times the feeding interval
     with pytest.raises(TimeoutError):  # one feed may still be owed for the progress before the hang
