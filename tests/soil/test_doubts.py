@@ -15,12 +15,6 @@ CAUSE = "its geolocation is off by -26 km along the scan"
 
 
 @pytest.fixture(scope="module")
-def product(coast, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("product")
-    return foreshore.process(coast.write(folder), folder, grids="global")[0]
-
-
-@pytest.fixture(scope="module")
 def sound(product, geos):
     path = retrieve(product, product.parent, geos)
     assert recommended(read(path)).sum() > 500

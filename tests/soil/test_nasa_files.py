@@ -7,7 +7,6 @@ import numpy as np
 import pyproj
 import pytest
 
-import foreshore
 from foreshore.earth.time import from_stamp
 from foreshore.errors import InputError
 from foreshore.soil.ancillary import Ancillary
@@ -201,12 +200,6 @@ def test_the_output_never_replaces_one_of_nasas_files(output, cause, tmp_path, c
     assert soil("ancillary", files[0], "-o", tmp_path / output) == 2
     assert cause in capsys.readouterr().err
     assert [path.read_bytes() for path in files] == before
-
-
-@pytest.fixture(scope="module")
-def product(coast, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("product")
-    return foreshore.process(coast.write(folder), folder, grids="global")[0]
 
 
 @pytest.mark.slow

@@ -3,6 +3,8 @@
 import os
 import shutil
 import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -10,7 +12,7 @@ import numpy as np
 import pytest
 
 from foreshore.earth.mask_file import LAND, SEA, SHIPPED, read_mask
-from tests.support.daemon import run
+from tests.support.daemon import PATIENCE, run
 from tests.support.granules import AMERICAS
 from tests.support.products import assert_same_products
 
@@ -104,14 +106,15 @@ def test_another_shipped_mask_outdates_the_products_and_the_workers(reprocess, c
     reprocess()
     mask = write_mask(tmp_path / "mask.npz", dry=True)
     upgrade = f"import pathlib, foreshore.earth.mask_file as m; m.SHIPPED = pathlib.Path({str(mask)!r})"
-    words = ("reprocess", tmp_path / "in", "-o", tmp_path / "out", "--grids", "global")
-    stale = run(*words, "--scheduler", cluster.address, prelude=upgrade)
+    code = f"{upgrade}; from foreshore_service.cli.main import main; raise SystemExit(main())"
+    command = [sys.executable, "-c", code, "reprocess", "in", "-o", "out", "--grids", "global"]
+    options = {"cwd": tmp_path, "capture_output": True, "text": True, "timeout": PATIENCE}
+    stale = subprocess.run([*command, "--scheduler", cluster.address], check=False, **options)
     assert stale.returncode == 2
     assert "restart the workers" in stale.stderr
-    (preload := tmp_path / "upgrade.py").write_text(upgrade)
-    in_workers = f"import dask; dask.config.set(distributed__worker__preload=[{str(preload)!r}])"
-    resumed = run(*words, "--workers", 1, prelude=f"{upgrade}; {in_workers}")
-    assert resumed.returncode == 0, resumed.stderr
+    (tmp_path / "upgrade.py").write_text(upgrade)
+    environment = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(tmp_path / "upgrade.py")])}
+    resumed = subprocess.run([*command, "--workers", "1"], env=environment, check=True, **options)
     assert counters([Path(resumed.stdout.strip())]) == [2]
 
 

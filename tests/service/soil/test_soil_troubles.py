@@ -1,6 +1,5 @@
 """One bad half-orbit must not hold up the soil service."""
 
-
 from tests.support.daemon import SoilDaemon
 
 BUGGY = """if True:
