@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from benchmarks.probes import cpu_name
-from foreshore.interpolation.elimination import eliminate, room_for, substitute_back
+from foreshore.interpolation.elimination import factorise, room_for, substitute_back, substitute_forward
 from foreshore.jit import kernel
 from foreshore.vectors import VECTOR, fade, load, sqrt, store
 
@@ -49,7 +49,7 @@ def covariance_with_vectors(rows, out):
 
 @numba.njit(fastmath=True, error_model="numpy", inline="always")
 def plain_part(scale, squared, spreads):
-    """With the same series for the exponential: a call to the C library would stop vectorisation."""
+    """With a series for the exponential: a call to the C library would stop vectorisation."""
     inverse = F(1) / (spreads + F(scale))
     y = min(F(0.5) * squared * inverse, F(20)) * F(-1 / 32)
     series = F(1) + y * (F(1) + y * (F(1 / 2) + y * (F(1 / 6) + y * F(1 / 24))))
@@ -73,7 +73,7 @@ def covariance_in_plain_loops(rows, out):
 
 @numba.njit(fastmath=True, error_model="numpy")
 def eliminate_in_plain_loops(matrix, rows, columns):
-    """`eliminate`, with the same four rows at a time."""
+    """Turns [K | B] into [U | U⁻ᵀB], with the same four rows at a time."""
     for block in range(0, rows, 4):
         a, b, c, d = (
             matrix[block, block:columns],
@@ -101,6 +101,15 @@ def eliminate_in_plain_loops(matrix, rows, columns):
                 row[j] *= scale
 
 
+@kernel
+def solve_in_panels(matrix, back):
+    factorise(matrix, POINTS)
+    for panel in range(POINTS // VECTOR, len(matrix)):
+        substitute_forward(matrix, POINTS, panel)
+        if back:
+            substitute_back(matrix, POINTS, panel)
+
+
 def main():
     random = np.random.default_rng(0)
     columns = POINTS + TARGETS
@@ -112,26 +121,28 @@ def main():
 
     root = random.normal(size=(POINTS, POINTS))
     system = np.hstack([root @ root.T + POINTS * np.eye(POINTS), random.normal(size=(POINTS, TARGETS))])
-    given, matrix = room_for(POINTS, TARGETS), room_for(POINTS, TARGETS)
-    given[:, :columns] = system
-    square, right = np.asfortranarray(system[:, :POINTS], F), np.asfortranarray(system[:, POINTS:].T, F)
+    system = system.astype(F)
+    given, matrix, plain_matrix = room_for(POINTS, TARGETS), room_for(POINTS, TARGETS), system.copy()
+    given[:] = system.reshape(POINTS, -1, VECTOR).swapaxes(0, 1)
+    square, right = np.asfortranarray(system[:, :POINTS]), np.asfortranarray(system[:, POINTS:].T)
 
-    def by_hand(step=eliminate, back=True):
+    def by_hand(back=True):
         matrix[:] = given
-        step(matrix, POINTS, columns)
-        if back:
-            substitute_back(matrix, POINTS, columns)
-        return matrix[:, POINTS:columns]
+        solve_in_panels(matrix, back)
+        return matrix[POINTS // VECTOR :]
+
+    def in_plain_loops():
+        plain_matrix[:] = system
+        eliminate_in_plain_loops(plain_matrix, POINTS, columns)
+        return plain_matrix[:, POINTS:]
 
     def by_lapack():
         factor = lapack.spotrf(square, lower=1, clean=0)[0]
         whitened = blas.strsm(1, factor, right, side=1, lower=1, trans_a=1)
         return blas.strsm(1, factor, whitened, side=1, lower=1, overwrite_b=1).T
 
-    np.testing.assert_allclose(by_hand(), by_lapack(), atol=1e-6)
-    np.testing.assert_allclose(
-        by_hand(back=False).copy(), by_hand(eliminate_in_plain_loops, False), atol=1e-5
-    )
+    np.testing.assert_allclose(np.hstack(by_hand()), by_lapack(), atol=1e-6)
+    np.testing.assert_allclose(np.hstack(by_hand(back=False)), in_plain_loops(), atol=1e-5)
     pairs = {
         "Covariances, against plain Numba loops": (
             lambda: covariance_with_vectors(rows, ours),
@@ -139,7 +150,7 @@ def main():
         ),
         "Elimination, against plain Numba loops": (
             lambda: by_hand(back=False),
-            lambda: by_hand(eliminate_in_plain_loops, back=False),
+            in_plain_loops,
         ),
         "The whole solve, against LAPACK": (by_hand, by_lapack),
     }

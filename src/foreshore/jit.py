@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from foreshore.cache.kernels import keep_on_disk
 
@@ -27,6 +28,10 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small step into each kernel that calls it."""
     return _compile(function, forceinline=True)
+
+
+# Marks an index as never negative, which spares each access Numba's test for counting from the end.
+unsigned = cast(Callable[[int], int], np.uint64)
 
 
 def default_threads() -> int:

@@ -79,11 +79,13 @@ class Averages:
         It is NaN where no such water has been seen.
         """
         sums = np.concatenate([self.sums, self.sums.sum(axis=0, keepdims=True)])
-        return sums[..., 1:] / np.where(sums[..., :1] > 0, sums[..., :1], np.nan)
+        means: Floats = sums[..., 1:] / np.where(sums[..., :1] > 0, sums[..., :1], np.nan)
+        return means
 
     def worldwide(self, is_lake: Bools) -> Floats:
         """Give the global mean TB of sea or lakes: V and H in K, (2, n), and NaN if none has been seen."""
-        return self.means[-1, is_lake.astype(int)].T
+        tb: Floats = self.means[-1, is_lake.astype(int)].T
+        return tb
 
 
 NO_AVERAGES = Averages(np.zeros(SHAPE))
@@ -92,4 +94,5 @@ NO_AVERAGES = Averages(np.zeros(SHAPE))
 def region_of(lat: Floats, lon: Floats) -> Ints:
     """Number the region that holds each place, row by row from 90° S, 180° W."""
     row, column = (np.floor(degrees / _REGION).astype(np.int32) for degrees in (lat + 90, lon + 180))
-    return np.minimum(row, _ROWS - 1) * _COLUMNS + column - column // _COLUMNS * _COLUMNS
+    number: Ints = np.minimum(row, _ROWS - 1) * _COLUMNS + column - column // _COLUMNS * _COLUMNS
+    return number

@@ -12,7 +12,7 @@ import numpy as np
 from foreshore.arrays import Floats, Ints, as_doubles
 from foreshore.earth.places import cosine
 from foreshore.interpolation.neighbourhood import sort_into_bins
-from foreshore.jit import inlined, kernel
+from foreshore.jit import inlined, kernel, unsigned
 
 _PER_DEGREE = 4  # bins in a degree of latitude or longitude
 _COLUMNS = 360 * _PER_DEGREE
@@ -41,7 +41,9 @@ class Boxes:
         number = np.empty(count, np.int32)
         first, rows = _number_bins(lat, lon, number)
         start, order = sort_into_bins(number, rows * _COLUMNS)
-        self._bins = _Bins(first, rows, start, *np.empty((2, count)), np.empty((count, len(values))))
+        self._bins = _Bins(
+            first, rows, start, np.empty(count), np.empty(count), np.empty((count, len(values)))
+        )
         _fill_bins(lat, lon, np.ascontiguousarray(values, np.float64), order, self._bins)
 
     def mean(self, lat: Floats, lon: Floats, size: float) -> Floats:
@@ -155,7 +157,7 @@ def _average_boxes(
                 for channel in range(len(sums)):
                     sums[channel] += running[inner_end, channel] - running[inner, channel]
                 for edge, edge_end in ((first, inner), (inner_end, end)):
-                    for i in range(np.uint64(edge), np.uint64(edge_end)):
+                    for i in range(unsigned(edge), unsigned(edge_end)):
                         if max(_offsets(bins, i, lat[box], middle)) <= half:
                             count += 1
                             for channel in range(len(sums)):
@@ -179,7 +181,7 @@ def _weigh_boxes(bins: _Bins, lat: Floats, lon: Floats, half: float, sums: Float
         for row in range(max(south, bins.first_row), min(north + 1, bins.first_row + bins.rows)):
             for part in range(int(east < 0), 1 + int(west < 0)):
                 first, end = _run(bins, row, west, east, part)
-                for i in range(np.uint64(first), np.uint64(end)):
+                for i in range(unsigned(first), unsigned(end)):
                     along, across = _offsets(bins, i, lat[box], middle)
                     if max(along, across) > half:
                         continue

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Array, Bools, Floats, Ints
+from foreshore.arrays import Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.open_water import OPEN_WATER_FRACTION
 from foreshore.datamodel.fields import CoastFlag
@@ -22,6 +22,7 @@ MAX_CONTAMINATION = 0.9  # the share of the other surface at which the division 
 LAND_BOX = 1.0  # degrees across
 VALID = {"v": (50.0, 340.0), "h": (30.0, 340.0)}  # K
 _PURE = 1e-6  # a smaller share of the other surface is rounding error, and needs no correction
+_FRACTION, _ICE = map(int, (CoastFlag.FRACTION, CoastFlag.ICE))
 _RANGE, _SIGN, _NO_REFERENCE = map(int, (CoastFlag.RANGE, CoastFlag.SIGN, CoastFlag.NO_REFERENCE))
 
 
@@ -57,10 +58,10 @@ def correct(samples: Samples, water: Reference, land: Reference | None = None) -
     inverse-distance mean of the corrected land in a box LAND_BOX across. A sample that is icy, or sees
     MAX_CONTAMINATION or more of the other surface, gets NaN and a flag.
     """
-    other = np.where(samples.is_water, 1 - samples.water_fraction, samples.water_fraction)
-    flag = _flag(CoastFlag.FRACTION, ~(other < MAX_CONTAMINATION)) | _flag(CoastFlag.ICE, samples.icy)
-    wanted = (flag == 0) & np.isfinite(samples.tb)
-    result = Corrected(np.where(wanted, samples.tb, np.nan), flag, wanted & (other >= _PURE))
+    other, tb = (np.empty(array.shape, array.dtype) for array in (samples.water_fraction, samples.tb))
+    result = Corrected(tb, np.empty(tb.shape, np.uint8), np.empty(tb.shape, bool))
+    for channel, measured in enumerate(zip(samples.tb, samples.water_fraction, samples.icy, strict=True)):
+        _screen(samples.is_water, *measured, other[channel], *(array[channel] for array in result))
     shore = result.referenced.any(axis=0)
 
     on_land = np.flatnonzero(shore & ~samples.is_water)
@@ -93,6 +94,26 @@ def _unmix(samples: Samples, other: Floats, at: Ints, reference: Floats, result:
 
 
 @kernel
+def _screen(
+    is_water: Bools,
+    measured: Floats,
+    water_fraction: Floats,
+    icy: Bools,
+    other: Floats,
+    tb: Floats,
+    flag: Ints,
+    referenced: Bools,
+) -> None:
+    """Start one channel's result: flag what cannot be corrected, and find each beam's `other` surface."""
+    limit = other.dtype.type(MAX_CONTAMINATION)  # or a float32 share of exactly that would be under it
+    for i in range(len(tb)):
+        other[i] = 1 - water_fraction[i] if is_water[i] else water_fraction[i]
+        flag[i] = _FRACTION * (not other[i] < limit) + _ICE * icy[i]
+        wanted = (flag[i] == 0) & math.isfinite(measured[i])
+        tb[i], referenced[i] = measured[i] if wanted else np.nan, wanted & (other[i] >= _PURE)
+
+
+@kernel
 def _unmix_all(
     is_water: Bools, other: Floats, at: Ints, reference: Floats, valid: Floats, result: Corrected
 ) -> None:
@@ -122,8 +143,3 @@ def _unmix_all(
             )
             result.flag[channel, i] |= flag
             result.tb[channel, i] = np.nan if flag else own
-
-
-def _flag(bit: CoastFlag, where: Array) -> Ints:
-    """Make uint8 flags with `bit` set where the condition holds."""
-    return where * np.uint8(bit)

@@ -5,27 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foreshore.arrays import Floats, as_doubles
+from foreshore.arrays import Array, Floats, as_doubles
 from foreshore.earth.ellipsoid import KM_PER_DEGREE
 from foreshore.earth.mask import Mask
-from foreshore.earth.places import cross_of, dot_of, east_at, row_of, vertical_at
+from foreshore.earth.places import Triple, cross_of, dot_of, east_at, row_of, vertical_at
 from foreshore.earth.strips import FULL, Cells, Strips
 from foreshore.instrument.pattern import Pattern
-from foreshore.jit import inlined, kernel
+from foreshore.jit import inlined, kernel, unsigned
 from foreshore.vectors import (
     LOG2_E,
     VECTOR,
     Vector,
+    aligned_empty,
     counting_from,
     greater,
     lesser,
     load,
     spread,
+    store,
     total,
     two_to,
 )
 
 BEAM_CELL = 9.0  # km: fine enough for the moments of a whole beam
+
+# Scratch for VECTOR cells of one strip under a beam. Distances are in km from the beam's centre.
+_RUN = np.dtype(
+    [
+        ("east", "f4", VECTOR),
+        ("q", "f4", VECTOR),  # the squared distance in sigmas
+        ("dry", "f4", VECTOR),  # the share of land, out of FULL; and later that times the gain
+        ("north", "f4", VECTOR),
+    ]
+)
 
 
 class Supports(NamedTuple):
@@ -70,7 +82,9 @@ def land_moments(strips: Strips, beams: Beams) -> Moments:
     if len(beams.lat):
         reach = beams.cut * max(beams.sigma) / KM_PER_DEGREE
         cells = strips.between(beams.lat.min() - reach - 0.2, beams.lat.max() + reach + 0.2)
-        _sum_moments(cells, beams._replace(lat=as_doubles(beams.lat), lon=as_doubles(beams.lon)), sums)
+        across = math.ceil(2 * reach / 180 * len(cells.length)) + 3  # cells under a beam, each way
+        runs = aligned_empty((across * (2 * across // VECTOR + 2),), _RUN)
+        _sum_moments(cells, beams._replace(lat=as_doubles(beams.lat), lon=as_doubles(beams.lon)), runs, sums)
     return Moments(*sums)
 
 
@@ -80,42 +94,63 @@ def _gain(q: Vector, cut: float, per_q: float) -> Vector:
     return two_to(q * (-LOG2_E / 2)) * lesser(greater((cut**2 - q) * per_q + 0.5, 0.0), 1.0)
 
 
+@inlined
+def _list_runs(cells: Cells, lat: float, lon: float, reach: float, q: Triple, runs: Array) -> int:
+    """List the runs of cells within `reach` km of a place, and count them.
+
+    Over a beam's width the strips are taken as flat. At e km east and n km north, the squared distance in
+    sigmas is q₀·e² + q₁·e·n + q₂·n².
+    """
+    strips, count = len(cells.length), 0
+    height = 180 * KM_PER_DEGREE / strips
+    middle, turn, rows = (lat / 180 + 0.5) * strips, lon / 360 + 0.5, reach / height
+    for strip in range(max(int(middle - rows + 0.5), 0), min(int(middle + rows + 0.5), strips)):
+        length, start = cells.length[unsigned(strip)], cells.start[unsigned(strip)]
+        north = np.float32((strip + 0.5 - middle) * height)
+        width = np.float32(2 * math.pi * cells.centre[unsigned(strip), 0] / length)
+        centre, half = turn * length, math.sqrt(max(np.float32(reach**2) - north**2, np.float32(0))) / width
+        for column in range(math.floor(centre - half + 0.5), math.floor(centre + half + 0.5), VECTOR):
+            run, east = runs[unsigned(count)], counting_from(column + 0.5 - centre) * width
+            cell = start + (column if 0 <= column < length else column % length)
+            store(run.east, 0, east)
+            store(run.north, 0, float(north))
+            store(run.dry, 0, FULL - load(cells.share, cell))
+            count += 1
+    for run in runs[:count]:
+        e, n = load(run.east, 0), load(run.north, 0)
+        store(run.q, 0, (q[0] * e + q[1] * n) * e + q[2] * n * n)
+    return count
+
+
 @kernel
-def _sum_moments(cells: Cells, beams: Beams, sums: Floats) -> None:
+def _sum_moments(cells: Cells, beams: Beams, runs: Array, sums: Floats) -> None:
     """Add up the gain over the cells under each beam, and put the land's Moments in the rows of `sums`.
 
-    Over a beam's width the strips are taken as flat. At e km east and n km north of a beam's centre, the
-    squared distance in sigmas is q = ee·e² + en·e·n + nn·n².
+    It goes over a beam's runs several times, because the processor overlaps short loops far better.
     """
-    strips, (narrow, wide), cut = len(cells.centre), beams.sigma, beams.cut
-    height = 180 * KM_PER_DEGREE / strips  # km
-    reach = cut * max(narrow, wide) + height / 2
-    per_q = narrow / (2 * cut * height)
+    (narrow, wide), cut = beams.sigma, beams.cut
+    height = 180 * KM_PER_DEGREE / len(cells.length)  # km
+    reach, per_q = cut * max(narrow, wide) + height / 2, narrow / (2 * cut * height)
     for i in range(len(beams.lat)):
         place, along = row_of(beams.position, i), row_of(beams.along, i)
         eastward = east_at(place)
         to_east, to_north = dot_of(along, eastward), dot_of(along, cross_of(vertical_at(place), eastward))
-        ee, nn = (
+        of_q = (
             (to_east / narrow) ** 2 + (to_north / wide) ** 2,
+            2 * to_east * to_north * (1 / narrow**2 - 1 / wide**2),
             (to_north / narrow) ** 2 + (to_east / wide) ** 2,
         )
-        en = 2 * to_east * to_north * (1 / narrow**2 - 1 / wide**2)
-        middle, turn, rows = (beams.lat[i] / 180 + 0.5) * strips, beams.lon[i] / 360 + 0.5, reach / height
+        count = _list_runs(cells, beams.lat[i], beams.lon[i], reach, of_q, runs)
         whole = whole_q = land = land_q = of_east = of_north = square = spread(0.0)
-        for strip in range(max(int(middle - rows + 0.5), 0), min(int(middle + rows + 0.5), strips)):
-            north, count = (strip + 0.5 - middle) * height, cells.length[np.uint64(strip)]
-            width = 2 * math.pi * cells.centre[np.uint64(strip), 0] / count
-            centre, half = turn * count, math.sqrt(max(reach * reach - north * north, 0.0)) / width
-            for column in range(math.floor(centre - half + 0.5), math.floor(centre + half + 0.5), VECTOR):
-                east = counting_from(column + 0.5 - centre) * width
-                q = (ee * east + en * north) * east + nn * north * north
-                weight = _gain(q, cut, per_q)
-                cell = cells.start[np.uint64(strip)] + (column if 0 <= column < count else column % count)
-                dry = weight * (FULL - load(cells.share, cell))
-                whole, whole_q = whole + weight, whole_q + weight * q
-                land, land_q = land + dry, land_q + dry * q
-                of_east, of_north = of_east + dry * east, of_north + dry * north
-                square += dry * (east * east + north * north)
+        for run in runs[:count]:
+            gain = _gain(load(run.q, 0), cut, per_q)
+            whole, whole_q = whole + gain, whole_q + gain * load(run.q, 0)
+            store(run.dry, 0, gain * load(run.dry, 0))
+        for run in runs[:count]:
+            dry, east, north = load(run.dry, 0), load(run.east, 0), load(run.north, 0)
+            land, land_q = land + dry, land_q + dry * load(run.q, 0)
+            of_east, of_north = of_east + dry * east, of_north + dry * north
+            square += dry * (east * east + north * north)
         per_gain = 1 / max(total(whole), 1e-9)
         per_dry = per_gain / FULL
         sums[0, i], sums[3, i] = total(land) * per_dry, total(square) * per_dry

@@ -23,7 +23,7 @@ q_of_sine = inlined(snyder_q)
 def positions(lat: Floats, lon: Floats) -> Floats:
     """Do as `ellipsoid.to_cartesian` does for a list of places, in a quarter of the time."""
     position = np.empty((len(lat), 3))
-    _fill_positions(as_doubles(lat), as_doubles(lon), position)
+    _fill_positions(as_doubles(lat), as_doubles(lon), position.ravel())
     return position
 
 
@@ -69,6 +69,12 @@ def row_of(vectors: Floats, i: int) -> Triple:
 
 
 @inlined
+def difference(a: Triple, b: Triple) -> Triple:
+    """Give the vector from b to a."""
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
 def dot_of(a: Triple, b: Triple) -> float:
     """Give the dot product of two vectors."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
@@ -106,5 +112,5 @@ def _fill_positions(lat: Floats, lon: Floats, position: Floats) -> None:
         sin_lat = sine(lat[i])
         normal_radius = SEMI_MAJOR / math.sqrt(1 - E2 * sin_lat**2)
         ring = normal_radius * cosine(lat[i])
-        position[i, 0], position[i, 1] = ring * cosine(lon[i]), ring * sine(lon[i])
-        position[i, 2] = normal_radius * (1 - E2) * sin_lat
+        position[3 * i], position[3 * i + 1] = ring * cosine(lon[i]), ring * sine(lon[i])
+        position[3 * i + 2] = normal_radius * (1 - E2) * sin_lat

@@ -16,7 +16,7 @@ from foreshore.earth.grids import GLOBAL
 from foreshore.earth.mask import Mask
 from foreshore.earth.mask_file import BLOCK, LAND, MIXED, PIXELS
 from foreshore.earth.places import positions
-from foreshore.jit import inlined, kernel
+from foreshore.jit import inlined, kernel, unsigned
 
 MARGIN = 7.0  # km: the land this near to water, which may be marsh, is a shore's margin
 _NARROW = 2.0  # km: half the width of the water that counts as a pond
@@ -62,7 +62,8 @@ def pieces_near(
     """
     row, column = blocks
     has_shore = np.empty(len(row), bool)
-    _find_shores(mask.raster.block, row, column, has_shore)
+    side = 1 if feature == Feature.SHORE else _SIDE
+    _find_shores(mask.raster.block, row, column, side, has_shore)
     row, column = row[has_shore], column[has_shore]
     is_lake = mask.lake_beside(row, column)
     moves = np.where(is_lake, advance[1], advance[0])
@@ -97,12 +98,12 @@ def _entry(blocks: Ints, row: int, column: int) -> int:
 
 
 @kernel
-def _find_shores(blocks: Ints, row: Ints, column: Ints, has_shore: Bools) -> None:
-    """Tell which blocks have both land and water in the window around them."""
+def _find_shores(blocks: Ints, row: Ints, column: Ints, side: int, has_shore: Bools) -> None:
+    """Tell which blocks have both land and water within a block north or south, and `side` east or west."""
     for i in range(len(row)):
         land = water = False
         for down in range(-1, 2):
-            for across in range(-_SIDE, _SIDE + 1):
+            for across in range(-side, side + 1):
                 entry = _entry(blocks, row[i] + down, column[i] + across)
                 land |= (entry == LAND) | (entry >= MIXED)
                 water |= entry != LAND
@@ -115,7 +116,7 @@ def _fill_window(blocks: Ints, bits: Ints, row: int, column: int, window: Ints) 
     window[:] = 0
     for down in range(3):
         for across in range(2 * _SIDE + 1):
-            entry = np.uint64(_entry(blocks, row + down - 1, column + across - _SIDE))
+            entry = unsigned(_entry(blocks, row + down - 1, column + across - _SIDE))
             for y in range(BLOCK if entry != LAND else 0):
                 window[BLOCK * down + y] |= np.int64(bits[entry, y]) << (BLOCK * across)
 
@@ -123,7 +124,7 @@ def _fill_window(blocks: Ints, bits: Ints, row: int, column: int, window: Ints) 
 @inlined
 def _counted(so_far: _Tally, bits: int, y: int) -> _Tally:
     """Add the set bits of a block's row y to a tally."""
-    own = np.uint64(bits >> (_SIDE * BLOCK) & _OWN)
+    own = unsigned(bits >> (_SIDE * BLOCK) & _OWN)
     return so_far[0] + _COUNT[own], so_far[1] + _COUNT[own] * y, so_far[2] + _MOMENT[own]
 
 

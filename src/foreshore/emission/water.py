@@ -56,9 +56,10 @@ def typical_water_brightness(temperature: Floats, is_lake: Bools, wind: Floats |
 
 def _at_typical_wind(temperature: Floats, is_lake: Bools) -> Floats:
     """Interpolate water's TB at the typical wind from a table, which is good to 1e-4 K."""
-    step, share = np.divmod((np.clip(temperature, *_LIQUID) - _LIQUID[0]) / _STEP, 1)
-    below = is_lake * (_table().shape[1] // 2) + step.astype(np.int64)
-    tb: Floats = (1 - share) * _table().take(below, axis=1) + share * _table().take(below + 1, axis=1)
+    steps = (np.clip(temperature, *_LIQUID) - _LIQUID[0]) / _STEP
+    below = steps.astype(np.int64)
+    share, below = steps - below, below + is_lake * (_table().shape[1] // 2)
+    tb: Floats = _table().take(below, axis=1) + share * np.diff(_table()).take(below, axis=1)
     return tb
 
 

@@ -18,8 +18,8 @@ from foreshore.arrays import Floats, Ints
 from foreshore.earth.places import row_of
 from foreshore.interpolation.lanes import LANES, decay, factorise, solve
 from foreshore.interpolation.regularisation import Search, regularise
-from foreshore.jit import inlined, kernel
-from foreshore.vectors import Vector, aligned_zeros, load, sqrt, store
+from foreshore.jit import inlined, kernel, unsigned
+from foreshore.vectors import Vector, aligned_empty, load, sqrt, store
 
 PEAK = 867.2  # the overlap of a beam with itself, which is the integral of its gain squared
 WIDTH = math.radians(1.951)  # the angle between two beams at which their overlap falls by e
@@ -58,8 +58,8 @@ def backus_gilbert(geometry: Geometry) -> Weights:
     again with regularisation. A target that has no footprints gets NaN.
     """
     cells, points = geometry.chosen.shape
-    beams, g = aligned_zeros((points + 1, 3, LANES), float), aligned_zeros((points, points, LANES), float)
-    v, u = aligned_zeros((2, points, LANES), float)
+    beams, g = aligned_empty((points + 1, 3, LANES), float), aligned_empty((points, points, LANES), float)
+    v, u = aligned_empty((2, points, LANES), float)
     weights, listed = Weights(np.empty((cells, points)), np.empty(cells)), np.empty(cells, np.uint32)
     noisy = _solve_all(geometry, listed, beams, g, v, u, weights)
     _regularise_all(geometry, listed[:noisy], beams, g, v, Search.for_points(points), weights)
@@ -91,10 +91,10 @@ def _set_up(geometry: Geometry, cells: Ints, beams: Floats, g: Floats, v: Floats
     """
     points, footprints = len(g), geometry.footprints
     for lane in range(LANES):
-        cell = cells[np.uint64(min(lane, len(cells) - 1))]
-        x, y, z = row_of(geometry.spacecraft, np.uint32(geometry.chosen[cell, 0]))
+        cell = cells[unsigned(min(lane, len(cells) - 1))]
+        x, y, z = row_of(geometry.spacecraft, unsigned(geometry.chosen[cell, 0]))
         for i in range(points):
-            place = row_of(footprints, np.uint32(geometry.chosen[cell, i]))
+            place = row_of(footprints, unsigned(geometry.chosen[cell, i]))
             beams[i, 0, lane], beams[i, 1, lane], beams[i, 2, lane] = place[0] - x, place[1] - y, place[2] - z
         place = row_of(geometry.targets, cell)
         beams[-1, 0, lane], beams[-1, 1, lane], beams[-1, 2, lane] = place[0] - x, place[1] - y, place[2] - z

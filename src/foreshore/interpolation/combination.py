@@ -8,7 +8,7 @@ import numpy as np
 
 from foreshore.arrays import Floats, Ints
 from foreshore.jit import kernel
-from foreshore.vectors import VECTOR, load, spread, store
+from foreshore.vectors import VECTOR, aligned_empty, load, spread, store
 
 _BLOCK = 128  # cells whose sums are transposed into the result together
 _TAN_22_5 = math.tan(math.pi / 8)
@@ -20,9 +20,8 @@ def as_table(columns: Sequence[Floats]) -> Floats:
 
     Each row is padded with zeros to whole Vectors, so that one load fetches sixteen of a footprint's values.
     """
-    table = np.zeros((len(columns[0]), len(columns) + -len(columns) % VECTOR), np.float32)
-    for k, column in enumerate(columns):
-        table[:, k] = column
+    table = aligned_empty((len(columns[0]), len(columns) + -len(columns) % VECTOR))
+    _transpose(np.array(columns, np.float32), table)
     return table
 
 
@@ -64,14 +63,16 @@ class Combination(NamedTuple):
 
     def flags(self, table: Ints) -> Ints:
         """Merge the flags of each cell's footprints by bitwise OR: (footprints, 4) uint16 to (4, cells)."""
-        merged = np.zeros(len(self.chosen), np.uint64)
-        _or_all(table.view(np.uint64)[:, 0], self.chosen, merged)
+        merged = np.empty(len(self.chosen), np.uint64)
+        _or_all(table.view(np.uint64).ravel(), self.chosen.view(np.uint32), merged)
         return merged.view(np.uint16).reshape(-1, 4).T
 
     def _sum(self, table: Floats, columns: int, squared: bool) -> Floats:
         result = np.empty((columns, len(self.chosen)), np.float32)
-        scratch = np.empty((_BLOCK, VECTOR), np.float32)
-        _weighted_sums(table, self.chosen.view(np.uint32), self.coefficients, squared, scratch, result)
+        scratch = aligned_empty((2, _BLOCK * max(VECTOR, self.chosen.shape[1])))
+        _weighted_sums(
+            table, self.chosen.view(np.uint32).ravel(), self.coefficients.ravel(), squared, scratch, result
+        )
         return result
 
 
@@ -90,7 +91,7 @@ def _fill_angles(cos: Floats, sin: Floats, start: float, angle: Floats) -> None:
     and m = tan 22.5°. Since |s| ≤ m, Taylor's series of atan s is short.
     """
     for i in range(len(angle)):
-        x, y = np.float64(cos[i]), np.float64(sin[i])
+        x, y = cos[i] * 1.0, sin[i] * 1.0  # in float64
         less, more = (abs(y), abs(x)) if abs(y) <= abs(x) else (abs(x), abs(y))
         s, series = (less - _TAN_22_5 * more) / (more + _TAN_22_5 * less + 1e-300), 0.0
         for coefficient in _ATAN_SERIES:
@@ -103,6 +104,14 @@ def _fill_angles(cos: Floats, sin: Floats, start: float, angle: Floats) -> None:
 
 
 @kernel
+def _transpose(columns: Floats, table: Floats) -> None:
+    for i in range(len(table)):
+        store(table, (i, table.shape[1] - VECTOR), 0.0)
+        for k in range(len(columns)):
+            table[i, k] = columns[k, i]
+
+
+@kernel
 def _weighted_sums(
     table: Floats, chosen: Ints, weights: Floats, squared: bool, scratch: Floats, result: Floats
 ) -> None:
@@ -110,23 +119,25 @@ def _weighted_sums(
 
         result[k, cell] = Σⱼ weights[cell, j] · table[chosen[cell, j], k]
 
-    `table` is (footprints, padded columns), `chosen` and `weights` are (cells, points), and `result` is
-    (columns, cells). `scratch`, (_BLOCK, VECTOR), holds a block of sums until they are transposed.
+    `table` is (footprints, padded columns), `result` is (columns, cells), and `chosen` and `weights` come
+    flattened. `scratch` holds a block's weights in float32, and its sums until they are transposed.
     """
-    for column in range(0, len(result), VECTOR):
-        for first in range(0, len(chosen), _BLOCK):
-            count = min(_BLOCK, len(chosen) - first)
+    cells, a, sums = result.shape[1], scratch[0], scratch[1]
+    for first in range(0, cells, _BLOCK):
+        count, points = min(_BLOCK, cells - first), len(chosen) // cells
+        given, footprints = weights[first * points :], chosen[first * points :]
+        for j in range(count * points):
+            a[j] = given[j] * given[j] if squared else given[j]
+        for column in range(0, len(result), VECTOR):
             for n in range(count):
-                sums = spread(0.0)
-                footprints = chosen[first + n]
-                a = weights[first + n]
-                for j in range(len(a)):
-                    sums += (a[j] * a[j] if squared else a[j]) * load(table, (footprints[j], column))
-                store(scratch, (n, 0), sums)
+                of_cell = spread(0.0)
+                for j in range(np.uint64(n * points), np.uint64((n + 1) * points)):
+                    of_cell += a[j] * load(table, (footprints[j], column))
+                store(sums, n * VECTOR, of_cell)
             for k in range(min(VECTOR, len(result) - column)):
-                out = result[column + k, first:]
-                for n in range(count):
-                    out[n] = scratch[n, k]
+                out, of_column = result[column + k, first:], sums[k:]
+                for n in range(np.uint64(count)):
+                    out[n] = of_column[n * np.uint64(VECTOR)]
 
 
 @kernel
@@ -148,5 +159,7 @@ def _weighted_times(time: Floats, chosen: Ints, weights: Floats, result: Floats)
 def _or_all(flags: Ints, chosen: Ints, merged: Ints) -> None:
     """OR the flags of each cell's footprints into `merged`. Each uint64 holds four uint16 flag words."""
     for cell in range(len(chosen)):
+        bits = np.uint64(0)
         for j in range(chosen.shape[1]):
-            merged[cell] |= flags[chosen[cell, j]]
+            bits |= flags[chosen[cell, j]]
+        merged[cell] = bits

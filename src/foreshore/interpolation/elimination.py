@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from foreshore.arrays import Floats
-from foreshore.jit import inlined, kernel
+from foreshore.jit import inlined, kernel, unsigned
 from foreshore.vectors import VECTOR, Vector, aligned_zeros, load, store
 
 STEP = 4  # rows taken at a time: the number of rows must be a multiple of it
@@ -54,7 +54,7 @@ def factorise(matrix: Floats, rows: int) -> None:
             for n, row in enumerate(_less_rows_above(panel, panel, first)):
                 store(panel, (first + n, 0), row)
             for i in range(first, first + STEP):
-                lane, row = np.uint64(i % VECTOR), load(panel, (i, 0))
+                lane, row = unsigned(i % VECTOR), load(panel, (i, 0))
                 pivot = panel[i, lane]
                 for k in range(first, i):
                     pivot -= panel[k, lane] * panel[k, lane]
@@ -95,7 +95,7 @@ def substitute_back(matrix: Floats, rows: int, p: int) -> None:
                 factor[first + 3],
             )
             lanes = max(first + STEP - q * VECTOR, 0), min(rows - q * VECTOR, VECTOR)
-            for k in range(np.uint64(lanes[0]), np.uint64(lanes[1])):
+            for k in range(unsigned(lanes[0]), unsigned(lanes[1])):
                 other = load(below, (k, 0))
                 a, b = a - for_a[k] * other, b - for_b[k] * other
                 c, d = c - for_c[k] * other, d - for_d[k] * other
@@ -121,8 +121,8 @@ def _less_rows_above(panel: Floats, factor: Floats, first: int) -> Four:
     loaded once for all of them.
     """
     a, b, c, d = _four_rows(panel, first)
-    lane = np.uint64(first % VECTOR)
-    for k in range(np.uint64(first)):
+    lane = unsigned(first % VECTOR)
+    for k in range(unsigned(first)):
         other, u = load(panel, (k, 0)), factor[k, lane:]
         a, b = a - u[0] * other, b - u[1] * other
         c, d = c - u[2] * other, d - u[3] * other

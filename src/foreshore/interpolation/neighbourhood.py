@@ -12,7 +12,7 @@ import numpy as np
 
 from foreshore.arrays import Floats, Ints, as_doubles
 from foreshore.earth.places import dot_of, row_of
-from foreshore.jit import inlined, kernel
+from foreshore.jit import inlined, kernel, unsigned
 
 # The size of a bin in km. Starting on a new row is the costly part of a search, so bins are tall and narrow.
 _HEIGHT, _WIDTH = 20.0, 5.0
@@ -69,12 +69,9 @@ def bins_around(near: Neighbourhood, x: float, y: float, z: float, km: float) ->
 
 @inlined
 def in_row(near: Neighbourhood, row: int, left: int, right: int) -> range:
-    """Give the indices into `near.points` of the footprints in columns [left, right) of a row of bins.
-
-    They are unsigned, which spares every access Numba's test for a negative index.
-    """
+    """Give the indices into `near.points` of the footprints in columns [left, right) of a row of bins."""
     return range(
-        np.uint64(near.start[row * near.columns + left]), np.uint64(near.start[row * near.columns + right])
+        unsigned(near.start[row * near.columns + left]), unsigned(near.start[row * near.columns + right])
     )
 
 
@@ -92,7 +89,8 @@ def _plane(points: Floats) -> Floats:
     x, y, z = points.sum(axis=0).tolist()
     lat, lon = math.atan2(z, math.hypot(x, y)), math.atan2(y, x)
     north = -math.sin(lat) * math.cos(lon), -math.sin(lat) * math.sin(lon), math.cos(lat)
-    return np.array([north, (-math.sin(lon), math.cos(lon), 0.0)]) / ((_HEIGHT,), (_WIDTH,))
+    axes: Floats = np.array([north, (-math.sin(lon), math.cos(lon), 0.0)]) / ((_HEIGHT,), (_WIDTH,))
+    return axes
 
 
 @kernel

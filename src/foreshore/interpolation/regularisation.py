@@ -12,7 +12,7 @@ import numpy as np
 from foreshore.arrays import Floats
 from foreshore.interpolation.lanes import LANES, diagonalise
 from foreshore.jit import inlined, kernel
-from foreshore.vectors import Vector, aligned_zeros, greater, if_less, lesser, load, sqrt, store, total
+from foreshore.vectors import Vector, aligned_empty, greater, if_less, lesser, load, sqrt, store, total
 
 # The range searched for ω. It is wide because ω is added to λ², which runs from 1e7 down to rounding noise.
 _LEAST, _GREATEST = 1e-14, 1e12
@@ -32,7 +32,7 @@ class Search(NamedTuple):
     @classmethod
     def for_points(cls, points: int) -> "Search":
         """Allocate the arrays for systems of `points` footprints."""
-        rows = aligned_zeros((points + 4, points, LANES), np.float64)
+        rows = aligned_empty((points + 4, points, LANES), np.float64)
         return cls(rows[:points], rows[-4], rows[-3], rows[-2], rows[-1, 0])
 
 
@@ -89,10 +89,11 @@ def _find_omega(g: Floats, search: Search) -> None:
     ω climbs by factors of _STEP until it is enough, or passes _GREATEST. The last step is then bisected on a
     logarithmic scale, between an ω known to be too low and one known to be high enough.
     """
-    smallest = load(g, (0, 0, 0)) * load(g, (0, 0, 0))
+    smallest: Vector = load(g, (0, 0, 0)) * load(g, (0, 0, 0))
     for i in range(1, len(g)):
         smallest = lesser(smallest, load(g, (i, i, 0)) * load(g, (i, i, 0)))
-    low = high = greater(1e-6 * smallest, _LEAST)  # a smaller ω has no effect
+    low: Vector = greater(1e-6 * smallest, _LEAST)  # a smaller ω has no effect
+    high = low
     while True:
         climbing = if_less(high, _GREATEST, if_less(1.0, _try(g, search, high), 1.0, 0.0), 0.0)
         if not total(climbing):

@@ -23,12 +23,8 @@ def scan_neighbours(time: Floats, usable: Bools) -> Ints:
     indices that count only the usable ones. Where a neighbour is unusable the next but one stands in for it,
     and failing that the entry is MISSING.
     """
-    place = np.flatnonzero(usable)
-    linked = (np.diff(place) <= 2) & (np.diff(time[place]) <= NEIGHBOUR_WITHIN)
-    neighbours = np.full((len(place), 2), MISSING, np.int32)
-    earlier = np.flatnonzero(linked)
-    neighbours[earlier + 1, 0] = earlier
-    neighbours[earlier, 1] = earlier + 1
+    neighbours = np.full((np.count_nonzero(usable), 2), MISSING, np.int32)
+    _link(time, usable, neighbours)
     return neighbours
 
 
@@ -42,6 +38,17 @@ def select_six(look: Neighbourhood, neighbours: Ints, targets: Floats) -> Ints:
     chosen = np.full((len(targets), 6), MISSING, np.int32)
     _select_six(look, neighbours, targets, Run.empty(), chosen)
     return chosen
+
+
+@kernel
+def _link(time: Floats, usable: Bools, neighbours: Ints) -> None:
+    """Link each usable footprint with the usable one before it, if that is near enough."""
+    count = before = 0
+    for i in range(len(time)):
+        if usable[i]:
+            if count and i - before <= 2 and time[i] - time[before] <= NEIGHBOUR_WITHIN:
+                neighbours[count, 0], neighbours[count - 1, 1] = count - 1, count
+            count, before = count + 1, i
 
 
 @kernel

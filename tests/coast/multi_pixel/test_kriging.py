@@ -120,3 +120,20 @@ def test_a_mean_advance_is_found_if_there_is_one_and_is_otherwise_zero(km):
     effects = equations.solve_sparingly(stretch_wide.Effects(2, 2, 0.03, 1, 1, 0)).effects
     assert effects.sea == pytest.approx(km, rel=0.25)
     assert effects.lake == 0
+
+
+def test_the_likelihood_of_some_effects_is_the_gaussian_one_written_out():
+    random = np.random.default_rng(0)
+    rows, values, sample = drawn(random, TYPICAL, 5, coast=True)
+    for name in ("along", "cross", "widening"):
+        rows[name] = random.normal(0, 0.02, len(rows))
+    effects = stretch_wide.Effects(0.3, -0.2, 0.01, 0.4, 0.0, 0.0)
+    slopes = 0.3 * rows["along"] - 0.2 * rows["cross"] + 0.01 * rows["widening"] - 0.4 * rows["sea_shore"]
+    residuals, expected = values - rows["contrast"] * slopes, 0.0
+    for each in sample:
+        matrix = covariance_of(rows[each], TYPICAL)[0] * (1 + 1e-5 * np.eye(32))
+        expected -= (
+            residuals[each] @ np.linalg.solve(matrix, residuals[each]) + np.linalg.slogdet(matrix)[1]
+        ) / 2
+    equations = stretch_wide.equations(rows, values, sample, TYPICAL)
+    assert equations.log_likelihood(effects) == pytest.approx(expected, abs=0.1)

@@ -28,6 +28,8 @@ def fitted_sigmas(strips: Strips, beams: Beams, land: Floats) -> tuple[float, fl
     at = at[:: -(-len(at) // _MOST)]
     sample = Beams(beams.lat[at], beams.lon[at], beams.position[at], beams.along[at], beams.sigma, beams.cut)
     land = land[at]
+    tilt = land - land.mean()
+    tilt /= np.linalg.norm(tilt) + 1e-9
 
     def sigmas(change: Floats) -> tuple[float, float]:
         narrow, wide = (np.exp(change) * beams.sigma).tolist()
@@ -36,7 +38,7 @@ def fitted_sigmas(strips: Strips, beams: Beams, land: Floats) -> tuple[float, fl
     def misfit(change: Floats) -> Floats:
         """What the mask leaves of the stated shares, less a straight line in them for the sidelobes."""
         left = land - land_moments(strips, sample._replace(sigma=sigmas(change))).land
-        rest: Floats = left - np.polyval(np.polyfit(land - 0.5, left, 1), land - 0.5)
+        rest: Floats = left - left.mean() - tilt * (tilt @ left)
         return rest
 
     given = misfit(np.zeros(2))

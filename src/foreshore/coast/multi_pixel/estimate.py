@@ -14,7 +14,7 @@ from foreshore.coast.multi_pixel.covariance import concentric_mismatch
 from foreshore.coast.multi_pixel.kriging import Patches
 from foreshore.coast.multi_pixel.learning import RADIUS, learn
 from foreshore.coast.multi_pixel.patches import Places, patches
-from foreshore.coast.multi_pixel.rows import ROW, join_rows
+from foreshore.coast.multi_pixel.rows import ROW, ZERO_ROW, join_rows
 from foreshore.coast.multi_pixel.solving import group, solve_patches
 from foreshore.coast.multi_pixel.tabulation import Observations, Tabulator, Targets, WaterAt
 from foreshore.coast.multi_pixel.unmodelled import offset_error, on_land, on_water
@@ -112,13 +112,16 @@ class MultiPixel:
         """Give the variance of a whole beam's mean about that of its 3 dB part: (V and H, land and water)."""
         spreads = self._tabulator.beam_spread, self._tabulator.target_spread
         first, second = (concentric_mismatch(m.variances, *spreads) for m in (self._first, self._second))
-        return _MISMATCH * (np.outer(self._axes[0] ** 2, first) + np.outer(self._axes[1] ** 2, second))
+        mismatch: Floats = _MISMATCH * (
+            np.outer(self._axes[0] ** 2, first) + np.outer(self._axes[1] ** 2, second)
+        )
+        return mismatch
 
     def _shore_targets(self, own: Patches, nearest: Ints) -> _Shores:
         """Make the targets for the shores near the places of some patches."""
         room, advance = len(nearest), self._tabulator.advance
         shores = _Shores(
-            np.zeros(room, ROW), np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
+            np.empty(room, ROW), np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
         )
         latest = np.full(len(self._first.rows), -1, np.int32)
         count = _list_shores(own, nearest, self._first.rows, self._shores, advance, latest, shores)
@@ -143,6 +146,7 @@ def _list_shores(
             i = nearest[place]
             shore = mapped[0, i] + mapped[1, i]
             if shore > _LEAST_SHORE and latest[i] < first_of_patch:
+                shores.rows[count] = ZERO_ROW[0]
                 row, seen = shores.rows[count], footprints[i]
                 row.contrast, row.sea_shore, row.lake_shore = -1.0, mapped[0, i] / shore, mapped[1, i] / shore
                 row.wide_lake_shore = seen.wide_lake_shore / shore

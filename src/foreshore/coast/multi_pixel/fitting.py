@@ -8,7 +8,6 @@ import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.kriging import whiten
 from foreshore.coast.multi_pixel.scoring import Scorer
 
 # Where the search starts, and what a stretch with little to go on keeps: in each polarization, land that
@@ -127,22 +126,6 @@ def fit(rows: Array, values: Floats, sample: Ints, typical: Variances, prior: Pr
     for factor, by in zip(prior.factors, factors.tolist(), strict=True):
         typical = scaled(typical, factor.variances, by)
     return typical
-
-
-def log_likelihood(rows: Array, values: Floats, sample: Ints, variances: Variances) -> float:
-    """How well some variances explain the `values` of neighbourhoods, counting each footprint once."""
-    solution = whiten(rows, values[None], sample, variances)
-    return (
-        -float(np.nansum(solution.whitened[0] ** 2 + np.log(solution.predicted), dtype=np.float64))
-        / 2
-        * distinct_share(sample)
-    )
-
-
-def distinct_share(sample: Ints) -> float:
-    """The share of a sample's footprints that is left when those in several neighbourhoods count once."""
-    used = sample[sample >= 0]
-    return int(np.count_nonzero(np.bincount(used))) / max(len(used), 1)
 
 
 def scaled(variances: Variances, names: tuple[str, ...], by: float) -> Variances:

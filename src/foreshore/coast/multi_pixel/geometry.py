@@ -6,7 +6,7 @@ from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.rows import Row
 from foreshore.coast.multi_pixel.shore_in_beam import SharesOfBeams
 from foreshore.coast.support import Beams, Moments
-from foreshore.earth.places import Triple, cross_of, east_at, row_of, unit_of, vertical_at
+from foreshore.earth.places import Triple, cross_of, difference, east_at, row_of, unit_of, vertical_at
 from foreshore.jit import inlined, kernel
 
 SIDELOBES = 0.025  # the share of the gain that the main lobe's moments miss
@@ -52,10 +52,9 @@ def describe_land_targets(rows: Array, at: Ints, position: Floats, east: Floats,
 @kernel
 def _fill_along_scan(position: Floats, spacecraft: Floats, along: Floats) -> None:
     for i in range(len(position)):
-        (x, y, z), (u, v, w) = row_of(position, i), row_of(spacecraft, i)
-        along[i, 0], along[i, 1], along[i, 2] = unit_of(
-            cross_of(vertical_at((x, y, z)), (x - u, y - v, z - w))
-        )
+        place = row_of(position, i)
+        line_of_sight = difference(place, row_of(spacecraft, i))
+        along[i, 0], along[i, 1], along[i, 2] = unit_of(cross_of(vertical_at(place), line_of_sight))
 
 
 @kernel

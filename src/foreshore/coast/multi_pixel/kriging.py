@@ -23,14 +23,12 @@ from foreshore.interpolation.elimination import (
     substitute_back,
     substitute_forward,
 )
-from foreshore.jit import inlined, kernel
-from foreshore.vectors import VECTOR, aligned_zeros, load, spread, store, total
+from foreshore.jit import inlined, kernel, unsigned
+from foreshore.vectors import VECTOR, aligned_empty, load, spread, store, total
 
 _VARIANCES = len(Variances._fields)
 _ROUNDING = 1e-5  # of each footprint's variance, added so that float32 keeps the matrix positive
-_ONLY_NOISE = np.zeros(1, ROW)  # stands in for a missing footprint
-_ONLY_NOISE["noise"] = 1
-_ONLY_NOISE = as_numbers(_ONLY_NOISE)[0]
+_NOISE = ROW.fields["noise"][1] // 4  # type: ignore[index]  # where among a row's numbers its noise is
 
 
 class Patches(NamedTuple):
@@ -64,7 +62,7 @@ class _Blocks(NamedTuple):
 
     @classmethod
     def of(cls, count: int) -> "_Blocks":
-        named = aligned_zeros((count,), BLOCK)
+        named = aligned_empty((count,), BLOCK)
         return cls(named, named.view(np.float32).reshape(count, -1, VECTOR))
 
 
@@ -94,7 +92,7 @@ def covariance_matrices(rows: Array, sample: Ints, fixed: Variances, parts: Sequ
     The result is (neighbourhoods, 1 + parts, panels, points, VECTOR): `points` must fill whole panels.
     """
     points = sample.shape[1]
-    matrices = aligned_zeros((len(sample), 1 + len(parts), points // VECTOR, points, VECTOR))
+    matrices = aligned_empty((len(sample), 1 + len(parts), points // VECTOR, points, VECTOR))
     blocks = _Blocks.of(2 * points // VECTOR)
     _fill_parts(as_numbers(rows), sample, np.array([fixed, *parts]), blocks, matrices)
     return matrices
@@ -102,7 +100,10 @@ def covariance_matrices(rows: Array, sample: Ints, fixed: Variances, parts: Sequ
 
 @inlined
 def _copy_in(rows: Floats, which: Ints, origin: Floats, block: Floats) -> None:
-    """Transpose up to VECTOR rows into a block. Places count from an origin nearby, which float32 needs."""
+    """Transpose up to VECTOR rows into a block. Missing ones see nothing but noise.
+
+    Places count from an origin nearby, which float32 needs.
+    """
     for lane in range(VECTOR):
         if lane < len(which) and which[lane] >= 0:
             row = rows[which[lane]]
@@ -110,7 +111,7 @@ def _copy_in(rows: Floats, which: Ints, origin: Floats, block: Floats) -> None:
                 block[member, lane] = row[member]
         else:
             for member in range(WIDTH):
-                block[member, lane] = _ONLY_NOISE[member] + (origin[member % 3] if member < PLACES else 0)
+                block[member, lane] = origin[member % 3] if member < PLACES else member == _NOISE
     for member in range(PLACES):
         store(block, (member, 0), load(block, (member, 0)) - origin[member % 3])
 
@@ -120,8 +121,8 @@ def _fill_panel(
     blocks: Array, b: int, rows: int, terms: Terms, v: Variances, level: float, panel: Floats
 ) -> None:
     """Fill the first `rows` rows of a panel with the footprints' covariances with block b."""
-    for i in range(np.uint64(rows)):
-        block, lane = divmod(i, np.uint64(VECTOR))
+    for i in range(unsigned(rows)):
+        block, lane = divmod(i, unsigned(VECTOR))
         store(panel, (i, 0), covariances(blocks[block], lane, blocks[b], terms, v, level))
 
 
@@ -195,8 +196,8 @@ def _estimate(blocks: Array, matrix: Floats, first: int, count: int, out: Soluti
     if total(load(blocks[-1].water, 0)) < count:
         substitute_back(matrix, points, last)
         noise = spread(0.0)
-        for i in range(np.uint64(points)):
-            block, lane = divmod(i, np.uint64(VECTOR))
+        for i in range(unsigned(points)):
+            block, lane = divmod(i, unsigned(VECTOR))
             noise += load(panel, (i, 0)) * load(panel, (i, 0)) * blocks[block].noise[lane]
         store(out.noise, first, noise)
 

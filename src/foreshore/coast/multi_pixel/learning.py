@@ -12,15 +12,7 @@ import numpy as np
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel import stretch_wide
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.fitting import (
-    EVERYTHING,
-    LEVELS,
-    SHORES,
-    TYPICAL,
-    fit,
-    log_likelihood,
-    scaled,
-)
+from foreshore.coast.multi_pixel.fitting import EVERYTHING, LEVELS, SHORES, TYPICAL, fit, scaled
 from foreshore.coast.multi_pixel.kriging import whiten
 from foreshore.coast.multi_pixel.rows import join_rows
 from foreshore.coast.multi_pixel.stretch_wide import Effects
@@ -84,7 +76,7 @@ def learn(tabulator: Tabulator, near: Neighbourhood) -> Model:
     # A marsh is as cold as a shore that has advanced, but lies further inland and spares the smallest ponds.
     if max(guess.sea, guess.lake) > _LIKE_A_MARSH:
         marsh = learner.with_marsh(tabulator)
-        gain = marsh.likelihood(learner.shore) - best.likelihood(learner.shore)
+        gain = marsh.likelihood - best.likelihood
         if marsh.solved.effects.margin < -_LEAST_MARSH and gain > _SURELY_MARSH:
             best = marsh
 
@@ -102,24 +94,23 @@ def learn(tabulator: Tabulator, near: Neighbourhood) -> Model:
         table.rows["margin"] = tabulator.margins()[best.marsh]
     rows, values = table.mixed(learner.axis)
     first = Mixture(learner.axis, rows, values - effects.in_rows(rows), variances, effects)
-    return Model(best.tabulator, first, learner.second(first, table), best.marsh, best.pointing_equations)
+    pointing_equations = best.equations.of_pointing(best.solved.prior)
+    return Model(best.tabulator, first, learner.second(first, table), best.marsh, pointing_equations)
 
 
 class _Explanation(NamedTuple):
     """One account of why the shores' TB is not as the mask implies."""
 
     tabulator: Tabulator
-    rows: Array  # of the sampled footprints, as are the values
-    values: Floats
     variances: Variances
     solved: stretch_wide.FittedEffects
-    pointing_equations: Floats
+    equations: stretch_wide.Equations
     marsh: int | None = None
 
-    def likelihood(self, sample: Ints) -> float:
-        """Give the log likelihood of some neighbourhoods, on this account."""
-        values = self.values - self.solved.effects.in_rows(self.rows)
-        return log_likelihood(self.rows, values, sample, self.variances)
+    @property
+    def likelihood(self) -> float:
+        """The log likelihood of the neighbourhoods at the shore, on this account."""
+        return self.equations.log_likelihood(self.solved.effects)
 
 
 class _Learner:
@@ -136,13 +127,13 @@ class _Learner:
         self._used = np.flatnonzero(is_used[:-1])
         # Indices among the footprints that are used. A missing one stays −1.
         renumbered = np.append(np.cumsum(is_used[:-1]) - 1, -1).astype(np.int32)
-        self.shore = renumbered[shore]  # wide neighbourhoods at the shore, for the stretch-wide errors
+        self._shore = renumbered[shore]  # wide neighbourhoods at the shore, for the stretch-wide errors
         self._sample = np.ascontiguousarray(renumbered[sample])  # thinned ones everywhere, for the variances
         self.axis = _principal_axis(table.take(self._used), self._sample)
 
     def guess(self, tabulator: Tabulator) -> Effects:
         """Find the stretch-wide errors roughly, with typical variances."""
-        equations = stretch_wide.equations(*self._sampled(tabulator), self.shore, TYPICAL)
+        equations = stretch_wide.equations(*self._sampled(tabulator), self._shore, TYPICAL)
         return equations.solve_sparingly(_MOVED._replace(margin=0.0)).effects
 
     def with_moved_shores(self, tabulator: Tabulator, guess: Effects) -> _Explanation:
@@ -161,14 +152,12 @@ class _Learner:
         typical = TYPICAL._replace(margin=_BEND_VARIES**2)
         moved = self._fitted(tabulator, *self._sampled(tabulator), typical, guess, _MOVED)
         if moved.solved.effects.margin > 0:  # a bend can only add water
-            moved = self._solved(
-                tabulator, moved.rows, moved.values, moved.variances, _MOVED._replace(margin=0.0)
-            )
+            moved = moved._replace(solved=moved.equations.solve_sparingly(_MOVED._replace(margin=0.0)))
         fixed = scaled(moved.variances, (*SHORES, "margin"), 0.0)
         in_place = self._solved(mapped, *self._sampled(mapped), fixed, _IN_PLACE)
         advance = np.add(tabulator.advance, (moved.solved.effects.sea, moved.solved.effects.lake))
         slight = max(*advance**2, *(getattr(moved.variances, name) for name in SHORES)) < _SLIGHT**2
-        gain = moved.likelihood(self.shore) - in_place.likelihood(self.shore)
+        gain = moved.likelihood - in_place.likelihood
         return moved if gain > (_SURELY_MOVED if slight else _LIKELY_MOVED) else in_place
 
     def with_marsh(self, tabulator: Tabulator) -> _Explanation:
@@ -178,9 +167,9 @@ class _Learner:
         for marsh, margin in enumerate(tabulator.margins()):
             rows, values = self._sampled(tabulator)
             rows["margin"] = margin[self._used]
-            guess = stretch_wide.equations(rows, values, self.shore, typical).solve(_MARSH).effects
-            likelihood = log_likelihood(rows, values - guess.in_rows(rows), self.shore, typical)
-            choices.append((likelihood, marsh, rows, guess))
+            equations = stretch_wide.equations(rows, values, self._shore, typical)
+            guess = equations.solve(_MARSH).effects
+            choices.append((equations.log_likelihood(guess), marsh, rows, guess))
         _, marsh, rows, guess = max(choices, key=lambda choice: choice[0])
         return self._fitted(tabulator, rows, values, typical, guess, _MARSH)._replace(marsh=marsh)
 
@@ -219,16 +208,15 @@ class _Learner:
         self, tabulator: Tabulator, rows: Array, values: Floats, variances: Variances, prior: Effects
     ) -> _Explanation:
         """Find the stretch-wide errors under some variances."""
-        equations = stretch_wide.equations(rows, values, self.shore, variances)
-        solved = equations.solve_sparingly(prior)
-        return _Explanation(tabulator, rows, values, variances, solved, equations.of_pointing(solved.prior))
+        equations = stretch_wide.equations(rows, values, self._shore, variances)
+        return _Explanation(tabulator, variances, equations.solve_sparingly(prior), equations)
 
 
 def _principal_axis(table: Table, sample: Ints) -> Floats:
     """Find the mixture of V and H that varies most from one footprint to the next."""
     rows, _ = table.mixed(_USUAL_AXIS)
     whitened = whiten(rows, table.residual, sample, TYPICAL).whitened[:, :, 1:]
-    scatter = stretch_wide.products_of(whitened) + 300 * np.outer(_USUAL_AXIS, _USUAL_AXIS)
+    scatter = stretch_wide.products_of(whitened).sum(axis=0) + 300 * np.outer(_USUAL_AXIS, _USUAL_AXIS)
     axis = np.abs(np.linalg.eigh(scatter)[1][:, 1]).clip(0.4, None)
     unit: Floats = axis / np.hypot(*axis)
     return unit
@@ -237,4 +225,5 @@ def _principal_axis(table: Table, sample: Ints) -> Floats:
 def _centres(water: Floats, count: int, low: float, high: float) -> Ints:
     """Pick up to `count` footprints in a range of water fraction, evenly spaced in time."""
     at = np.flatnonzero((water > low) & (water < high))
-    return at[np.linspace(0, len(at) - 1, min(count, -(-len(at) // 8))).astype(int)]
+    picked: Ints = at[np.linspace(0, len(at) - 1, min(count, -(-len(at) // 8))).astype(int)]
+    return picked

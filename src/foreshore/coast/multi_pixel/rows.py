@@ -36,13 +36,14 @@ ROW = np.dtype(
 )
 WIDTH = ROW.itemsize // 4  # numbers in a row
 PLACES = 9  # its first so many are coordinates
+ZERO_ROW = np.zeros(1, ROW)
 
 Row = Any  # one element of an array of ROW, as a kernel sees it: its members are attributes
 
 
 def plain_rows(position: Floats, water: Floats, spread: float) -> Array:
     """Make rows for beams whose land and water are both spread evenly about their centres."""
-    rows = np.zeros(len(position), ROW)
+    rows = np.empty(len(position), ROW)
     _make_plain(as_doubles(position).reshape(-1, 3), as_doubles(water), spread, rows)
     return rows
 
@@ -60,6 +61,7 @@ def join_rows(*parts: Array) -> Array:
 @kernel
 def _make_plain(position: Floats, water: Floats, spread: float, rows: Array) -> None:
     for i, row in enumerate(rows):
+        rows[i] = ZERO_ROW[0]
         for axis in range(3):
             row.centre[axis] = row.land_centre[axis] = row.shore_centre[axis] = position[i, axis]
         row.land, row.water = 1 - water[i], water[i]

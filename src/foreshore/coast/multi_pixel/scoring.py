@@ -22,7 +22,7 @@ from foreshore.interpolation.elimination import (
     substitute_forward,
 )
 from foreshore.jit import inlined, kernel
-from foreshore.vectors import VECTOR, aligned_zeros, load, spread, store, total
+from foreshore.vectors import VECTOR, aligned_empty, load, spread, store, total
 
 _PANELS = 2
 POINTS = _PANELS * VECTOR  # footprints in each neighbourhood
@@ -39,7 +39,7 @@ class Scorer:
         self._values = np.where(sample >= 0, values[sample], 0).astype(np.float32)
         self._counts = np.count_nonzero(sample >= 0, axis=1)
         self._matrix = room_for(POINTS, POINTS)
-        self._vectors = aligned_zeros((2, len(parts) + 1, POINTS))
+        self._vectors = aligned_empty((2, len(parts) + 1, POINTS))
 
     def score(self, factors: Floats) -> tuple[Floats, Floats]:
         """Give the slope of minus the log likelihood in the log of each factor, and the information."""

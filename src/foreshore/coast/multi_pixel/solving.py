@@ -14,7 +14,7 @@ _TRUST = 8.0  # the stretch's variance counts as this many footprints when a pat
 _CALMEST = 0.3  # the least that a patch's variance is scaled by
 
 
-def group(chosen: Ints, targets: Array, patch: Ints, kind: Ints) -> Patches:
+def group(chosen: Ints, targets: Array, patch: Ints, kind: Array) -> Patches:
     """List each patch's targets, in order of their `kind`, from 0 to 2. `chosen` holds its footprints."""
     start, members = sort_into_bins(3 * patch + kind, 3 * len(chosen))
     return Patches(chosen, np.ascontiguousarray(start[::3]), members, targets)

@@ -12,7 +12,6 @@ import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.fitting import distinct_share
 from foreshore.coast.multi_pixel.kriging import whiten
 from foreshore.coast.multi_pixel.rows import Row
 from foreshore.jit import inlined, kernel
@@ -46,10 +45,30 @@ class FittedEffects(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """The normal equations A·effects = b."""
+    """The normal equations A·effects = b, and what else it takes to say how likely any effects are."""
 
     matrix: Floats
     vector: Floats
+    products: Floats  # of the whitened values and slopes in each neighbourhood, from `products_of`
+    log_determinant: float  # of the neighbourhoods' covariances, summed
+    of_beam: Floats  # the standard errors of the first three effects within each neighbourhood
+    share: float  # see `distinct_share`
+
+    def log_likelihood(self, effects: Effects) -> float:
+        """Give the log likelihood of the neighbourhoods once `effects` are taken out.
+
+        The whitening left out each neighbourhood's own errors of the beam, and Woodbury's identity puts them
+        back. With r the whitened residuals and S the whitened slopes of those errors, times `of_beam`,
+
+            −2·log likelihood = rᵀr − (Sᵀr)ᵀ(I + SᵀS)⁻¹(Sᵀr) + log det(I + SᵀS) + log det K
+        """
+        weights = np.array([1, *np.negative(effects)])
+        with_residuals = (self.products * weights).sum(axis=2)
+        pull = with_residuals[:, 1:4] * self.of_beam
+        inner = np.eye(3) + self.products[:, 1:4, 1:4] * np.outer(self.of_beam, self.of_beam)
+        explained = (pull * np.linalg.solve(inner, pull[..., None])[..., 0]).sum()
+        determinants = np.linalg.slogdet(inner)[1].sum() + self.log_determinant
+        return -float((with_residuals * weights).sum() - explained + determinants) / 2 * self.share
 
     def solve(self, prior: Effects) -> FittedEffects:
         """Find the effects, under a prior with these standard errors."""
@@ -91,15 +110,28 @@ def equations(rows: Array, values: Floats, sample: Ints, variances: Variances) -
     stacked = np.empty((1 + len(Effects._fields), len(rows)), np.float32)
     stacked[0] = values
     _fill_slopes(rows, stacked[1:])
-    products = products_of(whiten(rows, stacked, sample, local).whitened)[1:] * distinct_share(sample)
-    return Equations(products[:, 1:], products[:, 0])
+    solution, share = whiten(rows, stacked, sample, local), distinct_share(sample)
+    products = products_of(solution.whitened)
+    summed = products.sum(axis=0)[1:] * share
+    log_determinant = float(np.nansum(np.log(solution.predicted), dtype=np.float64))
+    of_beam = np.sqrt([variances.pointing, variances.pointing, variances.width])
+    return Equations(summed[:, 1:], summed[:, 0], products, log_determinant, of_beam, share)
 
 
 def products_of(whitened: Floats) -> Floats:
-    """Sum the products of each pair of whitened values, (values, patches, points), where they are finite."""
-    products = np.zeros((len(whitened), len(whitened)))
-    _add_products(np.ascontiguousarray(whitened).reshape(len(whitened), -1), products)
+    """Sum the products of each pair of whitened values, (values, patches, points), where they are finite.
+
+    The result is (patches, values, values).
+    """
+    products = np.zeros((whitened.shape[1], len(whitened), len(whitened)))
+    _add_products(np.ascontiguousarray(whitened.transpose(1, 2, 0), np.float64), products)
     return products
+
+
+def distinct_share(sample: Ints) -> float:
+    """The share of a sample's footprints that is left when those in several neighbourhoods count once."""
+    used = sample[sample >= 0]
+    return int(np.count_nonzero(np.bincount(used))) / max(len(used), 1)
 
 
 @inlined
@@ -134,8 +166,11 @@ def _fill_slopes(rows: Array, slopes: Floats) -> None:
 
 @kernel
 def _add_products(whitened: Floats, products: Floats) -> None:
-    for n in range(whitened.shape[1]):
-        if math.isfinite(whitened[0, n]):
-            for i in range(len(products)):
-                for j in range(len(products)):
-                    products[i, j] += np.float64(whitened[i, n]) * whitened[j, n]
+    for patch, sums in enumerate(products):
+        for values in whitened[patch]:
+            for i in range(len(values) if math.isfinite(values[0]) else 0):
+                for j in range(i + 1):
+                    sums[i, j] += values[i] * values[j]
+        for i in range(len(sums)):
+            for j in range(i):
+                sums[j, i] = sums[i, j]

@@ -109,7 +109,7 @@ class Tabulator:
         # What the table takes as given: the log of the beam's width over the stated one, and the km by which
         # the sea and the lakes have advanced.
         self.width, self.advance = 0.0, (0.0, 0.0)
-        self.table = self._with_tb(join_rows(rows), seen.water_fraction)
+        self.table = self._with_tb(rows, seen.water_fraction)
 
     def advanced(self, sea: float, lake: float) -> "Tabulator":
         """Tabulate again, with the sea and the lakes advanced by so many km.
@@ -174,8 +174,9 @@ class Tabulator:
         seen, (centres, patch) = self._seen, self._patches
         water_tb = np.zeros(seen.tb.shape)
         table = Table(rows, np.empty(seen.tb.shape), np.zeros(seen.tb.shape))
+        rows["noise"] = (seen.noise[0] ** 2 + seen.noise[1] ** 2) / 2
         _add_water(rows, self._wet, self._water_prior, water_tb)
-        _add_measurements(table, seen.tb, seen.noise, fraction.astype(np.float64), water_tb)
+        _fill_residuals(seen.tb, fraction.astype(np.float64), water_tb, table.residual)
         land_tb = _land_level(seen.places, rows["land"], table.residual, centres)
         for contrast, land, water in zip(table.contrast, land_tb, water_tb, strict=True):
             contrast[self._mixed] = land[patch] - water[self._mixed]
@@ -218,14 +219,11 @@ def _add_water(rows: Array, at: Ints, prior: WaterPrior, water_tb: Floats) -> No
 
 
 @kernel
-def _add_measurements(table: Table, tb: Floats, nedt: Floats, fraction: Floats, water_tb: Floats) -> None:
-    """Add the noise to each row, and set residual = TB − (1 − f)·LAND_TB − f·(the water's TB)."""
-    for i, row in enumerate(table.rows):
-        row.noise += (nedt[0, i] ** 2 + nedt[1, i] ** 2) / 2
-        for p in range(2):
-            table.residual[p, i] = (
-                tb[p, i] - LAND_TB[p, 0] - fraction[p, i] * (water_tb[p, i] - LAND_TB[p, 0])
-            )
+def _fill_residuals(tb: Floats, fraction: Floats, water_tb: Floats, residual: Floats) -> None:
+    """Set residual = TB − (1 − f)·LAND_TB − f·(the water's TB), in V and H."""
+    for p in range(2):
+        for i in range(tb.shape[1]):
+            residual[p, i] = tb[p, i] - LAND_TB[p, 0] - fraction[p, i] * (water_tb[p, i] - LAND_TB[p, 0])
 
 
 @kernel

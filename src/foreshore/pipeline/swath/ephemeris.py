@@ -10,6 +10,7 @@ import numpy as np
 from foreshore.arrays import Floats, Ints
 from foreshore.datamodel.revolutions import BORROW_WITHIN, TURN, Revolutions, nearest
 from foreshore.earth.ellipsoid import ROTATION, dot, length, turn_east, unit
+from foreshore.jit import kernel
 
 PERIOD = 8 * 86_400 / 117  # s: the ground track repeats after 117 orbits in 8 days
 _SPIN = np.array([0, 0, ROTATION])
@@ -60,7 +61,18 @@ def spacecraft_at(revolutions: Revolutions, row: Ints, time: Floats) -> Floats:
     step[alone] = TURN
     following[alone] = propagate(position[alone], revolutions.velocity[alone], step[alone])[0]
     slope = (following - position) / step[:, None]
-    return position.take(row, axis=0) + slope.take(row, axis=0) * (time - revolutions.time[row])[:, None]
+    moved = np.empty((len(row), 3))
+    _move(np.column_stack([position, slope, revolutions.time]), row, time, moved)
+    return moved
+
+
+@kernel
+def _move(states: Floats, row: Ints, time: Floats, moved: Floats) -> None:
+    """Set moved = position + slope·(time − start), where `states` has those three side by side."""
+    for i in range(len(row)):
+        state = states[row[i]]
+        for axis in range(3):
+            moved[i, axis] = state[axis] + state[3 + axis] * (time[i] - state[6])
 
 
 def _orbit_frame(position: Floats, velocity: Floats) -> tuple[Floats, Floats, Floats]:

@@ -147,8 +147,9 @@ def gather_footprints(revolutions: Revolutions) -> Footprints:
     position = positions(revolutions.field("tb_lat").take(slots), revolutions.field("tb_lon").take(slots))
     spacecraft = spacecraft_at(revolutions, slots // times.shape[1], time)
     usable = revolutions.usable().take(slots) & (length(position - spacecraft) < MAX_RANGE)
-    kept = (slots, time, position, spacecraft)
+    neighbours = scan_neighbours(time, usable)
     if not usable.all():
-        kept = tuple(array.compress(usable, axis=0) for array in kept)
-    doubted = np.zeros(np.count_nonzero(usable), bool)
-    return Footprints(revolutions, *kept, scan_neighbours(time, usable), doubted)  # type: ignore[call-arg]
+        slots, time, position, spacecraft = (
+            a.compress(usable, axis=0) for a in (slots, time, position, spacecraft)
+        )
+    return Footprints(revolutions, slots, time, position, spacecraft, neighbours, np.zeros(len(slots), bool))

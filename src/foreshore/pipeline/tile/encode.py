@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
-from foreshore.datamodel.fields import FILL, declared
+from foreshore.datamodel.fields import declared
 from foreshore.jit import kernel
 
 
@@ -17,9 +17,11 @@ def encode_tiles(fields: Mapping[str, Array], rows: Ints, ends: Sequence[int]) -
     encoded = {}
     for name in sorted(fields):
         field, values = declared(name), fields[name]
-        if values.ndim == 1 and values.dtype.kind == "f" and np.dtype(field.dtype).kind == "f":
+        if values.ndim == 1 and values.dtype.kind in "fu" and values.dtype.kind == np.dtype(field.dtype).kind:
             encoded[name] = np.empty(len(rows), field.dtype)
-            _copy_with_fill(np.ascontiguousarray(values), runs, encoded[name])
+            _copy_with_fill(
+                np.ascontiguousarray(values), runs, encoded[name].dtype.type(field.fill), encoded[name]
+            )
         else:
             encoded[name] = field.encode(values.take(rows, axis=0))
     return [
@@ -29,11 +31,11 @@ def encode_tiles(fields: Mapping[str, Array], rows: Ints, ends: Sequence[int]) -
 
 
 @kernel
-def _copy_with_fill(values: Floats, runs: Ints, packed: Floats) -> None:
-    """Copy runs of values, given as their (first indices, lengths), with FILL for what is not finite."""
+def _copy_with_fill(values: Floats, runs: Ints, fill: float, packed: Floats) -> None:
+    """Copy runs of values, given as their (first indices, lengths), with `fill` for what is not finite."""
     done = np.uint64(0)
     for run in range(runs.shape[1]):
         source, target = values[runs[0, run] :], packed[done:]
         for i in range(runs[1, run]):
-            target[i] = source[i] if abs(source[i]) < np.inf else np.float32(FILL)
+            target[i] = source[i] if np.isfinite(source[i]) else fill
         done += runs[1, run]

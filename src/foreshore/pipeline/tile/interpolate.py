@@ -14,6 +14,7 @@ from foreshore.interpolation.combination import Combination, as_table, direction
 from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import build_neighbourhood
 from foreshore.interpolation.selection import MISSING, SECOND_WITHIN, select_six
+from foreshore.jit import kernel
 from foreshore.pipeline.options import SIX, Options
 from foreshore.pipeline.swath.footprints import Footprints
 from foreshore.pipeline.tile.on_request import interpolate_extra, rest_of_nasas_fields
@@ -58,7 +59,7 @@ class Interpolator:
             look: build_neighbourhood(footprints.position, footprints.time, footprints.of_look(look))
             for look in LOOKS
         }
-        scan = np.radians(footprints["antenna_scan_angle"], dtype=np.float64)
+        scan = np.radians(footprints["antenna_scan_angle"])
         columns = {name: footprints[source] for name, source in _CARRIED.items()}
         columns |= {
             "cell_sea_ice_fraction": footprints.ice(),
@@ -94,7 +95,7 @@ class Interpolator:
         places = (targets, self.footprints.position, self.footprints.spacecraft)
         ridge = 0.0 if self._options.points == SIX else RIDGE
         coefficients, omega = backus_gilbert(Geometry(*places, chosen, ridge))
-        return Weighting(seen, Combination(np.maximum(chosen, 0), coefficients), omega)
+        return Weighting(seen, Combination(np.maximum(chosen, np.int32(0)), coefficients), omega)
 
     def fields(self, weighting: Weighting, air_at: Callable[[Floats], Air] | None = None) -> dict[str, Array]:
         """Compute a look's product fields as weighted sums, and bring its TB down to the surface.
@@ -107,7 +108,7 @@ class Interpolator:
         fields: dict[str, Array] = {name: values for name, values in sums.items() if name.startswith("cell_")}
         for name in fields:
             if "_fraction" in name:
-                fields[name] = np.clip(fields[name], 0, 1)
+                fields[name].clip(0, 1, out=fields[name])
         fields["cell_antenna_scan_angle"] = direction(sums["scan_cos"], sums["scan_sin"])
         fields["cell_tb_time_seconds"] = combination.times(self.footprints.time)
         air = air_at(fields["cell_tb_time_seconds"]) if air_at else None
@@ -119,15 +120,13 @@ class Interpolator:
             }
         # Weights can be negative, so a cell can draw on ice and still have no ice fraction.
         variances = combination.variances(self._variances, len(STOKES) + 2)
-        *errors, fields[TOUCHED_BY_ICE], fields[TOUCHED_BY_SHELF] = np.sqrt(variances)
-        flags = combination.flags(self._flags)
+        *errors, fields[TOUCHED_BY_ICE], fields[TOUCHED_BY_SHELF] = np.sqrt(variances, out=variances)
+        flags = np.ascontiguousarray(combination.flags(self._flags))
         for p, tb, error, flag in zip(
             STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True
         ):
-            missing = np.isnan(tb)
-            fields[f"cell_tb_{p}"] = tb
-            fields[f"cell_tb_error_{p}"] = np.where(missing, np.nan, error)
-            fields[f"cell_tb_qual_flag_{p}"] = np.where(missing, FLAG_FILL, flag)
+            _blank_without_tb(tb, error, flag)
+            fields |= {f"cell_tb_{p}": tb, f"cell_tb_error_{p}": error, f"cell_tb_qual_flag_{p}": flag}
         for name in self._options.extra_fields:
             fields[f"cell_{name}"] = interpolate_extra(name, self.footprints, combination, weighting.seen)
         if self._options.all_fields:
@@ -148,3 +147,11 @@ class Interpolator:
             "regularization_factor": weighting.regularisation,
             "cell_tb_time_utc": to_iso_bytes(time),
         }
+
+
+@kernel
+def _blank_without_tb(tb: Floats, error: Floats, flag: Ints) -> None:
+    """Take the error and the flags away wherever there is no TB."""
+    for i in range(len(tb)):
+        missing = math.isnan(tb[i])
+        error[i], flag[i] = tb[i] if missing else error[i], FLAG_FILL if missing else flag[i]

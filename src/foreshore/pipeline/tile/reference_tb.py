@@ -64,4 +64,4 @@ class ReferenceTb:
     def _temperature(self, places: TimedPlaces) -> Floats:
         """Return the surface temperature in K: the weather's, or else one typical of the latitude."""
         known = self.weather.at("surface_temperature", *places)
-        return np.where(np.isnan(known), typical_temperature(places.lat), known)
+        return np.where(np.isnan(known), typical_temperature(places.lat.astype(np.float32)), known)

@@ -6,7 +6,7 @@ import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.single_pixel import Samples, correct
-from foreshore.datamodel.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS, WaterReference
+from foreshore.datamodel.fields import BYTE_FILL, OF_FOOTPRINT, POLARIZATIONS
 from foreshore.earth.mask_file import LAND
 from foreshore.earth.region import Region
 from foreshore.pipeline.swath.footprints import Footprints
@@ -43,20 +43,21 @@ def correct_looks(
         return np.repeat(reference_tb.modelled_land(places.take(at)), count, axis=0)
 
     measured = (channels("cell_tb_{}"), channels("cell_surface_water_fraction_mb_{}"))
-    icy = (channels("cell_sea_ice_fraction") > 0) | (channels(TOUCHED_BY_SHELF) > 0)
+    icy = np.array([(look["cell_sea_ice_fraction"] > 0) | (look[TOUCHED_BY_SHELF] > 0) for look in looks] * 2)
     polarizations = [p for p in POLARIZATIONS for _ in looks]
     samples = Samples(places.lat, places.lon, is_water, polarizations, *measured, icy, ends)
     tb, flag, referenced = correct(samples, water_near, modelled_land if reference_tb.modelled else None)
 
     def of_look(v: int, h: int) -> dict[str, Array]:
         """Name the results of the look whose channels are `v` and `h`."""
-        unseen = np.isnan(samples.tb[v])
-        used = np.where(referenced[v] | referenced[h], source, np.uint8(WaterReference.NONE))
+        used, flags = source * (referenced[v] | referenced[h]), flag[v] | flag[h]  # 0 is WaterReference.NONE
+        unseen = np.flatnonzero(np.isnan(samples.tb[v]))
+        used[unseen] = flags[unseen] = BYTE_FILL
         return {
             "cell_tb_v_surface_corrected": tb[v],
             "cell_tb_h_surface_corrected": tb[h],
-            "cell_water_reference_source": np.where(unseen, BYTE_FILL, used),
-            "cell_coast_flag": np.where(unseen, BYTE_FILL, flag[v] | flag[h]),
+            "cell_water_reference_source": used,
+            "cell_coast_flag": flags,
         }
 
     return [of_look(i, i + count) for i in range(count)]

@@ -71,4 +71,6 @@ def to_surface(sums: Mapping[str, Floats], matrix: Floats | None, air: Air | Non
 
 def _or_else(values: Floats, default: Floats) -> Floats:
     """Replace NaN by the default, in the default's type."""
-    return np.where(np.isnan(values), default, values.astype(default.dtype, copy=False))
+    values = values.astype(default.dtype)
+    np.copyto(values, default, where=np.isnan(values))
+    return values
