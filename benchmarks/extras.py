@@ -16,6 +16,7 @@ import foreshore_service
 from benchmarks.granules import COASTAL, Original
 from benchmarks.probes import cpu_name, peak_megabytes
 from benchmarks.stages import best
+from foreshore.earth.ellipsoid import intersect, to_geodetic
 from foreshore.earth.mask import load_mask
 from foreshore.formats.geos import PATTERNS, GeosFolder
 from foreshore.formats.l1b.reader import read_granule
@@ -23,7 +24,7 @@ from foreshore.jit import default_threads
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.ancillary import with_water_fractions
-from foreshore.simulation.orbit import half_orbit_span
+from foreshore.simulation import orbit
 from foreshore.simulation.scene import Scene
 from foreshore.simulation.weather import write_geos
 from foreshore.soil.ancillary import Ancillary
@@ -80,7 +81,7 @@ def water_fractions(original, folder):
 
 def soil(original, folder):
     granule = original.write(folder)
-    write_geos(Scene(), folder, *half_orbit_span(COASTAL))
+    write_geos(Scene(), folder, *orbit.half_orbit_span(COASTAL))
     product = foreshore.open_product(foreshore.process(granule, folder, grids="global")[0])
     tiles = list(map(land_cells, product.tiles()))
     retriever = Retriever(GeosFolder(folder, PATTERNS, {}), Ancillary(), load_mask())
@@ -114,7 +115,12 @@ def reprocess(original, folder):
 
 
 def long_granule(original, folder):
-    granule = original.lengthened(10).write(folder)
+    longer = original.lengthened(10)
+    further = slice(len(original.revolutions), None)  # these must lie under the spacecraft, or it is refused
+    scan = orbit.scan(longer.revolutions[further])
+    ground = intersect(orbit.position(scan.time), orbit.boresight(scan.time, scan.angle))
+    longer.table["tb_lat"][further], longer.table["tb_lon"][further] = to_geodetic(ground)
+    granule = longer.write(folder)
     with ChildDaemon(folder, folder / "products") as daemon:
         daemon.wait_for("ready")
         began = time.perf_counter()
