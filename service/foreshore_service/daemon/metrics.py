@@ -109,12 +109,9 @@ class Metrics(ServiceMetrics):
         self.tiles.labels(str(tile.complete).lower()).inc()
         if tile.publication_time and tile.observation_start:
             self.age.observe(max(tile.publication_time - tile.observation_start, 0))
-        for look in LOOKS:
-            counts = np.bincount(
-                tile.fields[f"cell_water_reference_source_{look}"], minlength=len(WaterReference)
-            )
-            for source, count in zip(_SOURCES, counts[1:], strict=False):
-                self.references.labels(source).inc(int(count))
+        looks = np.concatenate([tile.fields[f"cell_water_reference_source_{look}"] for look in LOOKS])
+        for source, label in zip(filter(None, WaterReference), _SOURCES, strict=True):
+            self.references.labels(label).inc(int(np.count_nonzero(looks == source.value)))
 
     def show_averages(self, averages: Averages) -> None:
         """Set the gauges of the worldwide open-water TB from the running averages."""

@@ -1,6 +1,5 @@
 """What the daemon says of a product: stored in the ledger, and sent on the stream, as the same JSON."""
 
-import dataclasses
 import json
 from dataclasses import dataclass
 from typing import Self
@@ -51,7 +50,7 @@ class Announcement:
 
     def to_header(self) -> Header:
         """Convert it to the plain dictionary that goes into JSON."""
-        header = {**vars(self), "tiles": [dataclasses.asdict(tile) for tile in self.tiles]}
+        header = {**vars(self), "tiles": [dict(vars(tile)) for tile in self.tiles]}
         if self.region is None:
             del header["region"]
         return header

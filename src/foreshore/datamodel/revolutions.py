@@ -92,7 +92,8 @@ class Revolutions:
 
     def sources(self) -> list[Source]:
         """List every granule that gives a footprint, in order of name."""
-        sources = {*self.source, *(part.source for parts in self.parts.values() for part in parts)}
+        leading = {id(source): source for source in self.source}.values()  # hashing each row's is slow
+        sources = {*leading, *(part.source for parts in self.parts.values() for part in parts)}
         return sorted(sources, key=lambda source: (source.name, source.checksum))
 
     def places_in_sources(self) -> tuple[Ints, Ints]:

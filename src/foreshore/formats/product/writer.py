@@ -88,11 +88,12 @@ class ProductWriter:
         self._chunks += [chunk for column in self._columns.values() for chunk in column.rest()]
         with ThreadPoolExecutor(2) as executor:
             self._store(executor.map(Chunk.compressed, self._chunks))
-        if self._working:
-            write_metadata(self._file, metadata)
-            table = self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
-            table.make_scale(f"{_NOT_A_VARIABLE}{len(table):10d}")
-        self._close()
+            executor.submit(self.sync)  # the disk takes the chunks while the rest is written
+            if self._working:
+                write_metadata(self._file, metadata)
+                table = self._file.create_dataset(TILE_TABLE, data=np.array(self.entries, TILE_TABLE_TYPE))
+                table.make_scale(f"{_NOT_A_VARIABLE}{len(table):10d}")
+            self._close()
         self._scratch.keep_as(path)
 
     def discard(self) -> None:

@@ -86,6 +86,8 @@ class Swath:
 
     def with_revolutions(self, revolutions: Revolutions) -> "Swath":
         """Return the same swath, made of the same revolutions with other footprint fields."""
+        if revolutions is self.revolutions:
+            return self  # its stretches may already know whether they are complete
         return Swath(
             self.half_orbit,
             revolutions,
