@@ -120,4 +120,4 @@ def _parse_field(layout: object, buffer: Frame) -> tuple[str, Array]:
     if math.prod(shape) * np.dtype(dtype).itemsize != len(buffer):
         raise WireError(f"the field {name!r} declares {shape} of {dtype}, but has {len(buffer)} bytes")
     # Aligned, and the caller's to change. ZeroMQ's large frames are both already, and need no copy.
-    return name, np.require(np.frombuffer(buffer, dtype).reshape(shape), requirements="AW")
+    return name, np.require(np.frombuffer(buffer, dtype).reshape(shape), requirements=["A", "W"])

@@ -88,3 +88,15 @@ def test_a_request_larger_than_a_pipe_reaches_the_companions_child(daemon, coast
     daemon.words = ("serve", "--config", str(config))
     daemon.start(quicklook="true").feed(coast[:6].write(tmp_path))
     assert Path(daemon.wait_for("quicklook published")["file"]).read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_granule_renamed_in_from_outside_is_due_without_a_wait(tmp_path, monkeypatch):
+    monkeypatch.setattr(inbox, "_BRIEFLY", 1e6)
+    folder = tmp_path / "inbox"
+    folder.mkdir()
+    granule = tmp_path / "SMAP_L1B_TB_24342_A_20190822T224858_R19240_001.h5"
+    granule.write_bytes(b"whole")
+    with contextlib.closing(inbox.Inbox(folder, {}, 1e6)) as watched:
+        watched.rescan()
+        arrived = granule.rename(folder / granule.name)
+        assert wait_until(lambda: watched.next(0), "the granule").path == arrived

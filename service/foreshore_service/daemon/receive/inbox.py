@@ -34,7 +34,7 @@ _EVENTS: list[type[events.FileSystemEvent]] = [
     events.DirMovedEvent,
 ]
 # Without this, inotify's observer reports a file that is renamed into the inbox from outside as just created.
-_OBSERVER_OPTIONS = {"generate_full_events": True} if Observer.__name__ == "InotifyObserver" else {}
+_OBSERVER_OPTIONS = {"generate_full_events": True} if Observer.__module__.endswith(".inotify") else {}
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 from isal import isal_zlib
 
 from foreshore.arrays import Array, Ints
-from foreshore.jit import kernel
+from foreshore.jit import kernel, unsigned
 
 _ZLIB_HEADER = b"\x78\x01"
 _RAW = -15  # asks for deflate's blocks alone, without zlib's header and checksum
@@ -47,13 +47,13 @@ def _shuffle(whole: Ints, planes: Ints, first: int) -> None:
         out = planes[k, first:]
         if width == 4:  # with a constant step the compiler vectorises the loop
             for i in range(count):
-                out[i] = whole[np.uint64(4 * i + k)]
+                out[i] = whole[unsigned(4 * i + k)]
         elif width == 2:
             for i in range(count):
-                out[i] = whole[np.uint64(2 * i + k)]
+                out[i] = whole[unsigned(2 * i + k)]
         else:
             for i in range(count):
-                out[i] = whole[np.uint64(width * i + k)]
+                out[i] = whole[unsigned(width * i + k)]
 
 
 @kernel

@@ -31,7 +31,7 @@ _SIGNATURES = {
 # From the HDF Group's register of filters.
 _FILTERS = {4: "szip", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd"}
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
-_InflateError: type[Exception] = igzip_lib.IsalError
+_InflateError: type[Exception] = igzip_lib.IsalError  # type: ignore[assignment]
 # HDF5 spends kilobytes of memory on each chunk that it reads. Ten granules stored row by row have 7,790.
 MAX_CHUNKS = 50_000
 
