@@ -19,14 +19,16 @@ from tests.support import forking
 
 COMMAND = [sys.executable, "-m", "foreshore_service"]
 PATIENCE = 120  # s: only a failing test waits this long
+_OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _PROGRESS = re.compile(r"^foreshore: [\d,]+ of [\d,]+ [\w-]+ done\n", re.MULTILINE)
 
 
 def wait_until(condition, what="the condition", patience=PATIENCE):
-    deadline = time.monotonic() + patience
+    """Poll ever less often, since asking takes the cores from the work that is awaited."""
+    deadline, pause = time.monotonic() + patience, 0.005
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.01)
+        time.sleep(pause := min(1.3 * pause, 0.05))
     return result
 
 
@@ -144,17 +146,19 @@ class Daemon:
     def get(self, route):
         return fetch(f"http://{self.metrics}{route}")
 
+    def samples(self, name):
+        """One metric's series. Only its own lines are parsed, which is far quicker."""
+        lines = [line for line in self.get("/metrics")[1].splitlines() if name in line and line[0] != "#"]
+        found = (s for family in text_string_to_metric_families("\n".join(lines)) for s in family.samples)
+        return [s for s in found if s.name.removeprefix("foreshore_") == name]
+
     def metric(self, name, **labels):
-        samples = (
-            s for family in text_string_to_metric_families(self.get("/metrics")[1]) for s in family.samples
-        )
-        (value,) = (
-            s.value for s in samples if s.name.removeprefix("foreshore_") == name and s.labels == labels
-        )
+        (value,) = (s.value for s in self.samples(name) if s.labels == labels)
         return value
 
     def outcomes(self):
-        return [self.metric("granules_total", outcome=o) for o in ("processed", "duplicate", "rejected")]
+        counts = {s.labels["outcome"]: s.value for s in self.samples("granules_total")}
+        return [counts[outcome] for outcome in ("processed", "duplicate", "rejected")]
 
     def settle(self, processed=0, duplicate=0, rejected=0):
         """Wait for so many granules to be dealt with in this run, and check what became of them."""
@@ -200,9 +204,7 @@ class SoilDaemon(Daemon):
 def fetch(url):
     """The status and the body; None if nothing listens."""
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            url, timeout=PATIENCE
-        ) as response:
+        with _OPENER.open(url, timeout=PATIENCE) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         with error:
