@@ -19,6 +19,7 @@ from tests.support import forking
 
 COMMAND = [sys.executable, "-m", "foreshore_service"]
 PATIENCE = 120  # s: only a failing test waits this long
+_SETTLE = 0.3  # s
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _PROGRESS = re.compile(r"^foreshore: [\d,]+ of [\d,]+ [\w-]+ done\n", re.MULTILINE)
 
@@ -95,7 +96,7 @@ class Daemon:
         self.publish = f"tcp://127.0.0.1:{publish}"
         self.replay = f"tcp://127.0.0.1:{replay}"
         self.metrics = f"127.0.0.1:{metrics}"
-        self.settings = {"grids": "global", "rescan_seconds": 0.3, "settle_seconds": 0.3}
+        self.settings = {"grids": "global", "rescan_seconds": 0.3, "settle_seconds": _SETTLE}
 
     def flags(self):
         return [word for name in self.names for word in (f"--{name}", str(getattr(self, name)))]
@@ -106,6 +107,7 @@ class Daemon:
         `prelude` is Python code that a forked daemon runs first.
         """
         self.settings |= settings
+        self._let_inbox_settle()
         variables = {f"FORESHORE_{key.upper()}": str(value) for key, value in self.settings.items()}
         environment = {k: v for k, v in (os.environ | variables | (env or {})).items() if v is not None}
         words = [*self.words, *self.flags()]
@@ -118,6 +120,11 @@ class Daemon:
         if ready:
             self.wait_for("ready")
         return self
+
+    def _let_inbox_settle(self):
+        """A fork starts so quickly that files written just before it would fall due one by one."""
+        newest = max((path.lstat().st_ctime for path in self.inbox.rglob("*.h5")), default=0)
+        time.sleep(max(newest + _SETTLE - time.time(), 0))
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
