@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Floats, Ints
+from foreshore.cache.keys import status_key
 from foreshore.earth.time import from_unix, to_unix
 from foreshore.errors import InputError
 from foreshore.formats.storage import hdf5_read
@@ -180,7 +181,7 @@ class GeosFolder:
             names = file_names(self._patterns, collection, unix - age)
             for path in self._find(names, unix - age):
                 try:
-                    return _read_cached(path, _signature(path), quantity), path, age
+                    return _read_cached(path, status_key(path), quantity), path, age
                 except InputError as error:
                     failures.append(error)
             failures.append(_AbsentError(names[0], "it is not in the GEOS folder, nor is a forecast for it"))
@@ -252,15 +253,6 @@ def file_names(patterns: Sequence[str], source: str, unix: int) -> list[str]:
 
 def _moment(unix: int) -> datetime:
     return datetime.fromtimestamp(unix, UTC)
-
-
-def _signature(path: Path) -> tuple[int, ...]:
-    """Return a file's size and times, which change when it is replaced; empty if it is not there."""
-    try:
-        status = path.stat()
-    except OSError:
-        return ()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @functools.lru_cache(maxsize=20)

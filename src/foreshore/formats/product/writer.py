@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from foreshore.arrays import Array
+from foreshore.cache.tables import cached_table
 from foreshore.datamodel.fields import OF_FOOTPRINT, declared
 from foreshore.datamodel.tile import Tile, TileEntry
 from foreshore.formats.names import PRODUCT
@@ -32,6 +33,14 @@ def product_template(empty: Mapping[str, Array]) -> bytes:
 
 @functools.lru_cache(maxsize=8)
 def _template(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
+    """Give the template from the cache, where the first run with these fields and libraries has left it."""
+    inputs = repr((shapes, h5py.version.version, h5py.version.hdf5_version))
+    return cached_table(
+        "template", __name__, inputs, lambda: np.frombuffer(_build(shapes), np.uint8)
+    ).tobytes()
+
+
+def _build(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
     """Build the template from each field's name and the shape of its value in one cell."""
     with h5py.File.in_memory() as file:
         for group in map(file.create_group, GROUPS.values()):
