@@ -49,12 +49,14 @@ class Conditions(NamedTuple):
 class TiledStretch(NamedTuple):
     """A stretch's tiles, and its share of the half-orbit's statistics."""
 
-    tiles: dict[str, TileFields]  # by grid; none if the stretch is far from the region
+    tiles: dict[str, TileFields]  # by grid; none if the stretch is empty, or far from the region
     statistics: Statistics
 
 
 def tile_stretch(resources: Resources, stretch: Stretch, conditions: Conditions) -> TiledStretch:
     """Make a stretch's tile on each of the options' grids, and its share of the half-orbit's statistics."""
+    if not len(stretch.revolutions):
+        return TiledStretch({}, Statistics.total([]))
     tiler = _Tiler(resources, stretch, conditions)
     if tiler.is_far_from_region():
         return TiledStretch({}, tiler.statistics())
@@ -67,6 +69,8 @@ def stretch_statistics(resources: Resources, stretch: Stretch, conditions: Condi
 
     Small pointing offsets are left out, since they are a by-product of the multi-pixel estimate.
     """
+    if not len(stretch.revolutions):
+        return Statistics.total([])
     return _Tiler(resources, stretch, conditions).statistics()
 
 
