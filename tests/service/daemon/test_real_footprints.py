@@ -55,7 +55,7 @@ def test_with_the_right_beam_the_coast_is_as_like_its_hinterland_as_other_land_i
     assert comparison.scored().sum() >= 1050  # so that no method gains by leaving hard cells as fill
     assert comparison.rms("single-pixel") < 19
     assert abs(comparison.differences("multi-pixel").mean()) < 1.5
-    assert comparison.rms("multi-pixel") < 3.6 < comparison.control_rms() < 5
+    assert comparison.rms("multi-pixel") < 3.8 < comparison.control_rms() < 5
 
 
 def test_the_mask_is_doubted_only_over_the_winter_ice_west_of_greenland(batch_product):

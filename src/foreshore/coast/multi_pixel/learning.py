@@ -41,7 +41,8 @@ _LINEAR = 0.6  # km: a smaller mean advance needs no new table
 _STEPS, _FARTHEST = 3, 6.0  # of Gauss-Newton at most, and km of mean advance
 _BEND_VARIES = 40.0  # K·km²: where the fit of that product's variance starts
 _LIKE_A_MARSH = 0.25  # km: the least mean advance that a marsh is tried in place of
-_LEAST_MARSH, _SURELY_MARSH = 10.0, 12.0  # K colder, and the gain in log likelihood over moved shores
+_LEAST_MARSH = 10.0  # K colder than other land
+_LIKELIER_MARSH = 2.0  # in log likelihood over moved shores. Over shores in place it needs _LIKELY_MOVED
 _MARSH_VARIES = 15.0  # K: where the fit of the margin's variance starts
 
 
@@ -76,8 +77,8 @@ def learn(tabulator: Tabulator, near: Neighbourhood) -> Model:
     # A marsh is as cold as a shore that has advanced, but lies further inland and spares the smallest ponds.
     if max(guess.sea, guess.lake) > _LIKE_A_MARSH:
         marsh = learner.with_marsh(tabulator)
-        gain = marsh.likelihood - best.likelihood
-        if marsh.solved.effects.margin < -_LEAST_MARSH and gain > _SURELY_MARSH:
+        needed = _LIKELIER_MARSH if best.variances.fine_shore else _LIKELY_MOVED
+        if marsh.solved.effects.margin < -_LEAST_MARSH and marsh.likelihood - best.likelihood > needed:
             best = marsh
 
     # What the stretch-wide errors may still be wrong by is left to each patch.
