@@ -16,7 +16,6 @@ import foreshore_service
 from benchmarks.granules import COASTAL, Original
 from benchmarks.probes import cpu_name, peak_megabytes
 from benchmarks.stages import best
-from foreshore.earth.ellipsoid import intersect, to_geodetic
 from foreshore.earth.mask import load_mask
 from foreshore.formats.geos import PATTERNS, GeosFolder
 from foreshore.formats.l1b.reader import read_granule
@@ -115,12 +114,7 @@ def reprocess(original, folder):
 
 
 def long_granule(original, folder):
-    longer = original.lengthened(10)
-    further = slice(len(original.revolutions), None)  # these must lie under the spacecraft, or it is refused
-    scan = orbit.scan(longer.revolutions[further])
-    ground = intersect(orbit.position(scan.time), orbit.boresight(scan.time, scan.angle))
-    longer.table["tb_lat"][further], longer.table["tb_lon"][further] = to_geodetic(ground)
-    granule = longer.write(folder)
+    granule = original.lengthened(10).write(folder)
     with ChildDaemon(folder, folder / "products") as daemon:
         daemon.wait_for("ready")
         began = time.perf_counter()

@@ -8,6 +8,7 @@ import numpy as np
 
 from foreshore.datamodel.half_orbit import HalfOrbit, Rank
 from foreshore.datamodel.revolutions import TURN
+from foreshore.earth.ellipsoid import intersect, to_geodetic
 from foreshore.earth.time import to_stamp
 from foreshore.formats.names import granule_name
 from foreshore.pipeline.swath.ephemeris import PERIOD
@@ -30,11 +31,14 @@ class Original:
         self.table = Simulator(shores=REALISTIC).footprints(self.revolutions)
 
     def lengthened(self, times):
-        """Flown on for so many times as long, with the same footprints over again."""
+        """Flown on for so many times as long, with the same measurements over again."""
         longer = copy.copy(self)
         longer.revolutions = self.revolutions[0] + np.arange(times * len(self.revolutions))
         longer.table = {name: np.tile(values, (times, 1)) for name, values in self.table.items()}
-        longer.table["tb_time_seconds"] = orbit.scan(longer.revolutions).time
+        scan, further = orbit.scan(longer.revolutions), slice(len(self.revolutions), None)
+        ground = intersect(orbit.position(scan.time), orbit.boresight(scan.time, scan.angle))
+        longer.table["tb_time_seconds"] = scan.time
+        longer.table["tb_lat"][further], longer.table["tb_lon"][further] = to_geodetic(ground[further])
         return longer
 
     def write(self, folder, later=0, rows=slice(None), padded=True):

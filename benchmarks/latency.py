@@ -5,6 +5,7 @@ import statistics
 import tempfile
 import time
 import warnings
+from datetime import datetime
 from pathlib import Path
 
 import foreshore
@@ -19,13 +20,13 @@ ROUNDS = 7
 def deliver(daemon, subscriber, granule):
     """Seconds from the rename until a subscriber has the first tile, and until the product is in place."""
     os.sync()
-    began = time.perf_counter()
+    began = time.time()
     granule.rename(daemon.inbox / granule.name)
     subscriber.receive(600)
-    first = time.perf_counter() - began
-    while not daemon.logged("product published"):
+    first = time.time() - began
+    while not (published := daemon.logged("product published")):
         subscriber.receive(0.02)
-    whole = time.perf_counter() - began
+    whole = datetime.fromisoformat(published["time"]).timestamp() - began
     while subscriber.receive(0.3):
         pass
     return first, whole

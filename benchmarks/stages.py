@@ -2,12 +2,16 @@
 
 import cProfile
 import hashlib
+import os
 import pstats
 import tempfile
 import time
 import timeit
 from concurrent.futures import Future
 from pathlib import Path
+from unittest import mock
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from isal import isal_zlib
@@ -15,12 +19,14 @@ from isal import isal_zlib
 from benchmarks.granules import COASTAL, Original
 from benchmarks.probes import cpu_name
 from foreshore.coast.averages import NO_AVERAGES
+from foreshore.coast.multi_pixel import kriging
 from foreshore.formats.l1b.reader import read_granule
 from foreshore.formats.storage.durable import write_file
 from foreshore.pipeline.options import Options
 from foreshore.pipeline.product.producer import Order, Producer
 from foreshore.pipeline.resources import Resources
 from foreshore.pipeline.swath.stretches import cut_swath
+from foreshore_service.runtime.heap import keep_freed_memory
 
 # Each stage's functions, as (file, name).
 STAGES = {
@@ -31,8 +37,18 @@ STAGES = {
     "Weighted sums, to the surface": [("interpolate", "fields")],
     "Single-pixel correction": [("single_pixel", "correct_looks"), ("footprints", "open_water")],
     "Multi-pixel estimate": [("multi_pixel", "__init__"), ("multi_pixel", "fields")],
-    "Pack and digest": [("encode", "encode_rows"), ("tile", "digest")],
-    "Compress, write and sync": [("writer", "add"), ("writer", "write")],
+    "Checks of the mask and geolocation": [
+        ("contradiction", "find_contradictions"),
+        ("overruling", "__init__"),
+        ("geolocation", "measure_geolocation"),
+    ],
+    "Pack and digest": [("encode", "encode_tiles"), ("tile", "digest")],
+    "Compress, write and sync": [
+        ("writer", "add"),
+        ("writer", "flush"),
+        ("writer", "sync"),
+        ("writer", "write"),
+    ],
 }
 
 
@@ -49,7 +65,18 @@ def best(function):
     return min(timeit.repeat(function, number=1, repeat=5))
 
 
-def floors(granule, product, tiles):
+def kriging_flops(run):
+    """Count the arithmetic of every patch that `run` solves: 100 for a covariance, and the eliminations."""
+    with mock.patch.object(kriging, "_krige", wraps=kriging._krige) as kernel:
+        run()
+    flops = 0
+    for patches in (call.args[2] for call in kernel.call_args_list):
+        count, n = patches.chosen.shape
+        flops += count * (n**3 / 3 + 100 * n**2 / 2) + len(patches.members) * (2 * n**2 + 100 * n)
+    return flops
+
+
+def floors(granule, product, tiles, kriged):
     """From this machine's rates of copying memory and multiplying matrices, and from the bare libraries."""
     block = np.ones(25_000_000)
     matrix = np.ones((600, 600))
@@ -57,10 +84,6 @@ def floors(granule, product, tiles):
     per_byte = best(block.copy) / block.nbytes
     per_flop = best(lambda: matrix @ matrix) / (2 * 600**3)
     cells, size = sum(t.cells for t in tiles), sum(a.nbytes for t in tiles for a in t.fields.values())
-    fractions = np.concatenate(
-        [t.fields["cell_surface_water_fraction_mb_v_fore"] for t in tiles if t.grid == "global"]
-    )
-    patches = np.count_nonzero(abs(fractions - 0.5) < 0.48) / 38 * 1.5  # of 38 cells, a third of them partly
     sample = tiles[8].fields["cell_tb_v_fore"].view("u1").reshape(-1, 4).T.copy()
     stored = product.read_bytes()
     deflated = isal_zlib.compress(sample.data, 1)
@@ -73,37 +96,43 @@ def floors(granule, product, tiles):
         per_flop * 2 * cells * (21 * 35 + 72 + 2 * 72 + 7 * 12),
         per_byte * 2 * cells * (72 + 2 * 19 * 4),
         per_byte * 4 * cells * 18,
-        per_flop * patches * (112**3 / 3 + 112**2 * 60 + 112 * 116 * 35),
+        per_flop / 2 * kriged,  # in float32
+        per_byte * 779 * 241 * 3 * 6 * 4,
         per_byte * size,
         deflating + best(lambda: write_file(product.with_name("copy"), stored)),
     ]
 
 
 def main():
+    keep_freed_memory()
     print(f"{cpu_name()}; one thread")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         producer = Producer(Resources(Options()), Inline())
-        runs = []
+        runs, tiles = [], []
         granule = Original().write(folder)
-        for i in range(6):
-            tiles = []
+
+        def run(name="product"):
+            tiles.clear()
+            swath = cut_swath(COASTAL, read_granule(granule).revolutions)
+            order = Order(swath, NO_AVERAGES, 1, folder=folder)
+            producer.produce(order, lambda tile, _: tiles.append(tile)).write(folder / name)
+
+        kriged = kriging_flops(run)
+        for i in range(5):
             began = time.perf_counter()
             with cProfile.Profile() as profile:
-                swath = cut_swath(COASTAL, read_granule(granule).revolutions)
-                order = Order(swath, NO_AVERAGES, 1, folder=folder)
-                draft = producer.produce(order, lambda tile, _, tiles=tiles: tiles.append(tile))
-                draft.write(folder / f"{i}")
+                run(str(i))
             total = time.perf_counter() - began
             spent = {}
             for (file, _, name), timing in pstats.Stats(profile).stats.items():
                 spent[Path(file).stem, name] = spent.get((Path(file).stem, name), 0) + timing[3]
             runs.append([*(sum(spent[f] for f in functions) for functions in STAGES.values()), total])
-        least = floors(granule, folder / ".0.part", tiles)
+        least = floors(granule, folder / ".0.part", tiles, kriged)
     for stage, seconds, floor in zip(
-        [*STAGES, "All"], np.median(runs[1:], axis=0), [*least, sum(least)], strict=True
+        [*STAGES, "All"], np.median(runs, axis=0), [*least, sum(least)], strict=True
     ):
-        print(f"  {stage:30} {seconds:5.2f} s, floor {floor:5.2f} s")
+        print(f"  {stage:36} {seconds:5.2f} s, floor {floor:5.2f} s")
 
 
 if __name__ == "__main__":

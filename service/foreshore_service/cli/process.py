@@ -30,7 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     with importing():
         from foreshore.pipeline.product.batch import History, PassingHistory, run_batch
         from foreshore.pipeline.swath.archive import Archive
+        from foreshore_service.runtime.heap import keep_freed_memory
 
+    keep_freed_memory()
     report = Report()
     with contextlib.ExitStack() as stack, as_settings():
         history: History = PassingHistory()
