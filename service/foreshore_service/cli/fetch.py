@@ -47,8 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.fetch_geos = True if arguments.geos else None
     settings = settings_from(arguments)
 
+    from foreshore.earth.time import iso
     from foreshore_service.errors import UsageError
-    from foreshore_service.fetch.query import Query, iso
+    from foreshore_service.fetch.query import Query
 
     if settings.inbox is None:
         raise UsageError("the output folder is not set: give -o, FORESHORE_INBOX or inbox in --config")

@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.earth.time import DAY
 from foreshore.formats.names import companions
 from foreshore_service.daemon.inventory import Inventory
 from foreshore_service.daemon.metrics import Metrics
@@ -20,8 +21,6 @@ from foreshore_service.ledger.pruning import KeptGranules, PruningLedger, Stored
 from foreshore_service.runtime.logs import log
 from foreshore_service.runtime.storage import GIGABYTE, shortfall
 from foreshore_service.settings.model import Settings
-
-_DAY = 86_400
 
 
 class Retention:
@@ -63,8 +62,8 @@ class Retention:
             since_replaced = 0 if product.superseded is None else now - product.superseded
             makes_room = size > 0 and product is not newest and product is not products[-1]
             exceeded = {
-                "product_days": now - product.published > settings.product_days * _DAY,
-                "superseded_days": since_replaced > settings.superseded_days * _DAY,
+                "product_days": now - product.published > settings.product_days * DAY,
+                "superseded_days": since_replaced > settings.superseded_days * DAY,
                 "product_gigabytes": excess > 0 and makes_room,
                 "keep_free_gigabytes": lacking > 0 and makes_room,
             }
@@ -106,7 +105,7 @@ class Retention:
         total = sum(kept.size for kept in half_orbits)
         closed, still_open = [], set()
         for kept in half_orbits:
-            too_old = now - kept.since > settings.rebuild_days * _DAY
+            too_old = now - kept.since > settings.rebuild_days * DAY
             if too_old or total > settings.rebuild_gigabytes * GIGABYTE:
                 closed.append(kept)
                 total -= kept.size
@@ -124,7 +123,7 @@ class Retention:
                 self._ledger.close_half_orbit(kept.number)
             for kept in dropped:
                 self._ledger.forget_granules(kept.number)
-            self._ledger.forget_old_rows(now - self._settings.ledger_days * _DAY, self._settings.ledger_rows)
+            self._ledger.forget_old_rows(now - self._settings.ledger_days * DAY, self._settings.ledger_rows)
         self._metrics.pruned.labels("granule").inc(sum(kept.copies for kept in dropped))
 
 

@@ -12,10 +12,11 @@ import threading
 import time
 from pathlib import Path
 
+from foreshore.earth.time import DAY, iso
 from foreshore_service.fetch.errors import Reason, StoppedError
 from foreshore_service.fetch.fetcher import Fetcher, state_folder
 from foreshore_service.fetch.metrics import FetchMetrics
-from foreshore_service.fetch.query import Query, iso
+from foreshore_service.fetch.query import Query
 from foreshore_service.fetch.remote.catalogue import Listing
 from foreshore_service.fetch.state import Position
 from foreshore_service.runtime.logs import log
@@ -23,8 +24,8 @@ from foreshore_service.runtime.single_task import SingleTaskService
 from foreshore_service.runtime.storage import StorageTrouble, check_writable
 from foreshore_service.settings.model import Settings
 
-_HOUR, _DAY = 3600, 86_400
-_OVERLAP, _WIDE_OVERLAP = _HOUR, 7 * _DAY
+_HOUR = 3600
+_OVERLAP, _WIDE_OVERLAP = _HOUR, 7 * DAY
 _WIDE_EVERY = 60  # polls
 _LONGEST_ROUND = 300.0  # s of downloads, after which a backlog gives way to the next search
 _WEATHER_BEHIND, _WEATHER_AHEAD = 6 * _HOUR, _HOUR  # around now, for the granules that are yet to come
@@ -150,7 +151,7 @@ class FollowService(SingleTaskService):
         """Get what recent granules still lack, what the next ones will need, and then the analyses."""
         if geos := self._fetcher.geos:
             now = time.time()
-            recent = now - min(self._settings.geos_days / 2, 1) * _DAY
+            recent = now - min(self._settings.geos_days / 2, 1) * DAY
             self._fetcher.bring_weather(self._state.taken_since(self._search, recent))
             self._metrics.geos_lacking.set(len(geos.lacking))
             start = max(self._query.since, now - _WEATHER_BEHIND)

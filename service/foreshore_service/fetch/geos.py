@@ -13,6 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from foreshore.earth.time import DAY
 from foreshore.formats.geos import file_times
 from foreshore.formats.storage.durable import sync
 from foreshore_service.fetch.errors import FetchError, Reason
@@ -21,8 +22,8 @@ from foreshore_service.fetch.remote.download import Downloader
 from foreshore_service.fetch.remote.records import RemoteFile
 from foreshore_service.fetch.state import State
 
-_HOUR, _DAY = 3600, 86_400
-_REACH = {0: 10 * _DAY, 6: 3 * _DAY, 12: 5 * _DAY, 18: 3 * _DAY}  # how far back to look, by the run's hour
+_HOUR = 3600
+_REACH = {0: 10 * DAY, 6: 3 * DAY, 12: 5 * DAY, 18: 3 * DAY}  # how far back to look, by the run's hour
 _PROBES = 200  # misses in a round, after which each hour is looked for in two runs only
 _PORTAL_FAILURES = 3  # in a row, after which the portal is left alone for a while
 _LONGEST_REST = 10  # polls
@@ -157,7 +158,7 @@ class GeosKeeper:
 
         A file is old when both its hour and its download are, so that a past period can be worked on.
         """
-        limit = time.time() - days * _DAY
+        limit = time.time() - days * DAY
         for path, slot, stream in self._own_files():
             replaced = stream == "forecast" and self._held.get(slot) == "analysis"
             if not path.exists() or replaced or max(slot.time, path.stat().st_mtime) < limit:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
+from foreshore.earth.time import iso
+
 _UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 
@@ -53,11 +55,6 @@ def parse_time(text: str) -> float:
     """Give the Unix time of ISO 8601 text, which is in UTC unless it states an offset."""
     moment = datetime.fromisoformat(text)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def iso(unix: float) -> str:
-    """Write a Unix time as the catalogue takes it, rounded down to the second."""
-    return f"{datetime.fromtimestamp(unix, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import contextlib
 import os
 import sqlite3
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from foreshore.earth.time import iso
 from foreshore.errors import describe, without_query
 from foreshore_service.errors import UsageError
 from foreshore_service.ledger.announcement import Announcement
@@ -48,7 +48,7 @@ def _arrivals(ledger: sqlite3.Connection, outcomes: str, last: int) -> list[dict
     query = "SELECT name, outcome, cause, arrived FROM arrivals WHERE outcome LIKE ? ORDER BY id DESC LIMIT ?"
     return [
         {
-            "arrived": _utc(arrived),
+            "arrived": iso(arrived),
             "name": without_query(os.fsdecode(name)),
             "outcome": outcome,
             "cause": cause,
@@ -61,7 +61,7 @@ def _product(announcement: Announcement) -> dict[str, Any]:
     """Sum up a product, with its delays since arrival and since observation."""
     published, observed = announcement.publication_time, announcement.observation_start
     return {
-        "published": _utc(published),
+        "published": iso(published),
         "sequence": announcement.sequence,
         "name": announcement.name,
         "complete": announcement.complete,
@@ -70,7 +70,3 @@ def _product(announcement: Announcement) -> dict[str, Any]:
         "latency_seconds": round(published - announcement.arrival_time, 3),
         "age_hours": observed and round((published - observed) / 3600, 3),
     }
-
-
-def _utc(unix: float) -> str:
-    return datetime.fromtimestamp(unix, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

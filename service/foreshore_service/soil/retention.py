@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.earth.time import DAY
 from foreshore.formats.names import SOIL
 from foreshore_service.runtime.logs import log
 from foreshore_service.runtime.storage import GIGABYTE
 from foreshore_service.settings.model import Settings
 from foreshore_service.soil.store import TileStore
-
-_DAY = 86_400  # s
 
 
 class _File(NamedTuple):
@@ -30,12 +29,12 @@ def prune(output: Path, store: TileStore, settings: Settings) -> list[HalfOrbit]
     without a change, each with its files and its tiles, and spares the newest.
     """
     now = time.time()
-    oldest = now - settings.product_days * _DAY
+    oldest = now - settings.product_days * DAY
     files: dict[str, list[_File]] = defaultdict(list)
     for name, revisions in _files(output).items():
         replaced = [later.written for later in revisions[1:]] + [now]
         for file, when in zip(revisions, replaced, strict=True):
-            if now - when > settings.superseded_days * _DAY:
+            if now - when > settings.superseded_days * DAY:
                 _delete(file, "superseded_days")
             elif file.written < oldest:
                 _delete(file, "product_days")

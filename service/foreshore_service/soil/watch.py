@@ -5,12 +5,12 @@ import time
 from pathlib import Path
 
 from foreshore.datamodel.half_orbit import HalfOrbit
+from foreshore.earth.time import DAY
 from foreshore.soil.half_orbit import Retriever
 from foreshore.soil.weather import weather_files
 from foreshore_service.settings.model import Settings
 from foreshore_service.soil.store import TileStore
 
-_DAY = 86_400  # s
 _LOOKS_PER_AGE = 200  # so one that is 12 hours old, when its analyses come, is looked at every 4 minutes
 _LONGEST_REST = 3600.0  # s
 _SETTLE = 1.0  # s without a change among the files, since those of one half-orbit come together
@@ -60,7 +60,7 @@ class Watch:
         """Describe the input files that have come or changed since a half-orbit was last tried."""
         if not (made := self._store.made(half_orbit)):
             return set()
-        recent = age < self._settings.rebuild_days * _DAY  # a new ancillary file must not remake a month
+        recent = age < self._settings.rebuild_days * DAY  # a new ancillary file must not remake a month
         return (self.offered if recent else self._weather)(made.span) - set(made.offered)
 
     def _weather(self, span: tuple[float, float]) -> set[str]:

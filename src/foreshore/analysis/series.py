@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from foreshore.analysis.export.contents import iso
 from foreshore.analysis.points import Point
 from foreshore.analysis.reading.choosing import HALVES
 from foreshore.analysis.reading.collection import Collection, by_half_orbit
@@ -16,6 +15,7 @@ from foreshore.analysis.reading.layers import Layer
 from foreshore.analysis.reading.window import CellsUnder
 from foreshore.arrays import Floats, Ints
 from foreshore.datamodel.fields import Field, SurfaceStatus
+from foreshore.earth.time import iso
 from foreshore.errors import printable
 
 # Columns that describe a row's pass, and can be asked for like fields.
@@ -43,7 +43,12 @@ class Series:
         """Yield each row's station, place and time, and some fields or LABELS. Fill is empty."""
         for index, (point, source) in enumerate(zip(self.point, self.source, strict=True)):
             name, lat, lon = self.points[point]
-            row: dict[str, Any] = {"station": name, "lat": lat, "lon": lon, "time": iso(self.time[index])}
+            row: dict[str, Any] = {
+                "station": name,
+                "lat": lat,
+                "lon": lon,
+                "time": iso(round(self.time[index])),
+            }
             for column in columns:
                 if column in LABELS:
                     row[column] = LABELS[column](self.sources[source])

@@ -11,6 +11,7 @@ _EPOCH = 946727935.816  # as Unix time
 _LEAPS = np.array([1136073600, 1230768000, 1341100800, 1435708800, 1483228800])
 _LEAPS_J2000 = _LEAPS - _EPOCH + np.arange(len(_LEAPS))
 
+DAY = 86_400  # s
 STAMP = "%Y%m%dT%H%M%S"  # as in file names
 
 
@@ -27,6 +28,11 @@ def from_unix(unix: float) -> float:
 def from_unix_times(unix: Floats) -> Floats:
     """Convert an array of Unix times to J2000 seconds."""
     return unix - _EPOCH + np.searchsorted(_LEAPS, unix, side="right")
+
+
+def iso(unix: float) -> str:
+    """Format a Unix time as UTC, rounded down to the second: 2019-08-22T22:48:57Z."""
+    return f"{datetime.fromtimestamp(unix, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def to_iso(seconds: float) -> str:

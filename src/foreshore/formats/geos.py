@@ -16,7 +16,7 @@ import numpy as np
 
 from foreshore.arrays import Floats, Ints
 from foreshore.cache.keys import status_key
-from foreshore.earth.time import from_unix, to_unix
+from foreshore.earth.time import DAY, from_unix, to_unix
 from foreshore.errors import InputError
 from foreshore.formats.storage import hdf5_read
 
@@ -29,7 +29,6 @@ _DATED = "Y%Y/M%m/D%d/"
 _LONGEST_FORECAST = 10  # days
 _SOURCE = re.compile(r"((inst|tavg)([1-9]\d?)\w*)/(\w+)", re.ASCII)
 _MAX_VALUES = 30_000_000  # a grid of 5 km
-_DAY = 86_400
 
 
 class Quantity(NamedTuple):
@@ -139,7 +138,7 @@ class GeosFolder:
         for name in quantities:
             quantity = _as_configured(name, self._sources)
             failures = []
-            ages = [(0,), (0, _DAY)] if day_before else [(0,)]
+            ages = [(0,), (0, DAY)] if day_before else [(0,)]
             for allowed_ages, collection in itertools.product(ages, quantity.collections):
                 times = file_times(f"{collection}/any", to_unix(start), to_unix(stop))
                 found = {}
@@ -219,7 +218,7 @@ def _as_configured(name: str, sources: Mapping[str, str]) -> Quantity:
 
 def _subfolders(unix: int) -> list[str]:
     """List where a time's files can be. NASA files a forecast under its run, which can be days earlier."""
-    days = [_moment(unix - back * _DAY).strftime(_DATED) for back in range(_LONGEST_FORECAST + 1)]
+    days = [_moment(unix - back * DAY).strftime(_DATED) for back in range(_LONGEST_FORECAST + 1)]
     runs = [f"{top}{day}{hour}" for day in days for top in ("", "forecast/") for hour in ("", "H??/")]
     return ["", f"das/{days[0]}", *runs]
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats
+from foreshore.earth.time import DAY
 from foreshore.errors import ForeshoreError
 from foreshore.formats.geos import GeosFolder, Weather
 from foreshore.formats.soil_layout import AncillaryFlag
 
 _LAYERS = ("soil_temperature_1", "soil_temperature_2")
 _TOP_LAYER = {"D": 0.246, "A": 1.0}  # its weight in the effective temperature, at 6 am and at 6 pm
-_DAY = 86_400  # s
 _STRAY = 0.01  # the share of inland cells that can lack a temperature just because GEOS's map is not ours
 _LACKING = 1000.0  # the shortfall of a quantity that no file gave: worse than any stand-in
 
@@ -45,7 +45,7 @@ class SoilWeather:
 def weather_files(geos: GeosFolder, start: float, stop: float) -> set[Path]:
     """List every file that `soil_weather` might read for cells seen between two J2000 times."""
     quantities = (*_LAYERS, "snow")
-    return {path for age in (0, _DAY) for path in geos.candidates(quantities, start - age, stop - age)}
+    return {path for age in (0, DAY) for path in geos.candidates(quantities, start - age, stop - age)}
 
 
 def require_temperature(geos: GeosFolder, time: Floats) -> None:

@@ -11,9 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from foreshore.earth.time import iso
 from foreshore_service.fetch.errors import FetchError
 from foreshore_service.fetch.follow import resume
-from foreshore_service.fetch.query import Query, iso, parse_moment
+from foreshore_service.fetch.query import Query, parse_moment
 from foreshore_service.fetch.remote import hosts
 from foreshore_service.fetch.remote.client import retry_after
 from foreshore_service.fetch.remote.records import files_of

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
+from foreshore.earth.time import iso
 from foreshore_service.fetch.errors import FetchError, Reason
-from foreshore_service.fetch.query import Query, iso
+from foreshore_service.fetch.query import Query
 from foreshore_service.fetch.remote.client import Client
 from foreshore_service.fetch.remote.hosts import origin_of
 from foreshore_service.fetch.remote.login import Login

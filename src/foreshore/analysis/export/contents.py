@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from foreshore.analysis.reading.mosaic import mosaics
 from foreshore.analysis.reading.window import LatLonGrid
 from foreshore.arrays import Array, Floats
 from foreshore.datamodel.fields import Field
+from foreshore.earth.time import iso
 from foreshore.errors import NothingFoundError, printable
 from foreshore.formats.storage.netcdf import grid_mapping
 from foreshore.version import __version__
@@ -140,8 +140,8 @@ class Stack:
             "history": f"Made by foreshore {__version__}",
             "title": f"SMAP, on the {where}",
             "source": printable(" ".join(dict.fromkeys(one.layer.path.name for one in passes))),
-            "time_coverage_start": iso(min(one.start for one in passes)),
-            "time_coverage_end": iso(max(one.end for one in passes)),
+            "time_coverage_start": iso(round(min(one.start for one in passes))),
+            "time_coverage_end": iso(round(max(one.end for one in passes))),
             "export_format_version": np.int32(FORMAT_VERSION),
             **{name: value for name, value in optional.items() if value},
         }
@@ -258,8 +258,3 @@ class OneFile(Stack):
             self.collection.listener.warn(f"{nothing}, so the export is all fill")
             passes = [Pass(layer, layer.nominal_time, layer.nominal_time) for layer in self.collection.layers]
         return [Step(float(round(np.mean([one.time for one in passes]))), passes)]
-
-
-def iso(unix: float) -> str:
-    """Format a Unix time as UTC, to the second."""
-    return f"{datetime.fromtimestamp(round(unix), UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from foreshore.analysis.export.contents import Stack, iso
+from foreshore.analysis.export.contents import Stack
 from foreshore.datamodel.fields import FILL
+from foreshore.earth.time import iso
 from foreshore.errors import ForeshoreError, needing_extra
 from foreshore.formats.storage.durable import write_file
 
@@ -66,10 +67,10 @@ def _describe_band(image: Any, band: int, stack: Stack, name: str, index: int) -
     if "time" not in stack.dimensions:  # the two halves of a daily file share a step
         own = [one for one in step.passes if one.layer.suffix == "_pm" * name.endswith("_pm")]
         step = step._replace(time=own[0].time, passes=own)
-    label = f" {iso(step.time)} {step.half_of_day}".rstrip() if len(stack.steps) > 1 else ""
+    label = f" {iso(round(step.time))} {step.half_of_day}".rstrip() if len(stack.steps) > 1 else ""
     image.set_band_description(band, name + label)
     image.set_band_unit(band, stack.fields[name].units)
-    tags = stack.attributes_of(name) | {"time": iso(step.time), "half_of_day": step.half_of_day}
+    tags = stack.attributes_of(name) | {"time": iso(round(step.time)), "half_of_day": step.half_of_day}
     tags["suspect"] = int(any(one.layer.suspect_cause for one in step.passes))
     image.update_tags(band, **_as_text(tags))
 

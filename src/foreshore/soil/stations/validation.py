@@ -1,14 +1,13 @@
 """The station test of Chaubell et al. 2019 (Table I): retrievals with and without the coastal correction."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from foreshore.arrays import Floats
 from foreshore.earth.grids import GLOBAL
-from foreshore.earth.time import to_unix
+from foreshore.earth.time import iso, to_unix
 from foreshore.formats.maps import MapFile
 from foreshore.formats.soil_layout import RetrievalFlag
 from foreshore.soil.doubts import in_doubt
@@ -94,7 +93,7 @@ class Matches:
             return []
         readings = [float(end) for i in self._covered for end in self._stations[i].time[[0, -1]]]
         return [
-            f"the {what} run from {_iso(min(times))} to {_iso(max(times))}"
+            f"the {what} run from {iso(round(min(times)))} to {iso(round(max(times)))}"
             for what, times in (("readings", readings), ("retrievals", self._unmet))
         ]
 
@@ -110,8 +109,8 @@ class Matches:
                 yield {
                     "station": station.name,
                     "overpass": overpass,
-                    "time": _iso(pair.time),
-                    "station_time": _iso(pair.reading_time),
+                    "time": iso(round(pair.time)),
+                    "station_time": iso(round(pair.reading_time)),
                     "station_soil_moisture": round(pair.reading, 6),
                     "soil_moisture": round(pair.corrected, 6),
                     "soil_moisture_uncorrected": round(pair.uncorrected, 6),
@@ -144,10 +143,6 @@ def _place(station: Station) -> Row:
 def label(station: Station) -> str:
     """Name a station together with its place, since two may share a name."""
     return f"{station.name} at {station.lat:g}, {station.lon:g}"
-
-
-def _iso(unix: float) -> str:
-    return f"{datetime.fromtimestamp(round(unix), UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def by_water_fraction(stations: Sequence[Row]) -> Iterator[Row]:
