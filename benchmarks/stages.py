@@ -43,12 +43,7 @@ STAGES = {
         ("geolocation", "measure_geolocation"),
     ],
     "Pack and digest": [("encode", "encode_tiles"), ("tile", "digest")],
-    "Compress, write and sync": [
-        ("writer", "add"),
-        ("writer", "flush"),
-        ("writer", "sync"),
-        ("writer", "write"),
-    ],
+    "Compress, write and sync": [("writer", "add"), ("writer", "flush"), ("writer", "write")],
 }
 
 
