@@ -25,6 +25,7 @@ from foreshore_service.errors import UsageError
 from foreshore_service.ledger.database import pack_sums, unpack_sums
 from foreshore_service.reprocess import fingerprints, receipts
 from foreshore_service.reprocess.receipts import Receipt
+from foreshore_service.runtime.heap import set_aside_start_up
 
 
 class Task(NamedTuple):
@@ -157,4 +158,5 @@ def _producer(pickled_options: bytes, settings: str) -> Producer:
             "its version of foreshore, its mask or its antenna pattern is not this command's; "
             "restart the workers with the same"
         )
+    set_aside_start_up()
     return Producer(Resources(options), ThreadPoolExecutor(get_worker().state.nthreads))
