@@ -49,6 +49,15 @@ class Weighting(NamedTuple):
     regularisation: Floats
 
 
+class _Carried(NamedTuple):
+    """What is carried from footprints to cells, with a row for each footprint."""
+
+    names: list[str]  # of the columns of `values`
+    values: Floats
+    variances: Floats
+    flags: Ints
+
+
 class Interpolator:
     """Interpolates a set of footprints to any targets near them: `select`, then `weigh`, then `fields`."""
 
@@ -59,6 +68,11 @@ class Interpolator:
             look: build_neighbourhood(footprints.position, footprints.time, footprints.of_look(look))
             for look in LOOKS
         }
+        self._carried: _Carried | None = None
+
+    def _pack(self) -> _Carried:
+        """Pack the footprints' values for `fields`. The statistics alone do not need them."""
+        footprints = self.footprints
         scan = np.radians(footprints["antenna_scan_angle"])
         columns = {name: footprints[source] for name, source in _CARRIED.items()}
         columns |= {
@@ -66,12 +80,10 @@ class Interpolator:
             "scan_cos": np.cos(scan),
             "scan_sin": np.sin(scan),
         }
-        columns |= surface_inputs(footprints, options.matrix)
-        self._names = list(columns)
-        self._table = as_table(list(columns.values()))
+        columns |= surface_inputs(footprints, self._options.matrix)
         touching = (footprints.icy() | footprints.doubted, footprints.on_ice_shelf())
-        self._variances = as_table([*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), *touching])
-        self._flags = footprints.flags()
+        variances = as_table([*(footprints[f"nedt_{p}"] ** 2 for p in STOKES), *touching])
+        return _Carried(list(columns), as_table(list(columns.values())), variances, footprints.flags())
 
     def select(self, look: str, targets: Floats) -> Ints:
         """Choose the footprints of one look for each Earth-fixed target.
@@ -103,8 +115,9 @@ class Interpolator:
         Names lack the look's suffix, and fill is NaN. `air_at` gives the weather at the targets for their
         times; without it, the granule's own atmospheric correction is used.
         """
+        carried = self._carried = self._carried or self._pack()
         combination = weighting.combination
-        sums = dict(zip(self._names, combination.values(self._table, len(self._names)), strict=True))
+        sums = dict(zip(carried.names, combination.values(carried.values, len(carried.names)), strict=True))
         fields: dict[str, Array] = {name: values for name, values in sums.items() if name.startswith("cell_")}
         for name in fields:
             if "_fraction" in name:
@@ -119,9 +132,9 @@ class Interpolator:
                 "water_vapor": air.water_vapor,
             }
         # Weights can be negative, so a cell can draw on ice and still have no ice fraction.
-        variances = combination.variances(self._variances, len(STOKES) + 2)
+        variances = combination.variances(carried.variances, len(STOKES) + 2)
         *errors, fields[TOUCHED_BY_ICE], fields[TOUCHED_BY_SHELF] = np.sqrt(variances, out=variances)
-        flags = np.ascontiguousarray(combination.flags(self._flags))
+        flags = np.ascontiguousarray(combination.flags(carried.flags))
         for p, tb, error, flag in zip(
             STOKES, to_surface(sums, self._options.matrix, air), errors, flags, strict=True
         ):
