@@ -1,4 +1,6 @@
+import threading
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -46,3 +48,17 @@ def test_a_chunk_does_not_depend_on_its_pieces_and_is_padded_with_zeros(name, co
     chunk = deflate(np.split(values, cuts), count)
     assert chunk == deflate([values], count)
     assert zlib.decompress(chunk) == shuffled(values, count)
+
+
+def test_a_chunk_has_the_same_bytes_wherever_in_memory_it_is_compressed():
+    """Each live thread has its own stack. Short chunks have small hash tables, which show a stray entry."""
+    threads = 256
+    all_alive = threading.Barrier(threads)
+    chunks = [np.tile(np.arange(period, dtype="u1"), 3) for period in range(8, 40)]
+
+    def compress(_):
+        all_alive.wait()
+        return tuple(deflate([values], len(values)) for values in chunks)
+
+    with ThreadPoolExecutor(threads) as pool:
+        assert len(set(pool.map(compress, range(threads)))) == 1

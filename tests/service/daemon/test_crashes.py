@@ -1,3 +1,4 @@
+import filecmp
 import shutil
 import signal
 import sqlite3
@@ -52,7 +53,7 @@ def undisturbed(coast, tmp_path_factory):
 def assert_as_undisturbed(daemon, undisturbed, tiles):
     assert sorted(daemon.output.iterdir()) == [daemon.output / path.name for path in undisturbed.products()]
     for ours, expected in zip(daemon.products(), undisturbed.products(), strict=True):
-        assert ours.read_bytes() == expected.read_bytes()
+        assert filecmp.cmp(ours, expected, shallow=False)
     assert sums(daemon) == sums(undisturbed)
     for product in daemon.products()[1:]:
         assert_tiles_are(tiles, product)
@@ -77,7 +78,7 @@ def test_sigkill_at_random_moments_changes_nothing(daemon, undisturbed, tmp_path
                 tiles += filter(None, [subscriber.receive(0.01)])
         interrupted += len(daemon.products()) < 4
         for product in daemon.products():
-            assert product.read_bytes() == (undisturbed.output / product.name).read_bytes()
+            assert filecmp.cmp(product, undisturbed.output / product.name, shallow=False)
     assert interrupted
     finish(daemon)
     with daemon.subscriber(cursor=tmp_path / "cursor.json") as subscriber:

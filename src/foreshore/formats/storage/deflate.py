@@ -12,6 +12,7 @@ from foreshore.jit import kernel, unsigned
 _ZLIB_HEADER = b"\x78\x01"
 _RAW = -15  # asks for deflate's blocks alone, without zlib's header and checksum
 _LARGEST_BLOCK = 65_535  # bytes that deflate can store as they are, under one header
+_HISTORY = 8  # bytes at least that are stored, and that the compressor is told came before
 _PAIRS = 1024  # of bytes, sampled from a plane
 _MAX_REPEATS = 32  # among those, for the plane to count as noise. Pure noise has 8, and 7-bit noise 32
 
@@ -30,12 +31,16 @@ def deflate(parts: Sequence[Array], count: int) -> bytes:
     planes[:, filled:] = 0
     shuffled = planes.data.cast("B")
     noise = count * _count_noisy_planes(planes, np.empty(2**16 // 8, np.uint8))
+    stored = max(noise, min(_HISTORY, len(shuffled)))
     stream: list[bytes | memoryview] = [_ZLIB_HEADER]
-    for start in range(0, noise, _LARGEST_BLOCK):
-        size = min(noise - start, _LARGEST_BLOCK)
+    for start in range(0, stored, _LARGEST_BLOCK):
+        size = min(stored - start, _LARGEST_BLOCK)
         stream += struct.pack("<BHH", 0, size, size ^ 0xFFFF), shuffled[start : start + size]
-    stream += isal_zlib.compress(shuffled[noise:], 1, _RAW), isal_zlib.adler32(shuffled).to_bytes(4)
-    return b"".join(stream)
+    # Given no history, ISA-L lets its own address into its hash table, so that now and then the same
+    # values give other bytes.
+    compressor = isal_zlib.compressobj(1, wbits=_RAW, zdict=shuffled[:stored][-_HISTORY:])
+    stream += compressor.compress(shuffled[stored:]), compressor.flush()
+    return b"".join([*stream, isal_zlib.adler32(shuffled).to_bytes(4)])
 
 
 @kernel
