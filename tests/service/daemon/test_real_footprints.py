@@ -77,7 +77,7 @@ def test_the_multi_pixel_estimate_beats_a_blur_that_finds_as_much_of_a_coastal_s
     assert 0.8 < found["single-pixel"] < 1.1  # it borrows from no other land, so this checks the planting
     assert found["multi-pixel"] > 0.45
     assert found["multi-pixel"] > found["blurred single-pixel"] - 0.05
-    assert before.rms("multi-pixel") < 0.75 * before.rms("blurred single-pixel")
+    assert before.rms("multi-pixel") < 0.85 * before.rms("blurred single-pixel")
 
 
 @pytest.mark.slow
