@@ -1,5 +1,6 @@
 """A warm daemon against its peers, on one full granule in one run: python -m benchmarks.latency"""
 
+import contextlib
 import os
 import statistics
 import tempfile
@@ -14,7 +15,7 @@ from benchmarks.peers import Job
 from benchmarks.probes import cpu_name, peak_megabytes, scrape
 from foreshore_service.reports.child_daemon import ChildDaemon
 
-ROUNDS = 7
+ROUNDS = 15
 
 
 def deliver(daemon, subscriber, granule):
@@ -32,55 +33,60 @@ def deliver(daemon, subscriber, granule):
     return first, whole
 
 
-def session(folder, original, rounds, cores=None, between=lambda: None):
-    """Prints a daemon's figures, and gives its median seconds to the product. Its first granule warms it."""
+@contextlib.contextmanager
+def warm_daemon(title, folder, original, times, cores=None):
+    """Give a function that delivers one more granule and adds to `times`. Print the figures afterwards."""
     began = time.perf_counter()
-    times = []
     environment = {"NUMBA_CACHE_DIR": str(folder.parent / "cache"), "FORESHORE_THREADS": str(cores or "")}
     with ChildDaemon(folder, folder / "products", environment) as daemon:
         ready = daemon.wait_for("ready")
-        print(f"  ready after {time.perf_counter() - began:.1f} s")
+        start_up = time.perf_counter() - began
         for thread in Path(f"/proc/{daemon.process.pid}/task").iterdir() if cores else ():
             os.sched_setaffinity(int(thread.name), sorted(os.sched_getaffinity(0))[:cores])
         with foreshore.Subscriber(ready["publish"], ready["replay"]) as subscriber:
             subscriber.receive(0.5)
-            for i in range(rounds + 1):
-                times.append(deliver(daemon, subscriber, original.write(folder, later=2 * i)))
-                if i % 2:
-                    between()
-        firsts, wholes = zip(*times[1:], strict=True)
-        first, whole = statistics.median(firsts), statistics.median(wholes)
-        print(f"  first tile {first:.2f} s, product {whole:.2f} s ({min(wholes):.2f} to {max(wholes):.2f} s)")
+            deliver(daemon, subscriber, original.write(folder))
+            yield lambda: times.append(
+                deliver(daemon, subscriber, original.write(folder, later=2 * len(times) + 2))
+            )
+        firsts, wholes = zip(*times, strict=True)
+        print(f"{title}\n  ready after {start_up:.1f} s")
+        print(f"  first tile {spread(firsts)} s, product {spread(wholes)} s")
         sums = {k[1]: v for k, v in scrape(ready).items() if k[0] == "foreshore_stage_seconds_sum"}
-        print("  mean per stage:", ", ".join(f"{k} {total / len(times):.2f} s" for k, total in sums.items()))
+        means = (f"{stage} {total / (len(times) + 1):.2f} s" for stage, total in sums.items())
+        print("  mean per stage:", ", ".join(means))
         print(f"  peak memory {peak_megabytes(daemon.process.pid):.0f} MB")
-    return whole
+
+
+def spread(values):
+    return f"{statistics.median(values):.2f} ({min(values):.2f} to {max(values):.2f})"
 
 
 def main():
     warnings.simplefilter("ignore")  # pyresample warns that there may be more than six neighbours
-    print(f"{cpu_name()}; a simulated 779 × 241 granule of 40 MB")
+    print(f"{cpu_name()}; a simulated 779 × 241 granule of 40 MB; medians and ranges of {ROUNDS} rounds")
     original = Original()
     seconds = {"pykdtree": [], "pyresample": [], "backus_gilbert": []}
+    on_one, on_all = [], []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         granule = original.write(folder)
         job = Job(granule, foreshore.process(granule, folder / "cells")[0])
-
-        def peers():
-            for name, times in seconds.items():
-                began = time.perf_counter()
-                getattr(job, name)()
-                times.append(time.perf_counter() - began)
-
-        print("foreshore, first start, one core")
-        one = session(folder / "one", original, 3, cores=1)
-        print("foreshore, restart, default settings")
-        # The two sides take turns, since a shared machine's speed drifts.
-        ours = session(folder / "all", original, ROUNDS, between=peers)
+        with (
+            warm_daemon("foreshore, first start, one core", folder / "one", original, on_one, 1) as time_one,
+            warm_daemon("foreshore, restart, default settings", folder / "all", original, on_all) as time_all,
+        ):
+            for _ in range(ROUNDS):  # all take turns, since a shared machine's speed drifts
+                time_one()
+                time_all()
+                for name, times in seconds.items():
+                    began = time.perf_counter()
+                    getattr(job, name)()
+                    times.append(time.perf_counter() - began)
+    one, ours = (statistics.median(whole for _, whole in times) for times in (on_one, on_all))
     medians = {name: statistics.median(times) for name, times in seconds.items()}
     for name, times in seconds.items():
-        print(f"{name} alone {medians[name]:.2f} s ({min(times):.2f} to {max(times):.2f} s)")
+        print(f"{name} alone {spread(times)} s")
     theirs = min(medians["pykdtree"], medians["pyresample"])
     print(f"The faster peer's time over our whole job's: {theirs / ours:.2f}")
     print(f"And over that of our search and Backus-Gilbert alone: {theirs / medians['backus_gilbert']:.2f}")

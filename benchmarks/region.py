@@ -34,7 +34,7 @@ def measure(granule, folder, region):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("granule", type=Path, nargs="?", help="one that benchmarks.granules made before")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
     arguments = parser.parse_args()
     print(f"{cpu_name()}; simulated; medians of {arguments.rounds} rounds after one to warm up")
     with tempfile.TemporaryDirectory() as scratch:
