@@ -11,7 +11,7 @@ from pathlib import Path
 
 import foreshore
 from benchmarks.granules import Original
-from benchmarks.peers import Job
+from benchmarks.peers import Job, keep_all_memory
 from benchmarks.probes import cpu_name, peak_megabytes, scrape
 from foreshore_service.reports.child_daemon import ChildDaemon
 
@@ -65,6 +65,7 @@ def spread(values):
 def main():
     warnings.simplefilter("ignore")  # pyresample warns that there may be more than six neighbours
     print(f"{cpu_name()}; a simulated 779 × 241 granule of 40 MB; medians and ranges of {ROUNDS} rounds")
+    keep_all_memory()
     original = Original()
     seconds = {"pykdtree": [], "pyresample": [], "backus_gilbert": []}
     on_one, on_all = [], []

@@ -3,6 +3,7 @@
 Each is handed the cells under the swath free of charge, and reads and writes no file.
 """
 
+import ctypes
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -24,6 +25,17 @@ from foreshore.pipeline.swath.stretches import cut_swath
 
 FIELDS = ("tb_v", "tb_h", "tb_3", "tb_4", "surface_water_fraction_mb_v")
 RADIUS, WIDTH = 30.0, 20.0  # km: of the search, and of the Gaussian weights
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from glibc's malloc.h
+
+
+def keep_all_memory():
+    """Have this process reuse whatever it frees, much as the daemon does.
+
+    On a virtual machine, faulting their large arrays in afresh can nearly double the peers' time.
+    """
+    libc = ctypes.CDLL(None)
+    libc.mallopt(_M_MMAP_MAX, 0)
+    libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 class Job:
