@@ -47,6 +47,8 @@ def main() -> None:
         os.chdir(folder)
         write_inputs()
         listing = run_services(describe)
+        for part, found in run_fetcher(describe).items():
+            listing[part]["fetch"] = found
         run_commands()
         printed = write_settings(checkout)
         listing |= {
@@ -171,6 +173,20 @@ def run_services(describe: dict[str, Any]) -> dict[str, Any]:
         }
         for service in (waiting, soil, daemon):
             service.stop()
+    return listing
+
+
+def run_fetcher(describe: dict[str, Any]) -> dict[str, Any]:
+    """Have the fetcher take one file from a mock, and list its routes and metrics. Only its state is kept."""
+    from tests.support.earthdata import Earthdata, Follower
+
+    with Earthdata() as nasa, Follower(Path(), nasa) as follower:
+        follower.extra = ["--state", "fetch_state"]
+        follower.start().receive(nasa.publish("taken.h5", b"taken"))
+        follower.poll()
+        listing = {part: describe[part](follower) for part in ("routes", "metrics")}
+        follower.stop()
+    shutil.rmtree(follower.folder)
     return listing
 
 

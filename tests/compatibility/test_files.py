@@ -90,7 +90,7 @@ def test_reprocess_resumes_from_its_journal(stored):
     before = (old.stat().st_mtime_ns, old.read_bytes())
     succeed("reprocess", stored / "granules", "-o", old.parent, "--workers", 1, grids="global")
     assert (old.stat().st_mtime_ns, old.read_bytes()) == before
-    # The shipped mask has changed since, so the half-orbit is made again, under the next counter.
+    # Its inputs are not as the journal has them, so the half-orbit is made again, under the next counter.
     assert sorted(old.parent.glob("SMAP_*")) == [old, old.with_name(old.name.replace("_001.", "_002."))]
 
 
