@@ -53,6 +53,13 @@ def test_a_cache_that_cannot_be_written_is_said_once_and_done_without(derives, t
     assert "cannot be written" in warning
 
 
+def test_the_lack_of_any_folder_is_said_once_with_its_remedy(derives, monkeypatch, caplog):
+    monkeypatch.setattr(tables, "cache_root", lambda: None)
+    assert [derives(), derives()] == [True, True]
+    (warning,) = caplog.messages
+    assert "NUMBA_CACHE_DIR" in warning
+
+
 def test_only_the_last_used_files_stay_and_no_abandoned_part(derives, tmp_path):
     derives("often used")
     abandoned, unfinished = (tmp_path / f"tables/.ramp.{n}.part" for n in range(2))

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 _LOG = logging.getLogger(__name__)
+_NO_FOLDER = "no folder for the cache is writable, so every start is slow: name one in NUMBA_CACHE_DIR"
 _said: set[str] = set()
 
 
@@ -31,3 +32,10 @@ def warn_once(folder: str | Path, trouble: str, error: Exception) -> None:
     if trouble not in _said:
         _said.add(trouble)
         _LOG.warning("the cache in %r %s (%s)", str(folder), trouble, str(error) or type(error).__name__)
+
+
+def warn_of_no_folder() -> None:
+    """Log once that there is nowhere to keep a cache."""
+    if _NO_FOLDER not in _said:
+        _said.add(_NO_FOLDER)
+        _LOG.warning(_NO_FOLDER)

@@ -15,7 +15,7 @@ import numpy as np
 from isal.isal_zlib import crc32
 
 from foreshore.arrays import Ints
-from foreshore.cache.folder import cache_root, warn_once
+from foreshore.cache.folder import cache_root, warn_of_no_folder, warn_once
 from foreshore.cache.keys import code_key
 
 _KEPT = 4  # files of one table, for as many masks or versions: the ones used last
@@ -33,6 +33,7 @@ def cached_table(name: str, module: str, inputs: str, derive: Callable[[], Ints]
     """
     root = cache_root()
     if root is None:
+        warn_of_no_folder()
         return derive()
     key = hashlib.sha256(f"{code_key(module)} {inputs}".encode()).hexdigest()[:32]
     path = root / "tables" / f"{name}.{key}"
