@@ -183,6 +183,14 @@ def test_a_point_on_land_is_told_why_an_ocean_file_has_no_tb(results, series):
     assert series(results.ocean, "--point", *SEA)[2] == ""
 
 
+@pytest.mark.parametrize(("place", "own", "other"), [(LAND, "land", "water"), (SEA, "water", "land")])
+def test_fill_on_its_own_surface_is_not_blamed_on_the_surface(results, tmp_path, series, place, own, other):
+    frozen = later(results.tb, tmp_path, **{f"cell_tb_{p}_{own}": lambda tb: tb * 0 - 9999 for p in "vh"})
+    assert "every pass over it has fill there" in series(frozen, "--point", *place)[2]
+    said = series(frozen, "--point", *place, "--fields", f"cell_tb_v_{other}")[2]
+    assert f"on {own}, and that is given for {other}" in said
+
+
 def test_the_legend_tells_apart_stations_whose_names_do_not(results):
     points = [Point("well", *LAND), Point("well", 20.2, -88.1), Point("東京 2", *LAND), Point("Río", *LAND)]
     figure = draw_series(read_series(collect(results.soil), points, ["soil_moisture"]), ["soil_moisture"])

@@ -131,9 +131,11 @@ def _why_none(collection: Collection, point: Point, names: list[str], covered: b
         return f"it lies outside every swath{' of that time' * bool(limited)}{collection.days_held()}"
     if collection.kind == OCEAN and not _is_on_water(collection, point):
         return "the centre of its cell is on land, and that is given for the ocean"
-    if status == SurfaceStatus.WATER and (is_soil or any("_land" in name for name in names)):
+    # The wrong surface is the cause only if it explains every field: under ice, neither surface has a TB.
+    for_water = [name.endswith(("_water", "_water_error")) for name in names]
+    if status == SurfaceStatus.WATER and not any(for_water) and (is_soil or any("_land" in n for n in names)):
         return "the centre of its cell is on water, and that is given for land"
-    if status == SurfaceStatus.LAND and any(name.endswith(("_water", "_water_error")) for name in names):
+    if status == SurfaceStatus.LAND and all(for_water):
         return "the centre of its cell is on land, and that is given for water"
     if request.recommended:
         return f"the {request.recommended} flag recommends none of its retrievals"
