@@ -56,7 +56,8 @@ def process(
     """Make one product for each half-orbit from SMAP L1B_TB granules.
 
     Granules of one half-orbit are merged. An existing product is never replaced: the new one gets the next
-    counter.
+    counter. No settings file or ``FORESHORE_*`` variable is read: for a mask, weather or any other option
+    that is not below, use the command ``foreshore process``.
 
     Parameters
     ----------
