@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from foreshore.coast.multi_pixel import stretch_wide
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.fitting import EVERYTHING, TYPICAL, fit
+from foreshore.coast.multi_pixel.fit import stretch_wide
+from foreshore.coast.multi_pixel.fit.variances import EVERYTHING, TYPICAL, fit
 from foreshore.coast.multi_pixel.kriging import Patches, krige
 from foreshore.coast.multi_pixel.rows import ROW, plain_rows
 

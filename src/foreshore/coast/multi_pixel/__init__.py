@@ -1,1 +1,1 @@
-"""The multi-pixel estimate: `tabulation` of the footprints, `learning` of the model, and then `estimate`."""
+"""The multi-pixel estimate: `tabulation` of the footprints, the `fit` of the model, and then `estimate`."""

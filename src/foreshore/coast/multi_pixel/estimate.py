@@ -1,7 +1,7 @@
 """The multi-pixel estimate: land and water TB, and the shore's displacement, each with its standard error.
 
 Each is kriged from the footprints of both looks near it. `tabulation.py` describes those footprints,
-`learning.py` fits the model to them, and `solving.py` solves it.
+`fit/learning.py` fits the model to them, and `solving.py` solves it.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 
 from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import concentric_mismatch
+from foreshore.coast.multi_pixel.fit.learning import RADIUS, learn
 from foreshore.coast.multi_pixel.kriging import Patches
-from foreshore.coast.multi_pixel.learning import RADIUS, learn
 from foreshore.coast.multi_pixel.patches import Places, patches
 from foreshore.coast.multi_pixel.rows import ROW, ZERO_ROW, join_rows
 from foreshore.coast.multi_pixel.solving import group, solve_patches

@@ -3,10 +3,10 @@
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
+from foreshore.coast.multi_pixel.fit.learning import Mixture
+from foreshore.coast.multi_pixel.fit.stretch_wide import Effects, in_row
 from foreshore.coast.multi_pixel.kriging import Patches, Solution, krige
-from foreshore.coast.multi_pixel.learning import Mixture
 from foreshore.coast.multi_pixel.local_advance import ADVANCE, on_target, weigh_advances, with_advances
-from foreshore.coast.multi_pixel.stretch_wide import Effects, in_row
 from foreshore.interpolation.neighbourhood import sort_into_bins
 from foreshore.jit import inlined, kernel
 

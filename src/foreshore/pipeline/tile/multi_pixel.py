@@ -10,7 +10,7 @@ from foreshore.arrays import Array, Bools, Floats, Ints
 from foreshore.coast.boxes import Boxes
 from foreshore.coast.look_mean import FLAGGED, ICY, NEAR_SHORE, SHORE, TYPICAL_NOISE, Channel, mean_of_looks
 from foreshore.coast.multi_pixel.estimate import FEWER_POINTS, POINTS, Estimate, MultiPixel
-from foreshore.coast.multi_pixel.learning import RADIUS
+from foreshore.coast.multi_pixel.fit.learning import RADIUS
 from foreshore.coast.multi_pixel.patches import Places, patches
 from foreshore.coast.multi_pixel.tabulation import Observations, WaterPrior
 from foreshore.coast.open_water import PLAUSIBLE

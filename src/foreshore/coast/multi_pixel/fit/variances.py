@@ -8,7 +8,7 @@ import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.scoring import Scorer
+from foreshore.coast.multi_pixel.fit.scoring import Scorer
 
 # Where the search starts, and what a stretch with little to go on keeps: in each polarization, land that
 # differs by 8 K over 60 km and water by 0.6 K over 100 km; the stated noise; shores that are 0.5 km off.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from foreshore.arrays import Array, Floats, Ints
-from foreshore.coast.multi_pixel import stretch_wide
 from foreshore.coast.multi_pixel.covariance import Variances
-from foreshore.coast.multi_pixel.fitting import EVERYTHING, LEVELS, SHORES, TYPICAL, fit, scaled
+from foreshore.coast.multi_pixel.fit import stretch_wide
+from foreshore.coast.multi_pixel.fit.stretch_wide import Effects
+from foreshore.coast.multi_pixel.fit.variances import EVERYTHING, LEVELS, SHORES, TYPICAL, fit, scaled
 from foreshore.coast.multi_pixel.kriging import whiten
 from foreshore.coast.multi_pixel.rows import join_rows
-from foreshore.coast.multi_pixel.stretch_wide import Effects
 from foreshore.coast.multi_pixel.tabulation import Table, Tabulator
 from foreshore.interpolation.nearest import select_nearest
 from foreshore.interpolation.neighbourhood import Neighbourhood
