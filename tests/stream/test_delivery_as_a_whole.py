@@ -1,6 +1,7 @@
 """Random histories of a daemon and a subscriber, held to one rule.
 
-Every newest tile that still exists arrives, and every loss is announced.
+Every newest tile that still exists arrives, and every loss is announced. A tile that was truly gone when
+its loss was announced stays lost, even if a backup later brings its file back.
 
 DELIVERY_HISTORIES sets how many histories are tried, and DELIVERY_SEED the seed of the first. The steps are
 drawn with weights, since the histories that matter need several rare ones in a row.
@@ -55,6 +56,7 @@ class History:
         self.newest = {}  # by orbit
         self.held = {}  # what the subscriber's user has dealt with, by orbit and tile
         self.warnings = []
+        self.lost = set()  # (orbit, tile, content) of those announced as lost while their file was deleted
         self.last_value = 0  # each content is a higher number than all before it
         self.subscriber = None  # while it is away
         self.start()
@@ -181,11 +183,20 @@ class History:
         for orbit, product in self.newest.items():
             for index, value in enumerate(product.values):
                 # After a restore, the user may hold a later tile than any that the daemon knows.
-                if self.held.get((orbit, index), 0) >= value:
+                if self.held.get((orbit, index), 0) >= value or (orbit, index, value) in self.lost:
                     continue
                 exists = (self.output / product.name).exists() and not product.forgotten
                 assert not exists, f"tile {index} of {product} never came; {self.warnings}"
                 assert self.is_announced(orbit, index, product), f"{product} was lost in silence"
+
+    def note_true_losses(self):
+        for orbit, product in self.newest.items():
+            if not any((folder / product.name).exists() for folder in (self.output, self.away)):
+                self.lost |= {
+                    (orbit, index, value)
+                    for index, value in enumerate(product.values)
+                    if self.is_announced(orbit, index, product)
+                }
 
     def is_announced(self, orbit, index, product):
         for text in self.warnings[product.warnings_before :]:
@@ -212,6 +223,8 @@ class History:
             warnings.simplefilter("always", foreshore.StreamWarning)
             tile = self.subscriber.receive(seconds)
         self.warnings += [str(each.message) for each in caught]
+        if caught:
+            self.note_true_losses()
         if tile and deal_with_it:
             self.held[tile.orbit, tile.index] = tile.fields["cell_row"][0]
         return tile
