@@ -2,8 +2,12 @@
 
 import base64
 import json
+from pathlib import Path
 
 from tests.support.daemon import run
+
+RELEASES = Path(__file__).with_name("releases")
+PINNED = sorted(path.name for path in RELEASES.iterdir())
 
 
 def lost(old, new, where=""):

@@ -2,14 +2,13 @@
 
 import json
 import tarfile
-from pathlib import Path
 
 import pytest
 
-RELEASES = Path(__file__).with_name("releases")
+from tests.compatibility.checks import PINNED, RELEASES
 
 
-@pytest.fixture(scope="session", params=sorted(path.name for path in RELEASES.iterdir()))
+@pytest.fixture(scope="session", params=PINNED)
 def release(request):
     return RELEASES / request.param
 

@@ -9,7 +9,7 @@ import zmq
 
 import foreshore
 from tests.compatibility import listing
-from tests.compatibility.checks import assert_holds, lost, only_file, recorded_messages, succeed
+from tests.compatibility.checks import PINNED, assert_holds, lost, only_file, recorded_messages, succeed
 from tests.support.daemon import PATIENCE, Daemon, SoilDaemon, receive_products, wait_until
 from tests.support.products import cells_of, read
 
@@ -80,6 +80,19 @@ def test_the_soil_service_carries_on_from_its_state(stored, listed, geos):
         assert not lost(listed["fields"]["soil/output"], listing.fields(soil.products()[-1]))
         assert not lost(listed["routes"]["soil serve"], listing.routes(soil))
         assert not lost(listed["metrics"]["soil serve"], listing.metrics(soil))
+
+
+# Release 23d866e had no fetcher.
+@pytest.mark.parametrize("release", [name for name in PINNED if name != "23d866e"], indirect=True)
+def test_the_fetcher_carries_on_from_its_state(stored, listed, nasa, follower):
+    taken = nasa.publish("taken.h5", b"taken")
+    follower.extra = ["--state", str(stored / "fetch_state")]
+    follower.start().receive(nasa.publish("new.h5", b"new"))
+    follower.poll()
+    assert not (follower.inbox / taken.name).exists()
+    assert len(nasa.seen("link")) == 1
+    assert not lost(listed["routes"]["fetch"], listing.routes(follower))
+    assert not lost(listed["metrics"]["fetch"], listing.metrics(follower))
 
 
 @contextlib.contextmanager
