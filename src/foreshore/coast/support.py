@@ -81,7 +81,7 @@ def land_moments(strips: Strips, beams: Beams) -> Moments:
     sums = np.empty((len(Moments._fields), len(beams.lat)))
     if len(beams.lat):
         reach = beams.cut * max(beams.sigma) / KM_PER_DEGREE
-        cells = strips.between(beams.lat.min() - reach - 0.2, beams.lat.max() + reach + 0.2)
+        cells = strips.between(float(beams.lat.min() - reach - 0.2), float(beams.lat.max() + reach + 0.2))
         across = math.ceil(2 * reach / 180 * len(cells.length)) + 3  # cells under a beam, each way
         runs = aligned_empty((across * (2 * across // VECTOR + 2),), _RUN)
         _sum_moments(cells, beams._replace(lat=as_doubles(beams.lat), lon=as_doubles(beams.lon)), runs, sums)

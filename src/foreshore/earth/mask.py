@@ -93,7 +93,7 @@ class Mask:
         extents = _box_extents(km, True)[row]
         top, bottom = extents[:, 0].min(initial=GLOBAL.rows), extents[:, 1].max(initial=0)
         marked = np.zeros((max(bottom - top, 0), GLOBAL.columns), bool)
-        _mark_boxes(extents, column, top, marked)
+        _mark_boxes(extents, column, int(top), marked)
         rows, columns = np.divmod(np.flatnonzero(marked), GLOBAL.columns)
         return rows + top, columns
 

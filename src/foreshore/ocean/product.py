@@ -136,7 +136,8 @@ def _grid(
             return np.empty((0, values.shape[1] + 5))
     gridded = grid_look(build_neighbourhood(seen.position, seen.time, members), seen, values, patches, shapes)
     kept = wanted & np.isfinite(gridded.values[:, 0])
-    return np.column_stack([patches.row, patches.column, *gridded])[kept]
+    table: Array = np.column_stack([patches.row, patches.column, *gridded])
+    return table[kept]
 
 
 def _fields(table: Floats, start: float) -> Look:

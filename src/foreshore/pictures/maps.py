@@ -33,6 +33,7 @@ class View:
         """Frame `region` or, without one, the cells at `row` and `column`."""
         self._grid = grid
         self._polar = bool(grid.pole) and region is None
+        self._extent: tuple[float, float, float, float]
         if self._polar:
             x, y = grid.x(column) / 1000, grid.y(row) / 1000
             self._extent = (x.min() - 200, x.max() + 200, y.min() - 200, y.max() + 200)
@@ -44,8 +45,8 @@ class View:
         self.aspect = float((top - bottom) * self._stretch / (right - left))  # height over width
         width, height = (max(round(_PIXELS * min(ratio, 1)), 2) for ratio in (1 / self.aspect, self.aspect))
         self._x, self._y = np.meshgrid(np.linspace(left, right, width), np.linspace(bottom, top, height))
-        self._lat = self._y
-        self._lon = (self._x + 180) % 360 - 180
+        self._lat: Floats = self._y
+        self._lon: Floats = (self._x + 180) % 360 - 180
         if self._polar:
             in_cells = (
                 grid.rows / 2 - 0.5 - self._y * 1000 / grid.size,
@@ -115,7 +116,7 @@ def _around(lat: Floats, lon: Floats) -> Region:
     gaps = np.diff(degrees, append=degrees[0] + 360)
     west = degrees[(gaps.argmax() + 1) % len(degrees)] - 1
     west, east = (west, west + 363 - gaps.max()) if gaps.max() > 3 else (-180, 180)
-    return Region("", max(lat.min() - 1, -90), min(lat.max() + 1, 90), west, east)
+    return Region("", max(float(lat.min()) - 1, -90), min(float(lat.max()) + 1, 90), west, east)
 
 
 def _latitude(degrees: float) -> str:

@@ -104,7 +104,7 @@ def _marks(field: Field, time: Array, values: Floats, lift: float) -> tuple[Arra
     """Place some values. A flag gets a mark `lift` above the line of each of its meanings that holds."""
     if not field.codes:
         return time, values
-    line, which = np.nonzero(list(_meanings(field, values).values()))
+    line, which = np.nonzero(np.array(list(_meanings(field, values).values())))
     return time[which], line + lift
 
 

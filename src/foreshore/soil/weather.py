@@ -95,10 +95,11 @@ def soil_weather(geos: GeosFolder, cells: Mapping[str, Array], direction: str) -
 
 def _read(geos: GeosFolder, quantities: Sequence[str], time: Floats) -> tuple[Weather, str]:
     """Read the day's own files, or else the day before's. Also say why its own did not serve."""
-    weather = geos.weather(quantities, time.min(), time.max())
+    first, last = float(time.min()), float(time.max())
+    weather = geos.weather(quantities, first, last)
     if not weather.problems:
         return weather, ""
-    return geos.weather(quantities, time.min(), time.max(), day_before=True), min(weather.problems)
+    return geos.weather(quantities, first, last, day_before=True), min(weather.problems)
 
 
 def _missed(soil: Weather, cells: Mapping[str, Array], no_temperature: Bools) -> list[str]:

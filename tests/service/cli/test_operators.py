@@ -76,6 +76,7 @@ def test_afterwork_follows_the_product_is_announced_to_pytroll_and_is_pruned_wit
     assert daemon.stop() == 0
 
 
+@pytest.mark.filterwarnings("ignore:The `rawstr` argument")  # posttroll 1.16 warns in its own replacement too
 def test_pytroll_messages_can_be_had_in_the_format_of_posttroll_before_1_12(daemon, coast, tmp_path):
     address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
     daemon.start(pytroll=address, pytroll_version="v1.01")

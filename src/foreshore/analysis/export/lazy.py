@@ -16,7 +16,7 @@ with needing_extra("geo", "open_dataset"):
 
 def lazy_dataset(stack: Stack) -> xarray.Dataset:
     """Present a stack as a Dataset, decoded by the same rules as its netCDF export."""
-    return xarray.open_dataset(stack, engine=_Backend)  # type: ignore[arg-type]
+    return xarray.open_dataset(stack, engine=_Backend)  # type: ignore[arg-type, unused-ignore]
 
 
 class _Backend(BackendEntrypoint):

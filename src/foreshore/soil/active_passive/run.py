@@ -124,7 +124,7 @@ def _scene_for(source: MapFile, scenes: Sequence[Scene], within: float) -> Scene
     A SMAP radar granule is stamped with the start of its half-orbit.
     """
     times = source.numbers("tb_time_seconds")
-    middle = (times.min() + times.max()) / 2 if len(times) else np.inf
+    middle = float(times.min() + times.max()) / 2 if len(times) else np.inf
     half_orbit = "_".join(source.path.name.split("_")[-5:-3])
     scene = min(
         scenes, key=lambda s: (f"_{half_orbit}_" not in s.path.name, abs(s.time - middle)), default=None

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from foreshore.arrays import Floats, Ints
+from foreshore.arrays import Array, Floats, Ints
 from foreshore.earth.ellipsoid import dot, length, unit
 from foreshore.earth.mask import Mask
 from foreshore.pipeline.swath.footprints import Footprints
@@ -164,7 +164,7 @@ def measure_geolocation(stretch: Stretch, footprints: Footprints, mask: Mask) ->
         rise = steps.around_scan(np.diff(water))
         rows = np.flatnonzero(rise.any(axis=1))
         crossings = np.stack([np.maximum(rise[rows], 0), np.minimum(rise[rows], 0)], axis=1)
-        spectra = np.fft.rfft(crossings)[..., :_HARMONICS] * tb_spectra[rows]
+        spectra: Array = np.fft.rfft(crossings)[..., :_HARMONICS] * tb_spectra[rows]
         return ShoreMatch(spectra, (crossings**2).sum(axis=-1), np.full(len(rows), radius))
 
     return Geolocation(match(fraction), match(share), surfaces)
