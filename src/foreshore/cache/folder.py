@@ -29,13 +29,15 @@ def cache_root() -> Path | None:
 
 def warn_once(folder: str | Path, trouble: str, error: Exception) -> None:
     """Log each kind of trouble once, however many of the cache's files have it."""
-    if trouble not in _said:
-        _said.add(trouble)
-        _LOG.warning("the cache in %r %s (%s)", str(folder), trouble, str(error) or type(error).__name__)
+    _say_once(trouble, f"the cache in {str(folder)!r} {trouble} ({str(error) or type(error).__name__})")
 
 
 def warn_of_no_folder() -> None:
     """Log once that there is nowhere to keep a cache."""
-    if _NO_FOLDER not in _said:
-        _said.add(_NO_FOLDER)
-        _LOG.warning(_NO_FOLDER)
+    _say_once(_NO_FOLDER, _NO_FOLDER)
+
+
+def _say_once(kind: str, text: str) -> None:
+    if kind not in _said:
+        _said.add(kind)
+        _LOG.warning("%s", text)
