@@ -31,7 +31,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from glibc's malloc.h
 def keep_all_memory():
     """Have this process reuse whatever it frees, much as the daemon does.
 
-    On a virtual machine, faulting their large arrays in afresh can nearly double the peers' time.
+    On a virtual machine, faulting their large arrays in afresh can nearly double the peers' time. The
+    daemon's `keep_freed_memory` would not do, since it hands back any array over 32 MB, as theirs are.
     """
     libc = ctypes.CDLL(None)
     libc.mallopt(_M_MMAP_MAX, 0)

@@ -68,6 +68,7 @@ class Interpolator:
             look: build_neighbourhood(footprints.position, footprints.time, footprints.of_look(look))
             for look in LOOKS
         }
+        # Not a cached_property, whose one lock in Python 3.11 would make the stretches take turns.
         self._carried: _Carried | None = None
 
     def _pack(self) -> _Carried:
